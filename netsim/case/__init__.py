@@ -1,0 +1,1 @@
+"""Private. From files or mappings to a checked, frozen `Case`."""

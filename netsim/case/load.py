@@ -1,0 +1,113 @@
+"""Making a `Case`: from a file, from keys in code, or from another case."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from netsim.case.bundled import find_case
+from netsim.case.design_flows import with_design_flows
+from netsim.case.model import Case
+from netsim.case.networks import make_network, with_outage
+from netsim.case.placing import Placer
+from netsim.case.profiles import Profiles
+from netsim.case.schema import FORMAT, CaseKeys, Time
+from netsim.case.source import Source, from_mapping, read_source
+from netsim.case.validation import validated
+from netsim.devices import Supply
+from netsim.errors import Fault, InputError, suggest
+from netsim.fields import Horizon
+from netsim.networks import Network
+
+
+def load(case: str | Path | Case, *, set: Mapping[str, Any] | None = None, ignore: Iterable[str] = ()) -> Case:
+    """Read and check a case: a file, a folder with `case.yaml`, a bundled name, or a `Case` to vary.
+
+    `set` maps dotted paths to new values. `ignore` names carriers whose networks become one lossless node each.
+    """
+    ignored = [name.strip() for name in ignore.split(",")] if isinstance(ignore, str) else list(ignore)
+    if isinstance(case, Case) and not set and not ignored:
+        return case
+    source = case.source if isinstance(case, Case) else read_source(find_case(case))
+    for path, value in (set or {}).items():
+        source = source.with_value(path, value)
+    if ignored:
+        source = source.with_value("ignore", [*(source.keys.get("ignore") or ()), *ignored])
+    return make_case(source)
+
+
+def build(**keys: Any) -> Case:
+    """Make a case from the keys of a case file. A DataFrame may stand for any table, and an array for any list."""
+    return make_case(from_mapping(keys, Path(), {}))
+
+
+def make_case(source: Source) -> Case:
+    try:
+        return _checked(source)
+    except InputError as error:
+        raise InputError(map(source.locate, error.faults)) from None
+
+
+def _checked(source: Source) -> Case:
+    if str(source.keys.get("format", FORMAT)) != str(FORMAT):
+        raise InputError(Fault(f"this version of netsim reads format {FORMAT} only", ("format",)))
+    time = validated(Time, source.keys.get("time") or {}, ("time",))
+    horizon = Horizon(time.steps, time.step_minutes / 60, Profiles(source.keys.get("profiles"), time))
+    keys = validated(CaseKeys, dict(source.keys), (), horizon)
+    faults: list[Fault] = []
+    networks = _networks(keys, faults)
+    try:
+        devices = Placer(horizon, networks, keys.ignore, keys.networks.keys() - networks.keys()).place(keys)
+    except InputError as error:
+        faults += error.faults
+    if faults:
+        raise InputError(faults)
+    active = [network for carrier, network in networks.items() if carrier not in keys.ignore]
+    case = Case(
+        name=keys.name,
+        description=keys.description.strip(),
+        units=keys.units,
+        time=time,
+        networks={network.carrier: with_design_flows(network, devices, keys.units.mw) for network in active},
+        devices=devices,
+        reserve=keys.reserve,
+        emissions=keys.emissions,
+        solver=keys.solver,
+        tolerances=keys.tolerances,
+        uncertainty=keys.uncertainty,
+        source=source,
+    )
+    _check_references(case)
+    return case
+
+
+def _networks(keys: CaseKeys, faults: list[Fault]) -> dict[str, Network]:
+    networks = {}
+    for carrier, entry in keys.networks.items():
+        try:
+            networks[carrier] = make_network(carrier, entry, keys.time.steps)
+        except InputError as error:
+            faults += error.faults
+    named = [(carrier, ("ignore",)) for carrier in keys.ignore]
+    for carrier, place in (*named, *((it.network, ("outages", n)) for n, it in enumerate(keys.outages))):
+        if carrier not in keys.networks:
+            faults.append(Fault(f"the case has no {carrier} network{suggest(carrier, keys.networks)}", place))
+    for number, outage in enumerate(keys.outages):
+        if outage.network in networks:
+            try:
+                networks[outage.network] = with_outage(networks[outage.network], outage, ("outages", number))
+            except InputError as error:
+                faults += error.faults
+    return networks
+
+
+def _check_references(case: Case) -> None:
+    if not case.devices:
+        raise InputError(Fault("the case has no devices", ("devices",)))
+    if case.uncertainty and (robust := case.uncertainty.robust):
+        named = case.named(robust.supply)
+        if not named or not all(isinstance(device.spec, Supply) for device in named):
+            supplies = {device.group for device in case.devices if isinstance(device.spec, Supply)}
+            message = f"'{robust.supply}' is no supply{suggest(robust.supply, sorted(supplies))}"
+            raise InputError(Fault(message, ("uncertainty", "robust", "supply")))

@@ -1,0 +1,133 @@
+"""The checked case that every later stage reads and none changes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+import numpy as np
+
+from netsim.case.schema import Emissions, Solver, Time, Tolerances, Uncertainty, Units
+from netsim.devices import DeviceSpec
+from netsim.fields import Array
+from netsim.networks import Network
+
+if TYPE_CHECKING:
+    from netsim.case.source import Source
+
+# The one node of a carrier that has no network, or whose network is ignored.
+SYSTEM_NODE = "system"
+
+
+@dataclass(frozen=True, eq=False)
+class Device:
+    """One copy of a device, in its place."""
+
+    name: str
+    """As in the schedule: `site.boiler`, `power_load@4`, `site.vehicles#3`. A hub's spill is `site.spill`."""
+    group: str
+    """The name before copies and parts were made: `power_load`, `site.vehicles`."""
+    spec: DeviceSpec
+    nodes: Mapping[str, str]
+    """Carrier → node, for each of `spec.carriers`."""
+    hub: str | None = None
+    shifted_before: float = 0.0
+    """For a demand in a later window of a longer horizon: the sum of its `shifted` so far."""
+    transfers_due: Array = field(default_factory=lambda: np.zeros(0))
+    """Likewise: load put off in earlier windows, from the first step on."""
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """Where the device stands in the case file."""
+        return ("hubs", self.hub, "devices", self.group[len(self.hub) + 1 :]) if self.hub else ("devices", self.group)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case:
+    """An energy system over some steps. Make one with `netsim.load` or `netsim.build`.
+
+    Public are `name`, `description`, `steps`, `step_h` and `graph`.
+    """
+
+    name: str
+    description: str
+    units: Units
+    time: Time
+    networks: Mapping[str, Network]
+    """By carrier, without the ignored ones."""
+    devices: tuple[Device, ...]
+    reserve: Array | None
+    emissions: Emissions
+    solver: Solver
+    tolerances: Tolerances
+    uncertainty: Uncertainty | None
+    source: Source
+    """What the case was made from, with every file's content, so that it can be changed, saved and sent."""
+
+    @property
+    def steps(self) -> int:
+        return self.time.steps
+
+    @property
+    def step_h(self) -> float:
+        return self.time.step_minutes / 60
+
+    @cached_property
+    def nodes(self) -> dict[str, list[str]]:
+        """The nodes of each carrier: its network's in table order, then the private and lossless ones."""
+        nodes = {carrier: dict.fromkeys(network.nodes.index) for carrier, network in self.networks.items()}
+        for device in self.devices:
+            for carrier, node in device.nodes.items():
+                nodes.setdefault(carrier, {})[node] = None
+        return {carrier: list(names) for carrier, names in nodes.items()}
+
+    def on_network(self, carrier: str, node: str) -> bool:
+        return carrier in self.networks and node in self.networks[carrier].nodes.index
+
+    @cached_property
+    def size(self) -> float:
+        """The largest power that a device names, as a scale for tolerances."""
+        return max((device.spec.size for device in self.devices), default=0.0) or 1.0
+
+    @cached_property
+    def graph(self) -> nx.MultiGraph:
+        """All networks and devices as one read-only graph.
+
+        Nodes are (carrier, node) and ("device", name), with the attribute `kind`: `node`, or the device's type.
+        Branches are edges keyed by name, with their table's columns; a device has an edge for each carrier.
+        """
+        graph: nx.MultiGraph = nx.MultiGraph()
+        for carrier, names in self.nodes.items():
+            rows = self.networks[carrier].nodes.to_dict("index") if carrier in self.networks else {}
+            for name in names:
+                graph.add_nodes_from([((carrier, name), {**rows.get(name, {}), "kind": "node", "carrier": carrier})])
+        for carrier, network in self.networks.items():
+            for name, row in network.branches[network.ever_in_service].to_dict("index").items():
+                data: dict[str, Any] = {**row, "kind": "branch", "carrier": carrier}
+                graph.add_edges_from([((carrier, row["from"]), (carrier, row["to"]), name, data)])
+        for device in self.devices:
+            graph.add_node(("device", device.name), kind=device.spec.type, hub=device.hub)
+            for carrier, node in device.nodes.items():
+                graph.add_edge(("device", device.name), (carrier, node), carrier, kind="connection", carrier=carrier)
+        return nx.freeze(graph)
+
+    def named(self, name: str) -> list[Device]:
+        """The devices that a name means: one copy or part, all of a group, or a hub's device without its hub."""
+        exact = [device for device in self.devices if name in (device.name, device.group)]
+        return exact or [device for device in self.devices if device.hub and device.group == f"{device.hub}.{name}"]
+
+    def __repr__(self) -> str:
+        networks = ", ".join(self.networks) or "none"
+        return f"<Case {self.name!r}: {self.steps} steps, {len(self.devices)} devices, networks: {networks}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """One way the uncertain values may turn out. A deterministic run has one, named '1'."""
+
+    name: str
+    probability: float
+    case: Case

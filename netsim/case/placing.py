@@ -1,0 +1,124 @@
+"""From the devices and hubs of a case file to single devices at their nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsim.case.model import SYSTEM_NODE, Device
+from netsim.case.schema import CaseKeys, Hub
+from netsim.case.validation import validated
+from netsim.devices import DEVICE_TYPES, Demand, DeviceSpec
+from netsim.devices.spill import Spill
+from netsim.errors import Fault, InputError, KeyPath, suggest
+from netsim.fields import Horizon
+from netsim.networks import Network
+
+
+@dataclass
+class Placer:
+    horizon: Horizon
+    networks: Mapping[str, Network]
+    """Ignored ones too: their nodes are still checked, and their loads still spread."""
+    ignored: Collection[str]
+    unreadable: Collection[str]
+    """Carriers whose network has faults of its own, and so cannot be checked against."""
+
+    def place(self, keys: CaseKeys) -> tuple[Device, ...]:
+        devices: dict[str, Device] = {}
+        faults: list[Fault] = []
+        entries: list[tuple[str | None, str, Any]] = [(None, name, data) for name, data in keys.devices.items()]
+        entries += [
+            (hub, name, data) for hub, it in keys.hubs.items() if it.enabled for name, data in it.devices.items()
+        ]
+        for hub, name, data in entries:
+            place = ("hubs", hub, "devices", name) if hub else ("devices", name)
+            try:
+                for device in self._copies(name, data, place, hub, keys.hubs[hub] if hub else None):
+                    if (twin := devices.setdefault(device.name, device)) is not device:
+                        raise InputError(Fault(f"'{device.name}' is also the name of {'.'.join(twin.keys)}", place))
+            except InputError as error:
+                faults += error.faults
+        for name, it in keys.hubs.items():
+            members = [device for device in devices.values() if device.hub == name]
+            nodes = {c: node for member in members for c, node in member.nodes.items() if c in it.spill}
+            if it.spill and f"{name}.spill" in devices:
+                faults.append(Fault("a hub that spills cannot have a device named spill", ("hubs", name, "spill")))
+            elif nodes:
+                spec = validated(Spill, {"type": "spill", "spilled": tuple(nodes)}, (), self.horizon)
+                devices[f"{name}.spill"] = Device(f"{name}.spill", f"{name}.spill", spec, nodes, name)
+        if faults:
+            raise InputError(faults)
+        return tuple(devices.values())
+
+    def _copies(self, name: str, data: Any, place: KeyPath, hub_name: str | None, hub: Hub | None) -> Iterator[Device]:
+        if not isinstance(data, dict):
+            raise InputError(Fault("expected a mapping with a type and its fields", place))
+        if (kind := DEVICE_TYPES.get(str(data.get("type")))) is None:
+            cause = f"'{data['type']}' is no device type" if "type" in data else "is required"
+            raise InputError(Fault(f"{cause}{suggest(data.get('type'), DEVICE_TYPES)}", (*place, "type")))
+        spec = validated(kind, data, place, self.horizon)
+        if not spec.enabled:
+            return
+        group = f"{hub_name}.{name}" if hub else name
+        if hub and hub_name:
+            if spec.at is not None or (isinstance(spec, Demand) and spec.spread):
+                raise InputError(Fault("a hub's device is placed by the hub's `at`", place))
+            parts = [(group, spec, {carrier: self._hub_node(hub_name, hub, carrier) for carrier in spec.carriers})]
+        elif isinstance(spec, Demand) and spec.spread:
+            parts = list(self._spread(name, spec, (*place, "spread")))
+        else:
+            parts = [(group, spec, self._nodes(spec, (*place, "at")))]
+        for part, part_spec, nodes in parts:
+            for copy in range(1, spec.count + 1):
+                yield Device(part if spec.count == 1 else f"{part}#{copy}", group, part_spec, nodes, hub_name)
+
+    def _nodes(self, spec: DeviceSpec, place: KeyPath) -> dict[str, str]:
+        at, carriers = spec.at or {}, spec.carriers
+        if isinstance(at, str):
+            networked = [carrier for carrier in carriers if carrier in self.networks or carrier in self.unreadable]
+            if len(networked or carriers) > 1:
+                raise InputError(Fault(f"the device uses {' and '.join(carriers)}: give a node for each", place))
+            at = {(networked or carriers)[0]: at}
+        for carrier in at:
+            if carrier not in carriers:
+                raise InputError(Fault(f"the device does not use {carrier}{suggest(carrier, carriers)}", place))
+        for carrier in carriers:
+            if carrier not in at and carrier in self.networks and carrier not in self.ignored:
+                raise InputError(Fault(f"needs a node of the {carrier} network", place))
+        return {c: self._node(c, at[c], place) if c in at else SYSTEM_NODE for c in carriers}
+
+    def _node(self, carrier: str, node: str, place: KeyPath) -> str:
+        if carrier in self.networks and node not in (known := self.networks[carrier].nodes.index):
+            raise InputError(Fault(f"'{node}' is no node of the {carrier} network{suggest(node, known)}", place))
+        return SYSTEM_NODE if carrier in self.ignored else node
+
+    def _hub_node(self, name: str, hub: Hub, carrier: str) -> str:
+        if carrier in hub.at:
+            return self._node(carrier, hub.at[carrier], ("hubs", name, "at", carrier))
+        if name == SYSTEM_NODE or (carrier in self.networks and name in self.networks[carrier].nodes.index):
+            message = f"the hub's own {carrier} node would share its name with another node: rename the hub"
+            raise InputError(Fault(message, ("hubs", name)))
+        return name
+
+    def _spread(self, name: str, spec: Demand, place: KeyPath) -> Iterator[tuple[str, DeviceSpec, dict[str, str]]]:
+        if spec.carrier in self.unreadable:
+            return
+        if spec.carrier not in self.networks:
+            raise InputError(Fault(f"there is no {spec.carrier} network to spread the load over", place))
+        nodes = self.networks[spec.carrier].nodes
+        if spec.spread not in nodes.columns:
+            message = f"'{spec.spread}' is no column of the node table{suggest(spec.spread, nodes.columns)}"
+            raise InputError(Fault(message, place))
+        shares = pd.to_numeric(nodes[spec.spread].replace("", "0").fillna(0), errors="coerce")
+        for node in shares.index[~np.isfinite(shares) | (shares < 0)]:
+            raise InputError(Fault(f"the share of node '{node}' must be a number, 0 or more", place))
+        if not shares.any():
+            raise InputError(Fault("every share is 0", place))
+        for node, share in (shares[shares > 0] / shares.sum()).items():
+            at = {spec.carrier: self._node(spec.carrier, str(node), place)}
+            yield f"{name}@{node}", spec.but(scale=spec.scale * share), at

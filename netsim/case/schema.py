@@ -1,0 +1,178 @@
+"""The keys of a case file, other than devices and network tables."""
+
+from __future__ import annotations
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from netsim.devices.base import Carrier
+from netsim.fields import Amounts, Name, NonNegative, Positive, Series, Spec, Text, default
+
+FORMAT = 1
+
+
+class Units(Spec):
+    power: Literal["MW", "kW"] = "MW"
+    """Of devices and results. Energy is power times hours."""
+    currency: Name = "USD"
+    """A label."""
+
+    @property
+    def mw(self) -> float:
+        """One unit of the case's power, in MW."""
+        return 1.0 if self.power == "MW" else 1e-3
+
+
+class Time(Spec):
+    steps: int = Field(ge=1)
+    """Number of steps."""
+    step_minutes: Positive = 60
+    """Length of each."""
+    start: Text | None = None
+    """Date and time at which step 1 begins."""
+    timezone: Name | None = None
+    """Such as Europe/Berlin."""
+
+
+class Solver(Spec):
+    gap: float = Field(default=1e-4, ge=0, lt=1)
+    """Relative gap at which a MILP counts as solved."""
+    time_limit_s: Positive | None = None
+    """For scheduling. The best schedule so far is kept."""
+    threads: int | None = Field(default=None, ge=1)
+    """Absent: the solver's choice."""
+    name: Name = "highs"
+    """Or any MILP solver that Pyomo can find."""
+    seed: int = Field(default=0, ge=0, lt=2**31)
+    """HiGHS's random seed."""
+    prove: float | None = Field(default=None, ge=0, lt=1)
+    """Keep tightening the bound until the gap to the exact flow equations is this small."""
+
+
+class Tolerances(Spec):
+    power: NonNegative = 1e-5
+    """Device rules and balances, as a fraction of the device's or the node's size."""
+    loading: NonNegative = 1e-4
+    """Line ratings and pipe flow limits, as a fraction."""
+    voltage_pu: NonNegative = 1e-4
+    """Voltage limits and setpoints."""
+    pressure_bar: NonNegative = 1e-3
+    """Gas pressures."""
+    ratio: NonNegative = 1e-4
+    """Compressor ratios."""
+    temperature_k: NonNegative = 0.01
+    """Water temperatures."""
+    head_bar: NonNegative = 0.01
+    """Pump and consumer heads."""
+    network_balance: NonNegative = 1e-4
+    """What a network needs beyond the schedule, and reactive limits, as a fraction of the network's throughput."""
+
+
+class Cvar(Spec):
+    alpha: float = Field(default=0.9, ge=0, lt=1)
+    """CVaR is the mean cost of the worst 1 − alpha of the probability."""
+    weight: float = Field(ge=0, le=1)
+    """The objective is (1 − weight)·expected cost + weight·CVaR."""
+
+
+class Robust(Spec):
+    supply: Name
+    """The supply whose price may rise."""
+    price_rise: Amounts
+    """As a fraction of the price."""
+    budget: NonNegative
+    """In how many steps it rises, at worst. It may be a fraction."""
+
+
+class Uncertainty(Spec):
+    errors: dict[Name, NonNegative] = default({})
+    """Relative standard deviation by device: of a profile, a supply's price or a store's initial level."""
+    correlation: float = Field(default=0, ge=0, le=1)
+    """Between errors one hour apart."""
+    samples: int = Field(default=100, ge=1)
+    """Monte Carlo samples drawn."""
+    scenarios: int | None = Field(default=None, ge=1)
+    """How many are kept. Absent: 10 samples, or all rows of a table."""
+    reduction: Literal["forward", "backward"] = "forward"
+    """Fast forward selection, or backward reduction."""
+    seed: int = Field(default=0, ge=0)
+    """Of the samples."""
+    table: Any = None
+    """The user's own scenarios, in place of `errors`."""
+    commitment: Literal["shared", "per_scenario"] = "shared"
+    """Whether units are on in the same steps in every scenario."""
+    cvar: Cvar | None = None
+    """Weighs the worst scenarios more."""
+    robust: Robust | None = None
+    """Guards against price rises."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.errors and self.table is not None:
+            raise ValueError("give either errors or table")
+        if self.errors and self.scenarios and self.scenarios > self.samples:
+            raise ValueError(f"scenarios ({self.scenarios}) is above samples ({self.samples})")
+        return self
+
+
+class Emissions(Spec):
+    price: Series = default(0)
+    """For a tonne of CO2."""
+    cap: float | None = None
+    """Most tonnes over the horizon, in every scenario."""
+
+
+class Outage(Spec):
+    network: Name
+    """The carrier."""
+    element: Name
+    """A line, pipe or compressor."""
+    steps: list[int] | None = None
+    """Counted from 1. Absent: all."""
+
+
+class Hub(Spec):
+    at: dict[Carrier, Name] = default({})
+    """The network node for each carrier. Other carriers get a node of the hub's own."""
+    spill: list[Carrier] = Field(default=[])
+    """Carriers of which the hub may throw away a surplus."""
+    enabled: bool = True
+    """False leaves the hub out."""
+    devices: dict[Name, Any] = default({})
+    """Name → device."""
+
+
+class CaseKeys(Spec):
+    format: int = FORMAT
+    """The version of this format."""
+    name: Text = "case"
+    """Free text."""
+    description: Text = ""
+    """Free text."""
+    units: Units = default({})
+    """Of power and money."""
+    time: Time
+    """The steps."""
+    profiles: Any = None
+    """A CSV or xlsx table: a row a step, a column a series."""
+    networks: dict[Carrier, Any] = default({})
+    """Carrier → network folder, or a mapping with `folder` and the settings and cells that differ from it."""
+    ignore: list[Name] = Field(default=[])
+    """Carriers whose networks become one lossless node each."""
+    outages: list[Outage] = Field(default=[])
+    """Branches that are out for some steps."""
+    devices: dict[Name, Any] = default({})
+    """Name → device."""
+    hubs: dict[Name, Hub] = default({})
+    """Name → hub."""
+    reserve: Amounts | None = None
+    """Spinning reserve that generators and CHP hold between them."""
+    emissions: Emissions = default({})
+    """Carbon price and cap."""
+    solver: Solver = default({})
+    """How the MILP is solved."""
+    tolerances: Tolerances = default({})
+    """By how much a limit may be passed without a violation."""
+    uncertainty: Uncertainty | None = None
+    """Scenarios and risk."""

@@ -1,0 +1,102 @@
+"""Combined heat and power, with an operating region that need not be convex."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+import shapely
+from pydantic import Field, model_validator
+
+from netsim.devices.base import ELECTRICITY, HEAT, largest
+from netsim.devices.commitment import Range
+from netsim.devices.generator import Plant
+from netsim.fields import Array, NonNegative, Spec
+
+if TYPE_CHECKING:
+    from netsim.scheduling.block import Block
+
+
+class Vertex(Spec):
+    heat: NonNegative
+    """Heat at this corner."""
+    power: NonNegative
+    """Electricity at this corner."""
+
+
+class Chp(Plant):
+    """Runs at a weighted mean of the corners of one convex piece k of its region:
+
+    (P, H) = Σ λ·corner,   Σ λ over the corners of k = z(k),   Σ z = on,   z binary
+    """
+
+    region: list[Vertex] = Field(min_length=1)
+    """The corners, in order around the region. Two make a back-pressure line."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self.shape.is_valid:
+            raise ValueError("the edges of the region cross: list its corners in order around it")
+        self._check_fit(self.corners[:, 0].min(), self.corners[:, 0].max())
+        return self
+
+    @property
+    def corners(self) -> Array:
+        """Rows of (power, heat)."""
+        return np.array([(vertex.power, vertex.heat) for vertex in self.region])
+
+    @property
+    def shape(self) -> shapely.Geometry:
+        """The region in the (power, heat) plane."""
+        hull = shapely.MultiPoint(self.corners).convex_hull
+        return shapely.Polygon(self.corners) if hull.area > 1e-12 * self.size**2 else hull
+
+    @property
+    def power_range(self) -> Range:
+        powers, ones = self.corners[:, 0], np.ones_like(self.available)
+        return Range(powers.min() * ones, powers.max() * ones, self.ramp_up, self.ramp_down)
+
+    @property
+    def products(self) -> tuple[str, ...]:
+        return ELECTRICITY, HEAT
+
+    @property
+    def size(self) -> float:
+        return largest(self.corners.ravel())
+
+    def build(self, block: Block) -> None:
+        status, power, reserve = self._build_power(block)
+        heat = block.variable("heat", 0, self.corners[:, 1].max() * self.available)
+        pieces = _convex_pieces(self.shape)
+        chosen = [status.on]
+        if len(pieces) > 1:
+            chosen = [block.variable(f"piece_{k}", 0, 1, integer=True) for k in range(len(pieces))]
+            block.equal("one_piece", sum(chosen), status.on)
+        _keep_inside(block, "region", pieces, chosen, power, heat)
+        if reserve is not None:
+            _keep_inside(block, "reserve_region", pieces, chosen, power + reserve, heat)
+        block.feed(HEAT, heat)
+        self._build_curves(block, status, power, self.corners, heat)
+
+
+def _keep_inside(block: Block, name: str, pieces: list[Array], chosen: list[Array], power: Array, heat: Array) -> None:
+    weighted: list[tuple[Array, list[float]]] = []
+    for k, (corners, choice) in enumerate(zip(pieces, chosen, strict=True)):
+        weights = [block.variable(f"{name}_{k}_{i}", 0, 1) for i in range(len(corners))]
+        block.equal(f"{name}_{k}", sum(weights), choice)
+        weighted += zip(weights, corners.tolist(), strict=True)
+    block.equal(f"{name}_power", power, sum(weight * corner[0] for weight, corner in weighted))
+    block.equal(f"{name}_heat", heat, sum(weight * corner[1] for weight, corner in weighted))
+
+
+def _convex_pieces(shape: shapely.Geometry) -> list[Array]:
+    """The corners of a few convex pieces that tile the shape: triangles, merged while they stay convex."""
+
+    def is_convex(piece: shapely.Geometry) -> bool:
+        return piece.convex_hull.area <= piece.area * (1 + 1e-9)
+
+    pieces = [shape] if is_convex(shape) else list(shapely.constrained_delaunay_triangles(shape).geoms)
+    while pair := next(((a, b) for a, b in combinations(pieces, 2) if is_convex(a.union(b))), None):
+        pieces = [piece for piece in pieces if piece not in pair] + [pair[0].union(pair[1])]
+    return [np.unique(shapely.get_coordinates(piece), axis=0) for piece in pieces]

@@ -1,0 +1,229 @@
+"""When a unit is on, and how fast its output may move: one formulation for generators, CHP and converters."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from netsim.devices.base import earlier
+from netsim.fields import Array, Name, NonNegative, Spec, Switches, default, require_order
+
+if TYPE_CHECKING:
+    from netsim.scheduling.block import Block
+
+
+class StartupCost(Spec):
+    after_off_h: NonNegative
+    """The cost applies after at least this long off. The first entry also covers shorter stops."""
+    cost: NonNegative
+    """For one start."""
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [{"after_off_h": 0, "cost": value}]
+
+
+class Commitment(Spec):
+    min_up_h: NonNegative = 0
+    """Least time on after a start, rounded up to whole steps."""
+    min_down_h: NonNegative = 0
+    """Least time off after a stop."""
+    startup_cost: Annotated[
+        list[StartupCost],
+        Field(min_length=1),
+        BeforeValidator(_as_list, json_schema_input_type=float | list[StartupCost]),
+    ] = default(0)
+    """For one start: a number, or a list of costs by time off."""
+    shutdown_cost: NonNegative = 0
+    """For one stop."""
+    startup_fuel: NonNegative = 0
+    """Energy drawn in the first step on."""
+    shutdown_fuel: NonNegative = 0
+    """Energy drawn in the first step off."""
+    startup_max: NonNegative | None = None
+    """Most output in the first step on. Absent: the larger of `min` and one step's ramp."""
+    shutdown_max: NonNegative | None = None
+    """Most output in the last step on, with the same default."""
+    initially_on_h: NonNegative | None = None
+    """How long the unit has been on before the first step. Absent: for long."""
+    initially_off_h: NonNegative | None = None
+    """How long it has been off."""
+    initial_output: float | None = None
+    """Output before the first step. Absent for a unit that is on: the first step has no ramp limit."""
+    initial_mode: Name | None = None
+    """The mode that gave `initial_output`, for a converter with several."""
+    must_run: Switches = default(0)
+    """1 or true in the steps in which the unit is on whenever it is available."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.initially_on_h is not None and self.initially_off_h is not None:
+            raise ValueError("give either initially_on_h or initially_off_h")
+        if not self.initially_on and self.initial_output:
+            raise ValueError("a unit with initially_off_h has no initial_output")
+        if any(a.after_off_h >= b.after_off_h or a.cost > b.cost for a, b in pairwise(self.startup_cost)):
+            raise ValueError("startup_cost must rise, in time off and in cost, from entry to entry")
+        return self
+
+    @property
+    def initially_on(self) -> bool:
+        return self.initially_off_h is None
+
+    def check_fit(self, least: float, most: float) -> None:
+        """Refuse limits with which a unit of this range could never start or stop."""
+        if np.isinf(most):
+            raise ValueError("a device with commitment needs a max")
+        for name, limit in (("startup_max", self.startup_max), ("shutdown_max", self.shutdown_max)):
+            if limit is not None:
+                require_order("min", least, f"commitment.{name}", limit)
+
+    def cost_of_start(self, off_h: float) -> float:
+        reached = [entry for entry in self.startup_cost if entry.after_off_h <= off_h + 1e-9]
+        return (reached or self.startup_cost[:1])[-1].cost
+
+
+@dataclass(frozen=True)
+class Status:
+    """On, start and stop in each step, as variables or as numbers."""
+
+    on: Array
+    start: Array
+    stop: Array
+    stays_on: bool = False
+    """Whether a start is followed by at least one more step on."""
+
+
+@dataclass(frozen=True)
+class Range:
+    """The limits of one output. Ramps are per hour."""
+
+    min: Array
+    max: Array
+    ramp_up: float | None
+    ramp_down: float | None
+
+
+def whole_steps(hours: float, step_h: float) -> int:
+    return max(math.ceil(hours / step_h - 1e-9), 0)
+
+
+def commit(block: Block, rules: Commitment | None, available: Array) -> Status:
+    """The status u, v, w of a unit, with Rajan and Takriti's rows for the minimum times UT and DT:
+
+    u(t) − u(t−1) = v(t) − w(t),   Σ v over the last UT steps ≤ u(t),   Σ w over the last DT steps ≤ 1 − u(t)
+
+    A step in which the unit is unavailable ends its duty to stay on. Without rules it is on whenever available.
+    """
+    if rules is None:
+        block.column("on", available)
+        change = np.diff(available, prepend=available[0])
+        return Status(available, np.maximum(change, 0), np.maximum(-change, 0))
+    steps, step_h = np.arange(block.steps), block.step_h
+    least, most = rules.must_run * available, available.copy()
+    if rules.initially_on_h is not None:
+        owed = steps < whole_steps(rules.min_up_h - rules.initially_on_h, step_h)
+        least = np.maximum(least, owed * np.minimum.accumulate(available))
+    if rules.initially_off_h is not None:
+        most[: whole_steps(rules.min_down_h - rules.initially_off_h, step_h)] = 0
+    on = block.variable("on", np.minimum(least, most), most, integer=True, first_stage=True)
+    start = block.variable("start", 0, most, integer=True)
+    stop = block.variable("stop", 0, 1, integer=True)
+    was_on = float(rules.initially_on)
+    block.equal("status", on - earlier(on, was_on), start - stop)
+    up, down = (max(whole_steps(hours, step_h), 1) for hours in (rules.min_up_h, rules.min_down_h))
+    back_since = np.maximum.accumulate(np.where(available == 0, steps, 0))
+    block.at_most("min_up", block.sums(start, np.maximum(steps - up + 1, back_since)), on)
+    block.at_most("min_down", block.sums(stop, np.maximum(steps - down + 1, 0)), 1 - on)
+    block.cost(rules.startup_cost[-1].cost * start)
+    block.cost(rules.shutdown_cost * stop)
+    if len(rules.startup_cost) > 1:
+        _credit_warm_starts(block, rules, start, stop, down)
+    block.column("on", on)
+    return Status(on, start, stop, stays_on=up > 1)
+
+
+def _credit_warm_starts(block: Block, rules: Commitment, start: Array, stop: Array, down: int) -> None:
+    """Every start pays the cold price, and earns some back if it is matched with a recent stop (Knueven et al.)."""
+    cold = rules.startup_cost[-1]
+    lags = range(down, whole_steps(cold.after_off_h, block.step_h))
+    pairs = [(t - lag, t, lag * block.step_h) for t in range(block.steps) for lag in lags if lag <= t]
+    if rules.initially_off_h is not None:
+        pairs += [(block.steps, t, rules.initially_off_h + t * block.step_h) for t in range(block.steps)]
+    pairs = [pair for pair in pairs if rules.cost_of_start(pair[2]) < cold.cost]
+    matches = block.variable("match", 0, 1, size=len(pairs))
+    stops, starts, saved = (np.zeros(size, object) for size in (block.steps + 1, block.steps, block.steps))
+    for match, (stopped, started, off_h) in zip(matches, pairs, strict=True):
+        stops[stopped] += match
+        starts[started] += match
+        saved[started] += (rules.cost_of_start(off_h) - cold.cost) * match
+    block.at_most("one_start_a_stop", stops, np.append(stop, 1))
+    block.at_most("one_stop_a_start", starts, start)
+    block.cost(saved)
+
+
+def transition_fuel(rules: Commitment | None, status: Status, step_h: float) -> Array | float:
+    """The power that starts and stops draw."""
+    if rules is None or not (rules.startup_fuel or rules.shutdown_fuel):
+        return 0.0
+    return rules.startup_fuel / step_h * status.start + rules.shutdown_fuel / step_h * status.stop
+
+
+def output(
+    block: Block,
+    name: str,
+    limits: Range,
+    status: Status,
+    rules: Commitment | None,
+    available: Array,
+    before: float | None,
+    reserve: Array | None = None,
+) -> Array:
+    """An output p that was `before` ahead of the first step, with reserve r and start and stop limits SU, SD:
+
+    min·u ≤ p,   p + r ≤ max·u − (max − SU)·v(t) − (max − SD)·w(t+1)
+    p(t) + r − p(t−1) ≤ RU·(u − v) + SU·v − min·w
+    p(t−1) − p(t) ≤ RD·(u − v) + SD·w − min·v
+
+    The stop limit and the ramp down do not hold into a step in which the unit is unavailable: it trips.
+    """
+    low, high, on, start, stop = limits.min, limits.max, status.on, status.start, status.stop
+    rise, fall = (np.inf if ramp is None else ramp * block.step_h for ramp in (limits.ramp_up, limits.ramp_down))
+    first, last = (rules.startup_max, rules.shutdown_max) if rules else (None, None)
+    first_max = np.minimum(np.maximum(low, rise) if first is None else first, high)
+    last_max = np.minimum(np.maximum(low, fall) if last is None else last, high)
+    last_max = np.where(np.append(available[1:], 0) == 0, high, last_max)
+    if on.dtype == object:
+        power = block.variable(name, np.minimum(low, 0) * available, np.maximum(high, 0) * available)
+        block.at_most(f"{name}_min", low * on, power)
+    else:
+        power = block.variable(name, low * on, np.where(on, np.where(start, first_max, high), 0))
+    top = power if reserve is None else power + reserve
+    if on.dtype == object:
+        starting, stopping = (high - first_max) * start, (high - last_max) * np.append(stop[1:], 0)
+        if status.stays_on or (first_max == high).all() or (last_max == high).all():
+            block.at_most(f"{name}_max", top, high * on - starting - stopping)
+        else:
+            lower_last, lower_first = np.maximum(first_max - last_max, 0), np.maximum(last_max - first_max, 0)
+            block.at_most(f"{name}_max", top, high * on - starting - lower_last * np.append(stop[1:], 0))
+            block.at_most(f"{name}_max_last", top, high * on - stopping - lower_first * start)
+    elif reserve is not None:
+        block.at_most(f"{name}_max", top, on * np.where(start, first_max, high))
+
+    known = np.arange(block.steps) >= (before is None)
+    before = before or 0.0
+    previous, low_before, high_before = earlier(power, before), earlier(low, before), earlier(high, before)
+    if (binding := known & (rise < high - low_before)).any():
+        room = rise * (on - start) + np.where(np.isinf(first_max), 0, first_max) * start - low_before * stop
+        where = binding & ((on.dtype == object) | (earlier(available, 1) > 0))
+        block.at_most(f"{name}_ramp_up", top - previous, room, where=where)
+    if (binding := known & (fall < high_before - low) & (available > 0)).any():
+        leaving = earlier(np.where(np.isinf(last_max), 0, last_max), before) * stop
+        block.at_most(f"{name}_ramp_down", previous - power, fall * (on - start) + leaving - low * start, where=binding)
+    if on.dtype == object and available[0] and before > (max(low[0], fall) if last is None else last) + 1e-6:
+        block.at_most(f"{name}_first_stop", stop[:1], 0)
+    return power

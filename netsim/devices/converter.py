@@ -1,0 +1,141 @@
+"""Turns one carrier into others at fixed ratios: boilers, heat pumps, chillers, fuel cells, electrolysers."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from netsim.devices.base import Carrier, Source, earlier, largest
+from netsim.devices.commitment import Commitment, Range, Status, commit, output, transition_fuel
+from netsim.devices.curves import Cost
+from netsim.errors import suggest
+from netsim.fields import Amounts, Array, Limits, Name, NonNegative, Ratios, Spec, require_order
+
+if TYPE_CHECKING:
+    from netsim.scheduling.block import Block
+
+
+class Conversion(Spec):
+    """The fields of one way to run. A mode takes what it leaves out from the converter."""
+
+    input: Carrier | None = None
+    """The carrier drawn."""
+    outputs: dict[Carrier, Ratios] | None = None
+    """Output per unit of input, by carrier. Limits, ramps and cost refer to the first."""
+    min: Amounts | None = None
+    """Least output while on. Absent: 0."""
+    max: Limits | None = None
+    """Most output. Absent: no limit."""
+    ramp_up: NonNegative | None = None
+    """Most that the output may rise in an hour."""
+    ramp_down: NonNegative | None = None
+    """Most that it may fall."""
+    cost: Cost = None
+    """Currency an hour. A number is a price per unit of output."""
+
+
+class Mode:
+    """One way to run, with every default filled in. The only mode of a plain converter is named ''."""
+
+    def __init__(self, name: str, own: Conversion, converter: Converter) -> None:
+        fields = {key: getattr(converter, key) if value is None else value for key, value in own}
+        label = f"mode '{name}'" if name else "a converter"
+        if not fields["input"] or not fields["outputs"]:
+            raise ValueError(f"{label} needs an input and outputs")
+        ones = np.ones_like(converter.available)
+        self.name = name
+        self.input: str = fields["input"]
+        self.outputs: dict[str, Array] = fields["outputs"]
+        self.first = next(iter(self.outputs))
+        self.cost: Cost = fields["cost"]
+        self.range = Range(
+            0 * ones if fields["min"] is None else fields["min"],
+            np.inf * ones if fields["max"] is None else fields["max"],
+            fields["ramp_up"],
+            fields["ramp_down"],
+        )
+        if self.input in self.outputs:
+            raise ValueError(f"{label} has {self.input} as both input and output")
+
+
+class Converter(Conversion, Source):
+    """In the one mode that runs, with first output p:   input = p/η₁,   output k = η_k·input.
+
+    For the limits on start and stop, entering and leaving a mode count as such. For costs and times they do not.
+    """
+
+    modes: dict[Name, Conversion] | None = None
+    """Ways to run, of which one is in use at a time."""
+    commitment: Commitment | None = None
+    """Lets the unit start and stop. Absent: it is always on."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        modes, rules = self.all_modes, self.commitment
+        for mode in modes:
+            least, most = mode.range.min.min(), mode.range.max.max()
+            require_order("min", mode.range.min, "max", mode.range.max)
+            if len(modes) > 1 and np.isinf(most):
+                raise ValueError(f"mode '{mode.name}' needs a max")
+            if mode.cost:
+                mode.cost.check_fit("cost", least, most)
+            if rules:
+                rules.check_fit(least, most)
+        names = [mode.name for mode in modes]
+        if rules and rules.initial_mode and rules.initial_mode not in names:
+            raise ValueError(f"initial_mode '{rules.initial_mode}' is no mode{suggest(rules.initial_mode, names)}")
+        return self
+
+    @property
+    def all_modes(self) -> list[Mode]:
+        return [Mode(name, own, self) for name, own in (self.modes or {"": Conversion()}).items()]
+
+    @property
+    def carriers(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(carrier for mode in self.all_modes for carrier in (mode.input, *mode.outputs)))
+
+    @property
+    def size(self) -> float:
+        return largest(*(limit for mode in self.all_modes for limit in (mode.range.min, mode.range.max)))
+
+    def output_before(self, mode: Mode) -> float | None:
+        """A mode's first output ahead of the first step, if it is known. The first mode is the initial one."""
+        rules = self.commitment
+        if rules is None or (rules.initially_on and rules.initial_output is None):
+            return None
+        return rules.initial_output if self._was_in(mode) else 0.0
+
+    def _was_in(self, mode: Mode) -> bool:
+        rules = self.commitment
+        return bool(rules and rules.initially_on and mode.name == (rules.initial_mode or self.all_modes[0].name))
+
+    def build(self, block: Block) -> None:
+        modes, unit = self.all_modes, commit(block, self.commitment, self.available)
+        statuses = [unit] if len(modes) == 1 else [self._mode_status(block, mode) for mode in modes]
+        if len(modes) > 1:
+            block.equal("one_mode", sum(status.on for status in statuses), unit.on)
+        for mode, status in zip(modes, statuses, strict=True):
+            name = f"output_{mode.name}" if mode.name else "output"
+            first = output(block, name, mode.range, status, self.commitment, self.available, self.output_before(mode))
+            drawn = first / mode.outputs[mode.first]
+            block.draw(mode.input, drawn)
+            for carrier, efficiency in mode.outputs.items():
+                block.feed(carrier, first if carrier == mode.first else efficiency * drawn)
+            if mode.cost:
+                corners = np.array([[mode.range.min.min(), 0], [mode.range.max.max(), 0]])
+                block.cost(block.step_h * mode.cost.build(block, f"{name}_cost", status.on, first, corners))
+        block.draw(modes[0].input, transition_fuel(self.commitment, unit, block.step_h))
+
+    def _mode_status(self, block: Block, mode: Mode) -> Status:
+        on = block.variable(f"on_{mode.name}", 0, self.available, integer=True)
+        start = block.variable(f"enter_{mode.name}", 0, 1)
+        stop = block.variable(f"leave_{mode.name}", 0, 1)
+        # A unit that is on in an unknown state is taken to have been in the mode that it begins with.
+        before = earlier(on, on[0] if self.output_before(mode) is None else float(self._was_in(mode)))
+        block.equal(f"status_{mode.name}", on - before, start - stop)
+        block.at_most(f"entered_{mode.name}", start, on)
+        block.at_most(f"left_{mode.name}", stop, 1 - on)
+        block.column(f"on_{mode.name}", on)
+        return Status(on, start, stop)

@@ -1,0 +1,132 @@
+"""Cost and fuel as functions of a unit's output."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, WithJsonSchema, model_validator
+
+from netsim.devices.base import Carrier
+from netsim.fields import Array, Series, Spec, default
+
+if TYPE_CHECKING:
+    from netsim.scheduling.block import Block
+
+
+def _pair(point: Any) -> Any:
+    if not isinstance(point, dict):
+        return point
+    values = [value for key, value in point.items() if key in ("value", "cost", "fuel")]
+    if len(point) != 2 or "power" not in point or not values:
+        raise ValueError("a point is [power, value] or {power: ..., value: ...}")
+    return point["power"], values[0]
+
+
+Point = Annotated[tuple[float, float], BeforeValidator(_pair), WithJsonSchema({"type": ["array", "object"]})]
+
+
+class Curve(Spec):
+    """While on: constant + power·P + power2·P² + heat·H + heat2·H² + power_heat·P·H + points(P)."""
+
+    constant: Series = default(0)
+    """While the unit is on."""
+    power: Series = default(0)
+    """Times the output."""
+    power2: float = 0
+    """Times its square."""
+    heat: Series = default(0)
+    """Times a CHP's heat."""
+    heat2: float = 0
+    """Times its square."""
+    power_heat: float = 0
+    """Times the product of power and heat."""
+    points: list[Point] | None = None
+    """Pairs of output and value, joined by straight lines. They span the unit's range."""
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        if self.points is not None and (not self.points or any(a[0] >= b[0] for a, b in pairwise(self.points))):
+            raise ValueError("points must be given in order of rising power, each power once")
+        return self
+
+    def check_fit(self, name: str, least: float, most: float, has_heat: bool = False) -> None:
+        """Refuse a curve that does not describe a unit with this range of output."""
+        if not has_heat and (self.heat.any() or self.heat2 or self.power_heat):
+            raise ValueError(f"{name} has heat terms, which only a chp can have")
+        if np.isinf(most) and (self.power2 or self.points):
+            raise ValueError(f"{name} is not a straight line, so the device needs a max")
+        if self.points:
+            first, last, slack = self.points[0][0], self.points[-1][0], 1e-9 * max(abs(most), 1)
+            if first > least + slack or last < most - slack:
+                raise ValueError(f"{name}.points span {first:g} to {last:g}, but the output {least:g} to {most:g}")
+
+    def value(self, on: Array, power: Array, heat: Array | float = 0.0) -> Array:
+        """The exact curve."""
+        value = self.constant + self.power * power + self.heat * heat
+        value = value + self.power2 * power**2 + self.heat2 * heat**2 + self.power_heat * power * heat
+        if self.points:
+            value = value + np.interp(power, *np.transpose(self.points))
+        return on * value
+
+    def build(self, block: Block, name: str, on: Array, power: Array, corners: Array, heat: Array | int = 0) -> Array:
+        """The curve as an expression. `corners` holds the (power, heat) extremes of the operating range.
+
+        The quadratic part is turned to its principal axes, Σ λ·z², so that the cross term needs only squares
+        of single variables. A cost is pressed down on a convex curve by the objective. Fuel is not, as burning
+        more can pay, so it is held to the curve from both sides.
+        """
+        is_fuel = isinstance(self, Fuel)
+        value = self.constant * on + self.power * power + self.heat * heat
+        form = np.array([[self.power2, self.power_heat / 2], [self.power_heat / 2, self.heat2]])
+        weights, axes = np.linalg.eigh(form)
+        for number, (weight, axis) in enumerate(zip(weights, axes.T, strict=True)):
+            if abs(weight) > 1e-12 * abs(weights).max():
+                ends = corners @ axis
+                typical = max(abs(self.value(np.ones(1), *corner)).max() for corner in corners)
+                square = block.square(
+                    f"{name}_{number}",
+                    float(axis[0]) * power + float(axis[1]) * heat,
+                    (ends.min(), ends.max()),
+                    on,
+                    scale=typical / abs(weight),
+                    two_sided=is_fuel or weight < 0,
+                )
+                value = value + float(weight) * square
+        if self.points:
+            value = value + self._build_points(block, name, on, power, corners[:, 0], in_order=is_fuel)
+        return value
+
+    def _build_points(self, block: Block, name: str, on: Array, power: Array, ends: Array, in_order: bool) -> Array:
+        """P = P₀·on + Σ segments. Binaries make the segments fill in order where the objective would not."""
+        assert self.points
+        powers, values = np.transpose(self.points)
+        knots = np.unique(np.clip([*powers, ends.min(), ends.max()], ends.min(), ends.max()))
+        heights = np.interp(knots, powers, values)
+        widths = np.diff(knots).tolist()
+        slopes = (np.diff(heights) / widths).tolist()
+        in_order = in_order or any(a > b + 1e-9 * abs(b) for a, b in pairwise(slopes))
+        total, value, open_ = float(knots[0]) * on, float(heights[0]) * on, on
+        for number, (width, slope) in enumerate(zip(widths, slopes, strict=True)):
+            segment = block.variable(f"{name}_segment_{number}", 0, width)
+            block.at_most(f"{name}_open_{number}", segment, width * open_)
+            if in_order and number + 1 < len(widths):
+                open_ = block.variable(f"{name}_full_{number}", 0, 1, integer=True)
+                block.at_most(f"{name}_filled_{number}", width * open_, segment)
+            total, value = total + segment, value + slope * segment
+        block.equal(f"{name}_segments", power, total)
+        return value
+
+
+class Fuel(Curve):
+    carrier: Carrier
+    """What is burnt."""
+
+
+def _as_curve(value: Any) -> Any:
+    return value if value is None or isinstance(value, dict | Curve) else {"power": value}
+
+
+# A bare number or series is a price per unit of output.
+Cost = Annotated[Curve | None, BeforeValidator(_as_curve, json_schema_input_type=Curve | Series | None)]

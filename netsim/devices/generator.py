@@ -1,0 +1,104 @@
+"""A unit that makes electricity."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from netsim.devices.base import ELECTRICITY, Source, largest
+from netsim.devices.commitment import Commitment, Range, Status, commit, output, transition_fuel
+from netsim.devices.curves import Cost, Fuel
+from netsim.fields import Array, NonNegative, Series, default, require_order
+
+if TYPE_CHECKING:
+    from netsim.scheduling.block import Block
+
+
+class Plant(Source):
+    """What generators and CHP share."""
+
+    ramp_up: NonNegative | None = None
+    """Most that the power may rise in an hour."""
+    ramp_down: NonNegative | None = None
+    """Most that it may fall."""
+    commitment: Commitment | None = None
+    """Lets the unit start and stop. Absent: it is always on."""
+    cost: Cost = None
+    """Currency an hour."""
+    fuel: Fuel | None = None
+    """Power drawn from another carrier."""
+    emission_factor: Series = default(0)
+    """Tonnes of CO2 per unit of electricity, for fuel that no supply accounts for."""
+    holds_reserve: bool = True
+    """Whether spare capacity counts towards the case's `reserve`."""
+
+    @property
+    def power_range(self) -> Range:
+        raise NotImplementedError
+
+    @property
+    def products(self) -> tuple[str, ...]:
+        return (ELECTRICITY,)
+
+    @property
+    def carriers(self) -> tuple[str, ...]:
+        return (*self.products, self.fuel.carrier) if self.fuel else self.products
+
+    def _check_fit(self, least: float, most: float) -> None:
+        for name, curve in (("cost", self.cost), ("fuel", self.fuel)):
+            if curve:
+                curve.check_fit(name, least, most, has_heat=len(self.products) > 1)
+        if self.fuel and self.fuel.carrier in self.products:
+            raise ValueError(f"the fuel cannot be {self.fuel.carrier}, which the unit makes")
+        if self.commitment:
+            self.commitment.check_fit(least, most)
+            if not self.fuel and (self.commitment.startup_fuel or self.commitment.shutdown_fuel):
+                raise ValueError("startup_fuel and shutdown_fuel need a fuel")
+            if self.commitment.initial_mode:
+                raise ValueError("only a converter with modes has an initial_mode")
+
+    def _build_power(self, block: Block) -> tuple[Status, Array, Array | None]:
+        rules = self.commitment
+        status = commit(block, rules, self.available)
+        reserve = block.reserve(self.power_range.max - self.power_range.min) if self.holds_reserve else None
+        before = None if rules is None else rules.initial_output if rules.initially_on else 0.0
+        power = output(block, "power", self.power_range, status, rules, self.available, before, reserve)
+        block.feed(ELECTRICITY, power)
+        block.emit(self.emission_factor, power)
+        return status, power, reserve
+
+    def _build_curves(self, block: Block, status: Status, power: Array, corners: Array, heat: Array | int = 0) -> None:
+        if self.cost:
+            block.cost(block.step_h * self.cost.build(block, "cost", status.on, power, corners, heat))
+        if self.fuel:
+            burnt = self.fuel.build(block, "fuel", status.on, power, corners, heat)
+            block.draw(self.fuel.carrier, burnt + transition_fuel(self.commitment, status, block.step_h))
+
+
+class Generator(Plant):
+    """Runs between `min` and `max` while on, at the cost and the fuel that its curves give."""
+
+    min: Series = default(0)
+    """Least power while on."""
+    max: Series
+    """Most power."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        require_order("min", self.min, "max", self.max)
+        self._check_fit(self.min.min(), self.max.max())
+        return self
+
+    @property
+    def power_range(self) -> Range:
+        return Range(self.min, self.max, self.ramp_up, self.ramp_down)
+
+    @property
+    def size(self) -> float:
+        return largest(self.min, self.max)
+
+    def build(self, block: Block) -> None:
+        status, power, _ = self._build_power(block)
+        self._build_curves(block, status, power, np.array([[self.min.min(), 0], [self.max.max(), 0]]))

@@ -1,0 +1,72 @@
+"""A connection to an outside market: a grid, a gas well, a hydrogen buyer."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from netsim.devices.base import Carrier, Source, largest
+from netsim.fields import Amounts, Array, Limits, Ratios, Series, default, require_order
+
+if TYPE_CHECKING:
+    from netsim.scheduling.block import Block
+
+
+class Supply(Source):
+    """Buys b and sells s, both measured on the market's side, and never both in one step.
+
+    into the node = η·b − s/η,   min ≤ b ≤ max,   0 ≤ s ≤ sell_max
+    cost = (price·b − sell_price·s)·Δt
+    """
+
+    carrier: Carrier
+    """What is bought."""
+    price: Series = default(0)
+    """Per unit of energy bought."""
+    min: Amounts = default(0)
+    """Least power bought."""
+    max: Limits = default(np.inf)
+    """Most power bought."""
+    efficiency: Ratios = default(1)
+    """Between market and node, in both directions."""
+    sell_price: Series | None = None
+    """Per unit of energy sold. Absent: nothing is sold."""
+    sell_max: Limits | None = None
+    """Most power sold. Absent: no limit."""
+    emission_factor: Series = default(0)
+    """Tonnes of CO2 per unit of energy bought."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        require_order("min", self.min, "max", self.max)
+        if self.sell_price is None and self.sell_max is not None and self.sell_max.any():
+            raise ValueError("sell_max needs a sell_price")
+        return self
+
+    @property
+    def carriers(self) -> tuple[str, ...]:
+        return (self.carrier,)
+
+    @property
+    def size(self) -> float:
+        return largest(self.min, self.max, self.sell_max)
+
+    @property
+    def sale_limit(self) -> Array:
+        """Most power sold in each step. A step with a minimum purchase cannot sell."""
+        if self.sell_price is None:
+            return np.zeros_like(self.max)
+        return np.where((self.available > 0) & (self.min == 0), np.inf if self.sell_max is None else self.sell_max, 0)
+
+    def build(self, block: Block) -> None:
+        bought = block.variable("bought", self.min * self.available, np.where(self.available, self.max, 0))
+        block.feed(self.carrier, self.efficiency * bought)
+        block.cost(self.price * block.step_h * bought)
+        block.emit(self.emission_factor, bought)
+        if self.sell_price is not None:
+            sold = block.variable("sold", 0, self.sale_limit)
+            block.draw(self.carrier, sold / self.efficiency)
+            block.cost(-self.sell_price * block.step_h * sold)
+            block.exclusive(bought, sold)

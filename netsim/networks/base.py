@@ -1,0 +1,137 @@
+"""What all network kinds share: tables of nodes and branches, and their topology in each step."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar, Literal, Self
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from netsim.fields import Array, Spec
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of numbers. Without a default it is required; a default of NaN means 'not given'."""
+
+    meaning: str
+    default: float | None = None
+    sign: Literal["any", "positive", "non-negative", "switch"] = "any"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table: the column that names its rows, and its columns of numbers. Branch tables also have `from`, `to`."""
+
+    key: str
+    columns: Mapping[str, Column]
+    required: bool = True
+
+
+# A fault in a table: the table, the row's name, and the cause.
+RowFault = tuple[str, str, str]
+
+POSITION = {"x": Column("Place on the map, eastwards", np.nan), "y": Column("Northwards", np.nan)}
+IN_SERVICE = {"in_service": Column("0 leaves the branch out", 1, "switch")}
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Tables are indexed by name and hold every column of their layout, then the user's own.
+
+    Arrays over time are steps × nodes or steps × branches, in the order of `nodes` and `branches`.
+    """
+
+    kind: ClassVar[str]
+    settings_type: ClassVar[type[Spec]]
+    layouts: ClassVar[dict[str, Layout]]
+
+    carrier: str
+    settings: Any
+    tables: Mapping[str, pd.DataFrame]
+    in_service: Array
+    """Steps × branches: false where a branch is out, for good or by an outage."""
+    margins: Mapping[str, Array] = field(default_factory=dict)
+    """Corrections to the linear model, learnt from the physics, each steps × nodes or steps × branches.
+
+    `losses`: extra load at each node, in the case's unit. `rating`: the fraction of each branch's limit to keep
+    clear. `p_min_bar`, `p_max_bar`: how far to keep from each gas node's limits. `head_bar`: the same for the
+    least head at each heat node."""
+    before: Mapping[str, Array] = field(default_factory=dict)
+    """For pipes that store energy: their state ahead of the first step, where it follows from earlier steps."""
+
+    @property
+    def physics(self) -> str:
+        """Which equations apply: power, gas, linepack, heat or heat_delay."""
+        return self.kind
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        return self.tables["nodes"]
+
+    @cached_property
+    def branches(self) -> pd.DataFrame:
+        """The rows of all tables but `nodes`, in the order of the layouts."""
+        tables = [table for name, table in self.tables.items() if name != "nodes"]
+        return pd.concat([table for table in tables if len(table)] or tables[:1])
+
+    @cached_property
+    def ends(self) -> tuple[Array, Array]:
+        """The positions in `nodes` of each branch's `from` and `to`."""
+        return self.nodes.index.get_indexer(self.branches["from"]), self.nodes.index.get_indexer(self.branches["to"])
+
+    @cached_property
+    def incidence(self) -> sparse.csr_array:
+        """Branches × nodes: 1 at `from` and −1 at `to`."""
+        count = len(self.branches)
+        entries = (np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), np.concatenate(self.ends)))
+        return sparse.csr_array(entries, shape=(count, len(self.nodes)))
+
+    def topologies(self) -> Iterator[tuple[Array, Array]]:
+        """Each distinct set of branches in service, as (the steps that have it, a mask of branches)."""
+        steps: dict[bytes, list[int]] = {}
+        for step, mask in enumerate(self.in_service):
+            steps.setdefault(mask.tobytes(), []).append(step)
+        for group in steps.values():
+            yield np.array(group), self.in_service[group[0]]
+
+    @property
+    def ever_in_service(self) -> Array:
+        return self.in_service.max(axis=0)
+
+    def graph(self, mask: Array) -> nx.MultiGraph:
+        """The branches of a mask. Nodes and edge keys are positions in `nodes` and `branches`."""
+        graph: nx.MultiGraph = nx.MultiGraph()
+        graph.add_nodes_from(range(len(self.nodes)))
+        start, end = self.ends
+        graph.add_edges_from((int(start[k]), int(end[k]), int(k), {}) for k in np.flatnonzero(mask))
+        return graph
+
+    def islands(self, mask: Array) -> list[Array]:
+        """The positions of the nodes of each connected part."""
+        return [np.array(sorted(part)) for part in nx.connected_components(self.graph(mask))]
+
+    def labelled(self, values: Array, names: pd.Index) -> pd.DataFrame:
+        """A table of states: a row a step, and a column CARRIER.ELEMENT for each name."""
+        return pd.DataFrame(values, columns=[f"{self.carrier}.{name}" for name in names])
+
+    def margin(self, name: str) -> Array | float:
+        return self.margins.get(name, 0.0)
+
+    def during(self, steps: slice) -> Self:
+        margins = {name: values[steps] for name, values in self.margins.items()}
+        return replace(self, in_service=self.in_service[steps], margins=margins)
+
+    def faults(self) -> Iterator[RowFault]:
+        """What is wrong between columns or tables. An empty table name means the settings."""
+        yield from ()
+
+    def _disorder(self, table: str, low: str, high: str) -> Iterator[RowFault]:
+        rows = self.tables[table]
+        for name, row in rows[rows[low] > rows[high]].iterrows():
+            yield table, str(name), f"{low} ({row[low]:g}) is above {high} ({row[high]:g})"

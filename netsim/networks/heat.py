@@ -1,0 +1,92 @@
+"""A district-heating grid, in which each row is a supply pipe and its return twin."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from netsim.fields import Array, NonNegative, Positive, Spec, require_order
+from netsim.networks.base import IN_SERVICE, POSITION, Column, Layout, Network, RowFault
+
+
+class HeatSettings(Spec):
+    supply_temperature_c: float
+    """Leaving a source."""
+    return_temperature_c: float
+    """Leaving a consumer."""
+    ground_temperature_c: float = 10
+    """Around the pipes."""
+    heat_capacity_j_kg_k: Positive = 4200
+    """Of the water."""
+    density_kg_m3: Positive = 970
+    """Of the water, in supply and return pipes alike."""
+    pump_head_max_bar: Positive | None = None
+    """Most pressure that a source adds. Absent: no limit."""
+    consumer_head_min_bar: NonNegative = 0
+    """Least pressure difference across a consumer."""
+    control: Literal["flow", "temperature"] = "flow"
+    """What follows the load: the flow at fixed temperatures, or the temperature at fixed flows."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.supply_temperature_c <= self.return_temperature_c:
+            raise ValueError("supply_temperature_c must be above return_temperature_c")
+        require_order(
+            "ground_temperature_c", self.ground_temperature_c, "return_temperature_c", self.return_temperature_c
+        )
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class HeatNetwork(Network):
+    kind = "heat"
+    settings_type = HeatSettings
+    layouts: ClassVar[dict[str, Layout]] = {
+        "nodes": Layout(
+            "node",
+            {
+                "t_min_c": Column("Lowest supply temperature, where heat is drawn"),
+                "t_max_c": Column("Highest supply temperature"),
+                "flow_kg_s": Column("With `control: temperature`: fed in, or drawn if negative", np.nan),
+                **POSITION,
+            },
+        ),
+        "pipes": Layout(
+            "pipe",
+            {
+                "length_m": Column("Length", sign="positive"),
+                "diameter_mm": Column("Inner diameter", sign="positive"),
+                "roughness_mm": Column("Gives the friction of fully rough flow", sign="positive"),
+                "loss_w_m_k": Column("Heat loss of each of the two pipes", sign="non-negative"),
+                "max_flow_kg_s": Column("Most flow; empty for no limit", np.inf, "positive"),
+                **IN_SERVICE,
+            },
+        ),
+    }
+
+    settings: HeatSettings
+
+    @property
+    def physics(self) -> str:
+        return "heat" if self.settings.control == "flow" else "heat_delay"
+
+    @property
+    def resistance(self) -> Array:
+        """R of one pipe in Δp = R·m·|m|, in bar/(kg/s)²: 8·λ·L / (π²·D⁵·ρ), with λ = (2·log₁₀(D/k) + 1.14)⁻²."""
+        pipes = self.branches
+        friction = (2 * np.log10(pipes["diameter_mm"] / pipes["roughness_mm"]) + 1.14) ** -2
+        pascal = 8 * friction * pipes["length_m"] / (np.pi**2 * (pipes["diameter_mm"] / 1000) ** 5)
+        return pascal.to_numpy() / (1e5 * self.settings.density_kg_m3)
+
+    @property
+    def conductance_w_k(self) -> Array:
+        """What one pipe loses for each kelvin above the ground."""
+        return (self.branches["loss_w_m_k"] * self.branches["length_m"]).to_numpy()
+
+    def faults(self) -> Iterator[RowFault]:
+        yield from self._disorder("nodes", "t_min_c", "t_max_c")
+        yield from self._disorder("pipes", "roughness_mm", "diameter_mm")

@@ -1,0 +1,69 @@
+"""An electric grid of buses and π-branches, in MATPOWER's conventions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from netsim.errors import suggest
+from netsim.fields import Array, Name, Positive, Spec
+from netsim.networks.base import IN_SERVICE, POSITION, Column, Layout, Network, RowFault
+
+
+class PowerSettings(Spec):
+    base_mva: Positive = 100
+    """The base of the per-unit values."""
+    slack: Name | None = None
+    """The bus whose angle is zero. Other islands take their first bus."""
+
+
+@dataclass(frozen=True, eq=False)
+class PowerNetwork(Network):
+    kind = "power"
+    settings_type = PowerSettings
+    layouts: ClassVar[dict[str, Layout]] = {
+        "nodes": Layout(
+            "node",
+            {
+                "voltage_kv": Column("Nominal voltage", sign="positive"),
+                "v_min_pu": Column("Lowest voltage", sign="non-negative"),
+                "v_max_pu": Column("Highest voltage", sign="positive"),
+                "shunt_mw": Column("Drawn by a shunt at 1 pu; a load in the DC model", 0),
+                "shunt_mvar": Column("Fed in by a shunt at 1 pu; a capacitor is positive", 0),
+                **POSITION,
+            },
+        ),
+        "lines": Layout(
+            "line",
+            {
+                "r_pu": Column("Series resistance"),
+                "x_pu": Column("Series reactance, not zero"),
+                "rating_mva": Column("Most apparent power at either end; empty for no limit", np.inf, "positive"),
+                "b_pu": Column("Total charging susceptance", 0),
+                "g_pu": Column("Total shunt conductance, such as iron losses; AC only", 0),
+                "tap": Column("Ratio of an ideal transformer at `from`", 1, "positive"),
+                "shift_deg": Column("Its phase shift; a positive one holds back the flow from `from`", 0),
+                "angle_min_deg": Column("Least angle of `from` ahead of `to`", -np.inf),
+                "angle_max_deg": Column("Most", np.inf),
+                **IN_SERVICE,
+            },
+        ),
+    }
+
+    settings: PowerSettings
+
+    def reference(self, island: Array) -> int:
+        """The position of the bus whose angle is zero."""
+        slack = self.nodes.index.get_indexer([self.settings.slack])[0]
+        return int(slack if slack in island else island[0])
+
+    def faults(self) -> Iterator[RowFault]:
+        yield from self._disorder("nodes", "v_min_pu", "v_max_pu")
+        yield from self._disorder("lines", "angle_min_deg", "angle_max_deg")
+        for name in self.branches.index[self.branches["x_pu"].eq(0) & self.branches["in_service"].eq(1)]:
+            yield "lines", name, "x_pu is 0, which leaves the flow undefined: give a reactance, or merge the two buses"
+        if (slack := self.settings.slack) is not None and slack not in self.nodes.index:
+            yield "", "slack", f"'{slack}' is not in the node table{suggest(slack, self.nodes.index)}"
