@@ -1,0 +1,47 @@
+"""The options that commands share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from netsim.errors import InputError
+
+if TYPE_CHECKING:
+    from netsim.case.model import Case
+
+CaseName = Annotated[
+    str, typer.Argument(metavar="CASE", help="A case file, a folder with case.yaml, or a bundled name.")
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the results. Default: results/NAME.")]
+Set = Annotated[list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Change a key of the case.")]
+Ignore = Annotated[str, typer.Option(metavar="CARRIERS", help="Networks that become one lossless node: gas,heat.")]
+Gap = Annotated[float | None, typer.Option(help="Relative gap at which the MILP counts as solved.")]
+TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Keep the best schedule found by then.")]
+NoPhysics = Annotated[bool, typer.Option("--no-physics", help="Neither check nor repair the schedule.")]
+NoRepair = Annotated[bool, typer.Option("--no-repair", help="Check the schedule, but do not repair it.")]
+
+
+def parse_changes(assignments: list[str] | None) -> dict[str, Any]:
+    """`--set PATH=VALUE`, where VALUE is YAML."""
+    from netsim.case.yaml_file import parse_yaml
+
+    changes = {}
+    for assignment in assignments or ():
+        path, equals, text = assignment.partition("=")
+        if not equals or not path.strip():
+            raise InputError(f"--set {assignment}: expected PATH=VALUE, such as devices.wind.scale=2")
+        changes[path.strip()] = parse_yaml(text, f"--set {path}")[0]
+    return changes
+
+
+def load_case(name: str, assignments: list[str] | None, ignore: str, **solver: float | None) -> Case:
+    """The case, with the command line's changes. `solver` holds keys of its `solver` block, None if not given."""
+    from netsim.case.load import load
+
+    changes = parse_changes(assignments) | {
+        f"solver.{key}": value for key, value in solver.items() if value is not None
+    }
+    return load(name, set=changes, ignore=[carrier.strip() for carrier in ignore.split(",") if carrier.strip()])

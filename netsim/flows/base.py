@@ -1,0 +1,63 @@
+"""What the scheduling model asks of a network."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsim.algebra import Affine, Problem
+from netsim.case.model import Case
+from netsim.fields import Array
+from netsim.findings import States
+from netsim.links import Links
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One kind of limit on some elements. The arrays broadcast to steps × elements."""
+
+    quantity: str
+    unit: str
+    elements: pd.Index
+    value: Array
+    limit: Array
+    saving: Array
+    """What one unit of relief would save in that step. Zero where the limit does not bind."""
+
+
+class Flow:
+    """Adds a network's rows to a problem. `injection` is steps × nodes, in the case's unit."""
+
+    network: Any
+
+    def __init__(self, problem: Problem, case: Case, network: Any, injection: Affine) -> None:
+        self.case = case
+        self.network = network
+        self.injection = injection - network.margin("losses")
+        self.links = Links.join([])
+        self.balance_rows = np.zeros(injection.shape, int)
+        self.build(problem)
+
+    def build(self, problem: Problem) -> None:
+        raise NotImplementedError
+
+    def add_broken_limits(self, problem: Problem, x: Array) -> bool:
+        """Add the limits that were held back and that `x` breaks, and say whether there were any."""
+        return False
+
+    def marginal_costs(self, duals: Array) -> Array:
+        """Steps × nodes: what one more unit of power drawn for one step would cost."""
+        return duals[self.balance_rows]
+
+    def states(self, x: Array) -> States:
+        raise NotImplementedError
+
+    def limits(self, x: Array, duals: Array, reduced: Array) -> Iterator[Limit]:
+        raise NotImplementedError
+
+    def losses(self, total: Array) -> pd.DataFrame:
+        return self.network.labelled(total[:, None], pd.Index(["total"]))

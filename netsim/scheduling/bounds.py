@@ -1,0 +1,65 @@
+"""Bounds that follow from the rows and the links. The narrower a link's range, the tighter its hull."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from netsim.algebra import Problem
+from netsim.fields import Array
+from netsim.links import Links
+
+_ROUNDS = 100
+
+
+def narrowed(problem: Problem, links: Links, lower: Array, upper: Array) -> Links:
+    """The links, with the ranges that interval propagation gives from these column bounds.
+
+    The bounds are not written to the problem, where they would take a share of the shadow prices.
+    """
+    matrix = problem.matrix.tocoo()
+    keep = abs(matrix.data) > 1e-9
+    rows, columns, values = matrix.row[keep], matrix.col[keep], matrix.data[keep]
+    lower, upper = lower.copy(), upper.copy()
+    rising, always = values > 0, links[lower[links.on] > 0.5]
+    np.maximum.at(lower, links.x, np.where(lower[links.on] > 0.5, links.low, np.minimum(links.low, 0)))
+    np.minimum.at(upper, links.x, np.where(lower[links.on] > 0.5, links.high, np.maximum(links.high, 0)))
+
+    def others(terms: Array, infinity: float) -> Array:
+        """For each entry, the sum of the other terms of its row."""
+        endless = np.isinf(terms)
+        finite = np.where(endless, 0, terms)
+        count = np.bincount(rows, endless, problem.row_count)[rows] - endless
+        return np.where(count > 0, infinity, np.bincount(rows, finite, problem.row_count)[rows] - finite)
+
+    for _ in range(_ROUNDS):
+        before = np.concatenate([lower, upper])
+        _follow_curves(links, always[always.signed], lower, upper)
+        least = others(values * np.where(rising, lower[columns], upper[columns]), -np.inf)
+        most = others(values * np.where(rising, upper[columns], lower[columns]), np.inf)
+        # The leeway keeps rounding errors from feeding on each other around a loop of equations.
+        leeway = 1e-9 * (1 + np.minimum(abs(least), abs(most)))
+        top, bottom = (
+            (problem.row_upper[rows] - least + leeway) / values,
+            (problem.row_lower[rows] - most - leeway) / values,
+        )
+        np.minimum.at(upper, columns, np.where(rising, top, bottom))
+        np.maximum.at(lower, columns, np.where(rising, bottom, top))
+        if (lower > upper + 1e-6).any():
+            return links  # the solver is left to prove that there is no solution
+        if np.allclose(before, np.concatenate([lower, upper]), rtol=1e-3, atol=1e-4):
+            break
+    low = np.clip(lower[links.x] - 1e-6, links.low, links.high)
+    return replace(links, low=low, high=np.clip(upper[links.x] + 1e-6, low, links.high))
+
+
+def _follow_curves(links: Links, monotone: Links, lower: Array, upper: Array) -> None:
+    low, high = lower[links.x], upper[links.x]
+    ends = links.curve(low), links.curve(high)
+    least = np.where(links.signed, ends[0], np.clip(0, low, high) ** 2)
+    lower[links.y] = np.maximum(lower[links.y], least)
+    upper[links.y] = np.minimum(upper[links.y], np.where(links.two_sided, np.maximum(*ends), np.inf))
+    for bounds, pick in ((lower, np.maximum), (upper, np.minimum)):
+        y = bounds[monotone.y]
+        bounds[monotone.x] = pick(bounds[monotone.x], np.sign(y) * np.sqrt(abs(y)))

@@ -1,0 +1,148 @@
+"""All devices of one scenario as one problem, with everything that does not need a network."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from pyomo import core as pyo
+from scipy import sparse
+
+from netsim.algebra import Affine, Problem
+from netsim.case.model import Case
+from netsim.devices import Supply
+from netsim.fields import Array
+from netsim.links import Links
+from netsim.scheduling.block import Block
+from netsim.scheduling.compile import Compiler
+from netsim.scheduling.exclusive import Exclusives
+
+
+class DeviceModel:
+    """Device rules, costs, reserve, emissions and the robust term. The MILP and the repair both build on it.
+
+    With `near`, a schedule whose gaps are NaN, the objective is first of all the distance to it.
+    """
+
+    def __init__(self, case: Case, near: pd.DataFrame | None = None) -> None:
+        self.case = case
+        self.problem = Problem()
+        blocks = _build_blocks(case)
+        compiler = Compiler(self.problem, blocks)
+        self.rules = compiler.rules
+        self.variables = {
+            (block.device.name, name): compiler.columns(array)
+            for block in blocks
+            for name, array in block.variables.items()
+        }
+        """(device, variable) → its columns."""
+        shared = [self.variables[block.device.name, name] for block in blocks for name in block.first_stage]
+        self.first_stage = np.concatenate([np.zeros(0, int), *shared])
+
+        series: dict[tuple[str, str], Array] = {}
+        for block in blocks:
+            series |= {(block.device.name, c): block.fed[c] - block.drawn[c] for c in block.device.spec.carriers}
+            series |= {(block.device.name, quantity): values for quantity, values in block.columns.items()}
+        self.names = pd.Index([f"{device}.{quantity}" for device, quantity in series])
+        self.table = compiler.series(list(series.values()), case.steps)
+        """The schedule: steps × `names`."""
+        self.injections = {carrier: self._injection(carrier) for carrier in case.nodes}
+        """Carrier → steps × `case.nodes[carrier]`: what the devices put into each node."""
+        self.links = Links.join(
+            [
+                Links.of(
+                    compiler.columns(it.x),
+                    y=compiler.columns(it.y),
+                    on=compiler.columns(it.on),
+                    low=it.low,
+                    high=it.high,
+                    signed=False,
+                    two_sided=it.two_sided,
+                    worth=it.worth,
+                )
+                for block in blocks
+                for it in block.squares
+            ]
+        )
+        """The squares in cost and fuel curves. `problem` itself does not tie their y to their x."""
+        pairs = [
+            (block.device, compiler.columns(first), compiler.columns(second))
+            for block in blocks
+            for first, second in block.exclusives
+        ]
+        self.exclusives = Exclusives(self.problem, case, pairs)
+
+        costs = compiler.series([cost for block in blocks for cost in block.costs], case.steps)
+        emitted = compiler.series([tonnes for block in blocks for tonnes in block.emissions], case.steps)
+        self.problem.objective = costs.sum() + (case.emissions.price[:, None] * emitted).sum() + self._robust_term()
+        self.cap_row = (
+            None if case.emissions.cap is None else self.problem.constrain(emitted.sum(), upper=case.emissions.cap)
+        )
+        self.reserve_rows = None
+        if case.reserve is not None:
+            held = self.table.combine(np.array([[quantity == "reserve"] for _, quantity in series], float))
+            self.reserve_rows = self.problem.constrain(held[:, 0], case.reserve, case.reserve)
+        if near is not None:
+            self.problem.objective = self.problem.objective + self._distance(near)
+
+    def column(self, name: str) -> Affine:
+        return self.table[:, self.names.get_loc(name)]
+
+    def schedule(self, x: Array) -> pd.DataFrame:
+        # Rounding drops solver noise, far below any tolerance, and the sign of zero.
+        return pd.DataFrame(self.table.value(x).round(9) + 0.0, columns=self.names)
+
+    def _injection(self, carrier: str) -> Affine:
+        nodes = pd.Index(self.case.nodes[carrier])
+        devices = [device for device in self.case.devices if carrier in device.nodes]
+        rows = self.names.get_indexer([f"{device.name}.{carrier}" for device in devices])
+        columns = nodes.get_indexer([device.nodes[carrier] for device in devices])
+        shape = (len(self.names), len(nodes))
+        return self.table.combine(sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape))
+
+    def _robust_term(self) -> Affine | float:
+        """The dearest Γ steps of price rise, by duality (Bertsimas and Sim): Γ·α + Σβ, with α + β(t) ≥ rise(t)."""
+        case = self.case
+        if not case.uncertainty or not (robust := case.uncertainty.robust):
+            return 0.0
+        rise = Affine.fixed(np.zeros(case.steps))
+        for device in case.named(robust.supply):
+            if isinstance(device.spec, Supply):
+                bought = Affine.of(self.variables[device.name, "bought"])
+                rise = rise + robust.price_rise * abs(device.spec.price) * case.step_h * bought
+        threshold, excess = self.problem.variables(()), self.problem.variables(case.steps)
+        self.problem.constrain(excess + threshold - rise, lower=0)
+        return robust.budget * threshold + excess.sum()
+
+    def _distance(self, near: pd.DataFrame) -> Affine:
+        """Σ |power − target|, weighted to outweigh any cost. A switched unit counts as a tenth of its size moved.
+
+        Shedding more than the target does counts a hundredfold, as it would otherwise be as near as any redispatch.
+        """
+        case, problem = self.case, self.problem
+        weights = dict.fromkeys(self.names, 0.0)
+        for device in case.devices:
+            weights |= {f"{device.name}.{carrier}": 1.0 for carrier in device.spec.carriers}
+            weights[f"{device.name}.on"] = 0.1 * device.spec.size
+        weight = np.tile([weights[name] for name in self.names], (case.steps, 1))
+        target = near.reindex(columns=self.names).to_numpy(float)
+        is_shed = np.tile(self.names.str.endswith(".shed"), (case.steps, 1))
+        given = ~np.isnan(target) & (weight > 0)
+        above, below = problem.variables(int(given.sum())), problem.variables(int(given.sum()))
+        problem.constrain(self.table[given] - above + below, target[given], target[given])
+        extra_shed = problem.variables(int(is_shed.sum()))
+        problem.constrain(self.table[is_shed] - extra_shed, upper=np.nan_to_num(target[is_shed]))
+        prices = abs(problem.cost)
+        prices[self.table[is_shed].matrix.indices] = 0
+        prices[np.concatenate([np.flatnonzero(problem.integer), self.links.y])] = 0
+        return 20 * (prices.max(initial=0) or 1.0) * ((weight[given] * (above + below)).sum() + 100 * extra_shed.sum())
+
+
+def _build_blocks(case: Case) -> list[Block]:
+    model = pyo.ConcreteModel(case.name)
+    blocks: list[Block] = []
+    for number, device in enumerate(case.devices):
+        block = Block(case, device, blocks)
+        model.add_component(f"device_{number}", block.pyomo)
+        device.spec.build(block)
+        blocks.append(block)
+    return blocks

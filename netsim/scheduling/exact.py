@@ -1,0 +1,96 @@
+"""From a solution of a relaxation to one on the exact curves, by LPs on tangents with the discrete choices fixed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netsim.algebra import Affine, Problem
+from netsim.fields import Array
+from netsim.links import FINEST
+from netsim.scheduling.model import Model
+from netsim.scheduling.solvers import LinearSolver, Solution
+
+# The error left in a link, relative to its fuel curve or squared pressure: some 1e-5 bar in a pipe.
+EXACT = 1e-6
+_PASSES = 80
+_PENALTY_RISES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A schedule that meets every equation of its model."""
+
+    x: Array
+    objective: float
+    fixed: Problem
+    """The model's columns, with the bounds that fix the discrete choices."""
+    penalty: float
+
+
+def on_tangents(model: Model, columns: Problem, at: Array, penalty: float) -> Problem:
+    """The model with each two-sided link replaced by its tangent at `at`, which may be missed at a price.
+
+    The tangents are the first rows, so that rows which the model gains later leave an LP's basis valid.
+    """
+    links, base, problem = model.links, model.problem, Problem()
+    problem.variables(base.column_count, columns.lower, columns.upper, columns.integer)
+    above, below = problem.variables(len(links)), problem.variables(len(links))
+    # The tangent of x·|x| at zero is flat, and would hide that a drop in pressure can drive a flow.
+    slope = np.where(links.signed, np.maximum(2 * abs(at), np.sqrt(FINEST)), 2 * at)
+    problem.constrain(links.line(slope, at) - above + below, 0, 0)
+    problem.constrain(Affine(base.matrix, np.zeros(base.row_count)), base.row_lower, base.row_upper)
+    problem.objective = base.objective + (penalty * links.worth * (above + below)).sum()
+    return problem
+
+
+def make_exact(model: Model, x: Array) -> Point | None:
+    """Newton-like passes from `x`. A link whose x swings back and forth gets a shrinking limit on its moves."""
+    links, exclusives, width = model.links, model.devices.exclusives, model.problem.column_count
+    fixed = Problem()
+    fixed.variables(width, model.problem.lower, model.problem.upper)
+    discrete = np.flatnonzero(model.problem.integer)
+    fixed.fix(discrete, x[discrete].round())
+    exclusives.settle(fixed, x, exclusives.broken(x))
+    solver = LinearSolver(model.case.solver)
+    # At first, an error as large as the whole quantity costs about as much as a whole step.
+    penalty = max(abs(model.problem.cost) @ abs(x[:width]), abs(model.problem.cost).max(initial=0), 1.0)
+    penalty *= 10 / model.case.steps
+    at, move, radius, rises = x[links.x], np.zeros(len(links)), np.full(len(links), np.inf), 0
+    for number in range(_PASSES):
+        problem = on_tangents(model, fixed, at, penalty)
+        problem.lower[links.x], problem.upper[links.x] = at - radius, at + radius
+        found = solver.solve(problem)
+        if found.x is None:
+            if np.isinf(radius).all():
+                return None
+            radius[:] = np.inf
+            continue
+        x, broken = found.x, exclusives.broken(found.x)
+        exclusives.settle(fixed, x, broken)
+        changed = model.add_broken_limits(x) | broken.any()
+        changed |= number < _PASSES / 2 and model.convex.add_cuts(model.problem, x, EXACT / 10) > 0
+        if not changed and not links.wrong(x, EXACT).any():
+            return Point(x[:width], model.objective(x), fixed, penalty)
+        step = x[links.x] - at
+        if not changed and (step**2 <= np.maximum(EXACT / links.worth, FINEST) / 2).all():
+            # Nothing moves, yet a tangent is missed: either that is too cheap, or no such schedule exists.
+            if (rises := rises + 1) > _PENALTY_RISES:
+                return None
+            penalty, radius = 20 * penalty, np.full(len(links), np.inf)
+        elif number >= _PASSES / 3:
+            radius = np.minimum(radius, np.maximum(abs(step), 1e-4)) * 0.7
+        else:
+            swung = step * move < 0
+            radius = np.where(swung, abs(step) / 2, np.where(abs(step) > 0.99 * radius, 1.5 * radius, radius))
+        at, move = x[links.x], np.where(abs(step) > 1e-9, step, move)
+    return None
+
+
+def sensitivities(model: Model, point: Point) -> Solution:
+    """The duals of the model's rows and columns at a schedule, free of any limit on moves."""
+    found = LinearSolver(model.case.solver).solve(
+        on_tangents(model, point.fixed, point.x[model.links.x], point.penalty)
+    )
+    return replace(found, duals=found.duals[len(model.links) :])

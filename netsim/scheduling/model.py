@@ -1,0 +1,71 @@
+"""The whole scheduling problem of one scenario: devices, networks and the nodes without a network."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from netsim.algebra import Affine
+from netsim.case.model import Case
+from netsim.fields import Array
+from netsim.findings import States, joined
+from netsim.flows import FLOWS, Flow
+from netsim.links import Links
+from netsim.scheduling.bounds import narrowed
+from netsim.scheduling.devices import DeviceModel
+
+# Convex costs start with tangents that are this close, as a fraction of the cost at full output.
+CURVE_ERROR = 2e-5
+
+
+class Model:
+    """`problem` holds every linear row. What ties y to x in the two-sided `links` is left to each pass.
+
+    An elastic model may break each node's balance, and minimises by how much in place of the cost.
+    """
+
+    def __init__(self, devices: DeviceModel, elastic: bool = False) -> None:
+        self.devices = devices
+        self.case: Case = devices.case
+        self.problem = devices.problem.copy()
+        self.flows: dict[str, Flow] = {}
+        self.short: dict[str, Affine] = {}
+        self.surplus: dict[str, Affine] = {}
+        self._lossless_rows: dict[str, Array] = {}
+        for carrier, injection in devices.injections.items():
+            if elastic:
+                self.short[carrier] = self.problem.variables(injection.shape)
+                self.surplus[carrier] = self.problem.variables(injection.shape)
+                injection = injection + self.short[carrier] - self.surplus[carrier]
+            count = 0
+            if network := self.case.networks.get(carrier):
+                count = len(network.nodes)
+                self.flows[carrier] = FLOWS[network.physics](self.problem, self.case, network, injection[:, :count])
+            self._lossless_rows[carrier] = self.problem.constrain(injection[:, count:], 0, 0)
+        links = Links.join([devices.links, *(flow.links for flow in self.flows.values())])
+        self.convex = links[~links.two_sided]
+        self.convex.add_hull(self.problem, CURVE_ERROR, most=6)
+        self.links = links[links.two_sided]
+        if len(self.links):
+            self.links = narrowed(self.problem, self.links, self.problem.lower, self.problem.upper)
+
+    def add_broken_limits(self, x: Array) -> bool:
+        return any([flow.add_broken_limits(self.problem, x) for flow in self.flows.values()])  # noqa: C419
+
+    def objective(self, x: Array) -> float:
+        """With the convex costs on their exact curves."""
+        exact = x[: self.problem.column_count].copy()
+        exact[self.convex.y] = x[self.convex.x] ** 2
+        return float(self.problem.objective.value(exact))
+
+    def states(self, x: Array) -> States:
+        return joined([flow.states(x) for flow in self.flows.values()])
+
+    def prices(self, duals: Array) -> pd.DataFrame:
+        """Per unit of energy, with a column CARRIER.NODE for each node."""
+        costs, names = [], []
+        for carrier, nodes in self.case.nodes.items():
+            costs += [self.flows[carrier].marginal_costs(duals)] if carrier in self.flows else []
+            costs.append(duals[self._lossless_rows[carrier]])
+            names += [f"{carrier}.{node}" for node in nodes]
+        return pd.DataFrame((np.hstack(costs) / self.case.step_h).round(9) + 0.0, columns=names)

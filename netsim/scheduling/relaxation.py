@@ -1,0 +1,59 @@
+"""A model with each two-sided link widened to a convex hull, whose optimum is a proven lower bound."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from netsim.algebra import Affine, Problem
+from netsim.fields import Array
+from netsim.links import Links
+from netsim.scheduling.bounds import narrowed
+from netsim.scheduling.model import Model
+
+# A link that is off by less than this is not worth a cut or a binary.
+_CLOSE = 2e-5
+
+
+class Relaxation:
+    """`problem` follows the model's rows as they grow, and has its own for the hulls and their pieces."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.links = model.links
+        """The links whose hulls stand for the curves: the model's own, or pieces of them."""
+        self.problem: Problem = model.problem.copy()
+        self._rows_taken = model.problem.row_count
+        self._add_hull(self.links)
+
+    def _add_hull(self, links: Links) -> None:
+        links.add_hull(self.problem, 10 * _CLOSE, most=4)
+
+    def catch_up(self) -> None:
+        base, new = self.model.problem, slice(self._rows_taken, None)
+        if base.row_count > self._rows_taken:
+            rows = Affine(base.matrix[new], np.zeros(base.row_count - self._rows_taken))
+            self.problem.constrain(rows, base.row_lower[new], base.row_upper[new])
+        self._rows_taken = base.row_count
+        self.problem.integer[: base.column_count] = base.integer
+
+    def add_cuts(self, x: Array, cost_error: float) -> int:
+        on_costs = self.model.convex.add_cuts(self.model.problem, x, cost_error)
+        return on_costs + self.links.add_cuts(self.problem, x, _CLOSE)
+
+    def wrong(self, x: Array) -> Array:
+        return self.links.wrong(x, _CLOSE / 10) & (x[self.links.on] > 0.5)
+
+    def narrow(self, lower: Array, upper: Array) -> None:
+        """Tighten the hulls to column bounds that hold for every schedule better than the best one known."""
+        before = self.links
+        self.links = narrowed(self.problem, before, lower, upper)
+        self._add_hull(self.links[self.links.high - self.links.low < 0.9 * (before.high - before.low)])
+
+    def split(self, x: Array, chosen: Array) -> None:
+        """Give each chosen link a narrow piece around its x, so that its hull there is close to the curve."""
+        links = self.links[chosen]
+        at, width = x[links.x], links.high - links.low
+        knots = at[:, None] + width[:, None] * np.array([-0.1, 0.1])
+        pieces = links.split(self.problem, knots)
+        self._add_hull(pieces)
+        self.links = Links.join([self.links[~chosen], pieces])

@@ -1,0 +1,190 @@
+"""The search for the best schedule of one or more scenarios, with a proven bound."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsim.algebra import Problem
+from netsim.case.schema import Solver
+from netsim.fields import Array
+from netsim.progress import Progress
+from netsim.scheduling.exact import Point, make_exact, on_tangents
+from netsim.scheduling.model import Model
+from netsim.scheduling.relaxation import Relaxation
+from netsim.scheduling.risk import Risk
+from netsim.scheduling.solvers import LinearSolver, Solution, solve_milp
+
+# Without `prove`, hulls are split only while the gap is wider than this, or while that takes few binaries.
+_WIDE_GAP = 0.01
+_FEW_LINKS = 6
+_SPLITS = 8
+_SPLITS_FOR_A_SCHEDULE = 25
+_CUT_ROUNDS = 8
+_TANGENT_MILPS = 4
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: str
+    """optimal, feasible, infeasible or no_solution."""
+    points: list[Point]
+    """One for each scenario, or none."""
+    bound: float
+    stopped: str | None
+
+
+class Search:
+    """1. The relaxation gives a bound and a commitment.
+    2. LPs on tangents make its schedule exact, and MILPs on tangents let the commitment move.
+    3. While the gap is open, the relaxation is tightened where its solution was wrong, and solved again.
+    """
+
+    def __init__(self, models: Sequence[Model], risk: Risk, options: Solver, progress: Progress) -> None:
+        self.models, self.risk, self.progress = models, risk, progress
+        self.relaxations = [Relaxation(model) for model in models]
+        self.target = max(options.gap, options.prove or 0)
+        self.proving = options.prove is not None
+        # A part of the gap is left for the error of the curves.
+        curved = any(len(model.links) or len(model.convex) for model in models)
+        self.options = options.but(gap=0.7 * options.gap) if curved else options
+        self.best: list[Point] = []
+        self.objective, self.bound = math.inf, -math.inf
+        self._lp = LinearSolver(options)
+
+    @property
+    def gap(self) -> float:
+        if not self.best:
+            return math.inf
+        return max(self.objective - self.bound - 1e-6, 0) / max(abs(self.objective), 1e-9)
+
+    @property
+    def closed(self) -> bool:
+        return self.gap <= self.target + 1e-7
+
+    def run(self) -> Outcome:
+        splits, moved = 0, False
+        found, xs = self._solve_linear()
+        while found.x is not None:
+            if self.options.name != "highs" or any(it.problem.integer.any() for it in self.relaxations):
+                found, xs = self._solve([it.problem for it in self._caught_up()], "commitment")
+                if found.x is None:
+                    break
+            self.bound = max(self.bound, min(found.bound, self.objective))
+            enforced = self._enforce_rules(xs)
+            self._try(xs)
+            if self.closed or self.progress.stopped:
+                break
+            wrong = [relaxation.wrong(x) for relaxation, x in zip(self.relaxations, xs, strict=True)]
+            count = sum(int(it.sum()) for it in wrong)
+            if count and self.best and not enforced and not moved:
+                moved = True
+                self._move_commitment()
+            if self.closed:
+                break
+            if not enforced:
+                if not self._worth_tightening(splits, count) or not self._tighten(xs, wrong):
+                    break
+                splits += 1
+            found, xs = self._solve_linear()
+        if found.status == "infeasible" and self.best:
+            self.bound = self.objective  # narrowing has left nothing better
+        failure = "infeasible" if found.status == "infeasible" else "no_solution"
+        status = failure if not self.best else "optimal" if self.closed else "feasible"
+        stopped = None if status in ("optimal", "infeasible") else self.progress.stopped
+        return Outcome(status, self.best, min(self.bound, self.objective), stopped)
+
+    def _caught_up(self) -> list[Relaxation]:
+        for relaxation in self.relaxations:
+            relaxation.catch_up()
+        return self.relaxations
+
+    def _solve_linear(self) -> tuple[Solution, list[Array]]:
+        """Gather line limits and cuts on the LP relaxation, where solving again is cheap."""
+        rounds = 0
+        while True:
+            self.progress.say("linear relaxation")
+            joint, parts = self.risk.join([relaxation.problem for relaxation in self._caught_up()])
+            found = self._lp.solve(joint, self.progress.remaining_s)
+            if found.x is None:
+                return found, []
+            xs, rounds = [found.x[part] for part in parts], rounds + 1
+            self.bound = max(self.bound, min(found.bound, self.objective))
+            added = [model.add_broken_limits(x) for model, x in zip(self.models, xs, strict=True)]
+            if not any(added) and (rounds > _CUT_ROUNDS or not self._add_cuts(xs)):
+                return found, xs
+
+    def _add_cuts(self, xs: list[Array]) -> int:
+        return sum(it.add_cuts(x, self.options.gap / 10) for it, x in zip(self.relaxations, xs, strict=True))
+
+    def _solve(self, problems: list[Problem], label: str) -> tuple[Solution, list[Array]]:
+        joint, parts = self.risk.join(problems)
+        start = None
+        if self.best:
+            start = np.full(joint.column_count, np.nan)
+            for model, point, part in zip(self.models, self.best, parts, strict=True):
+                discrete = np.flatnonzero(model.problem.integer)
+                start[part.start + discrete] = point.x[discrete].round()
+            label += f" (proven gap {self.gap:.3%})"
+        found = solve_milp(joint, self.options, self.progress, label, start)
+        return found, [] if found.x is None else [found.x[part] for part in parts]
+
+    def _enforce_rules(self, xs: list[Array]) -> bool:
+        """Add the line limits and the binaries that were held back and that these solutions break."""
+        added = False
+        for model, x in zip(self.models, xs, strict=True):
+            added |= model.add_broken_limits(x) | model.devices.exclusives.make_binary(model.problem, x)
+        return added
+
+    def _try(self, xs: list[Array]) -> bool:
+        """Make these solutions exact, and keep them if they are the best so far."""
+        self.progress.say("exact flows and curves")
+        points = []
+        for model, x in zip(self.models, xs, strict=True):
+            if (point := make_exact(model, x)) is None:
+                return False
+            points.append(point)
+        objective = self.risk.objective([point.objective for point in points])
+        gain = self.objective - objective
+        if gain > 0:
+            self.best, self.objective = points, objective
+        return gain > self.options.gap * abs(objective) / 10
+
+    def _move_commitment(self) -> None:
+        """The hulls may have favoured a commitment that the exact equations do not. Tangents know better."""
+        for _ in range(_TANGENT_MILPS):
+            if self.progress.stopped or self.closed or not any(it.problem.integer.any() for it in self.models):
+                return
+            problems = []
+            for model, point in zip(self.models, self.best, strict=True):
+                links = model.links
+                at = np.where(point.x[links.on] > 0.5, point.x[links.x], (links.low + links.high) / 2)
+                problems.append(on_tangents(model, model.problem, at, point.penalty))
+            found, xs = self._solve(problems, "commitment on exact flows")
+            if found.x is None or self._same_choices(xs):
+                return
+            if not self._enforce_rules(xs) | self._try(xs):
+                return
+
+    def _same_choices(self, xs: list[Array]) -> bool:
+        return all(
+            (abs(x[: len(point.x)] - point.x)[model.problem.integer] < 0.5).all()
+            for model, point, x in zip(self.models, self.best, xs, strict=True)
+        )
+
+    def _worth_tightening(self, splits: int, wrong: int) -> bool:
+        if self.proving:
+            return True
+        if not self.best:
+            return splits < _SPLITS_FOR_A_SCHEDULE
+        return splits < _SPLITS and (wrong <= _FEW_LINKS or self.gap > _WIDE_GAP)
+
+    def _tighten(self, xs: list[Array], wrong: list[Array]) -> bool:
+        cuts = self._add_cuts(xs)
+        for relaxation, x, chosen in zip(self.relaxations, xs, wrong, strict=True):
+            if chosen.any():
+                relaxation.split(x, chosen)
+        return cuts > 0 or any(chosen.any() for chosen in wrong)
