@@ -211,6 +211,13 @@ class Problem:
         twin.objective = twin.include(self)
         return twin
 
+    def soften(self, rows: Array) -> Affine:
+        """Let these rows be missed, and return by how much each is."""
+        over, under = self.variables(len(rows)), self.variables(len(rows))
+        entries = (np.repeat([-1.0, 1.0], len(rows)), (np.tile(rows, 2), np.concatenate([over.columns, under.columns])))
+        self._rows = [self.matrix + sparse.csr_array(entries, shape=self.matrix.shape)]
+        return over + under
+
     def fix(self, columns: Array, values: Array | float) -> None:
         self.lower[columns] = self.upper[columns] = values
         self.integer[columns] = False

@@ -20,7 +20,13 @@ temperatures         heat nodes: supply side, °C
 return_temperatures  heat nodes: return side, °C
 heads                heat nodes: bar between supply and return
 losses               a column CARRIER.total for each network: power lost, or burnt in compressors
+
+A table whose name starts with "_" is state that a rolling horizon carries from window to window.
 """
+STATE_NAMES = (
+    "flows", "loading", "voltages", "angles", "pressures", "ratios", "mass_flows", "linepack",
+    "temperatures", "return_temperatures", "heads", "losses",
+)  # fmt: skip
 
 
 def joined(parts: list[States]) -> States:

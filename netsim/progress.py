@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import signal
 import threading
@@ -14,26 +15,35 @@ from contextlib import contextmanager
 class Progress:
     def __init__(self, show: Callable[[str], None] | None = None) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
-        self.interrupted = False
+        self._interrupt = threading.Event()
         self._show = show
         self._deadline = math.inf
-        self._stages: list[str] = []
+        self._labels: list[str] = []
+        self._timing = False
 
     def say(self, text: str) -> None:
         if self._show:
-            self._show(": ".join([*self._stages, text]))
+            self._show(": ".join([*self._labels, text]))
 
     @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        """Time a stage. One inside another counts for the outer."""
-        began = time.perf_counter()
-        self._stages.append(name)
+    def label(self, text: str) -> Iterator[None]:
+        self._labels.append(text)
         self.say("starting")
         try:
             yield
         finally:
-            self._stages.pop()
-            if not self._stages:
+            self._labels.pop()
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Time a stage. One inside another counts for the outer."""
+        began, outer, self._timing = time.perf_counter(), self._timing, True
+        try:
+            with self.label(name):
+                yield
+        finally:
+            self._timing = outer
+            if not outer:
                 self.seconds[name] += time.perf_counter() - began
 
     @contextmanager
@@ -44,6 +54,19 @@ class Progress:
             yield
         finally:
             self._deadline = outer
+
+    def share(self, fraction: float) -> Progress:
+        """A clock for one of several jobs, which ends after its fraction of the time that is left."""
+        part = copy.copy(self)
+        part._deadline = time.perf_counter() + fraction * self.remaining_s
+        return part
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupt.is_set()
+
+    def interrupt(self) -> None:
+        self._interrupt.set()
 
     @property
     def remaining_s(self) -> float:
@@ -64,7 +87,7 @@ class Progress:
         def handle(number: int, frame: object) -> None:
             if self.interrupted:
                 raise KeyboardInterrupt
-            self.interrupted = True
+            self.interrupt()
 
         previous = signal.signal(signal.SIGINT, handle)
         try:

@@ -126,8 +126,10 @@ class Case:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """One way the uncertain values may turn out. A deterministic run has one, named '1'."""
+    """One way the uncertain values may turn out. A deterministic run has one, named '1', with the case itself."""
 
     name: str
     probability: float
     case: Case
+    distance: float | None = None
+    """Between all samples and the scenarios that were kept of them. The same in each scenario of a set."""

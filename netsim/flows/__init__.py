@@ -3,7 +3,8 @@
 from netsim.flows.base import Flow
 from netsim.flows.gas import GasFlow
 from netsim.flows.heat import HeatFlow
+from netsim.flows.linepack import LinepackFlow
 from netsim.flows.power import PowerFlow
 
-FLOWS: dict[str, type[Flow]] = {"power": PowerFlow, "gas": GasFlow, "heat": HeatFlow}
+FLOWS: dict[str, type[Flow]] = {"power": PowerFlow, "gas": GasFlow, "linepack": LinepackFlow, "heat": HeatFlow}
 """By `Network.physics`."""

@@ -40,6 +40,8 @@ class Flow:
         self.injection = injection - network.margin("losses")
         self.links = Links.join([])
         self.balance_rows = np.zeros(injection.shape, int)
+        self.rules: dict[str, tuple[pd.Index, Array]] = {}
+        """Name → elements and their rows (steps × elements), for rules that can fail whatever is fed or drawn."""
         self.build(problem)
 
     def build(self, problem: Problem) -> None:
@@ -52,6 +54,10 @@ class Flow:
     def marginal_costs(self, duals: Array) -> Array:
         """Steps × nodes: what one more unit of power drawn for one step would cost."""
         return duals[self.balance_rows]
+
+    def burden(self, step: int, node: int, elements: pd.Index, directions: Array) -> Array:
+        """How much an injection at a node adds to each of some elements at their limits, in any common unit."""
+        return np.ones(len(elements))
 
     def states(self, x: Array) -> States:
         raise NotImplementedError

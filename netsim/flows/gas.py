@@ -47,14 +47,9 @@ class GasFlow(Flow):
         self._burnt = np.concatenate([np.zeros(len(network.pipes)), compressors["fuel_fraction"]])
         self._inlet, self._outlet = (self.squared[:, end[~self._is_pipe]] for end in network.ends)
         idle = np.where(network.in_service[:, ~self._is_pipe], 0, np.inf)
-        self._ratio_rows = {
-            "ratio_min": problem.constrain(
-                self._outlet - compressors["ratio_min"].to_numpy() ** 2 * self._inlet, -idle
-            ),
-            "ratio_max": problem.constrain(
-                compressors["ratio_max"].to_numpy() ** 2 * self._inlet - self._outlet, -idle
-            ),
-        }
+        for name, sign in (("ratio_min", 1.0), ("ratio_max", -1.0)):
+            beyond = self._outlet - compressors[name].to_numpy() ** 2 * self._inlet
+            self.rules[name] = compressors.index, problem.constrain(sign * beyond, -idle)
 
     def _leaving(self) -> Affine:
         incidence = self.network.incidence
@@ -108,7 +103,7 @@ class GasFlow(Flow):
         per_bar = reduced[self.squared.columns] * 2 * pressures / self._unit_bar2
         yield Limit("pressure_min", "bar", nodes, pressures, self._p_min, np.maximum(per_bar, 0))
         yield Limit("pressure_max", "bar", nodes, pressures, self._p_max, np.maximum(-per_bar, 0))
-        for name, rows in self._ratio_rows.items():
+        for name in ("ratio_min", "ratio_max"):
             limit = compressors[name].to_numpy()
-            saving = abs(duals[rows]) * 2 * limit * self._inlet.value(x)
+            saving = abs(duals[self.rules[name][1]]) * 2 * limit * self._inlet.value(x)
             yield Limit(name, "", compressors.index, self._ratios(pressures), limit, saving)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -128,6 +129,13 @@ class PowerFlow(Flow):
             if lines.size:
                 costs[grid.steps] += on_lines[np.ix_(grid.steps, lines)] @ grid.shift_factors(lines)
         return costs
+
+    def burden(self, step: int, node: int, elements: pd.Index, directions: Array) -> Array:
+        """The flow that is added if the injection goes to the bus for which it is largest."""
+        grid = next(grid for grid in self._grids if step in grid.steps)
+        island = next(island for island in grid.islands if node in island)
+        factors = directions[:, None] * grid.shift_factors(self.network.branches.index.get_indexer(elements))
+        return factors[:, node] - factors[:, island].min(axis=1)
 
     def states(self, x: Array) -> States:
         network, injection = self.network, self.injection.value(x) / self._base

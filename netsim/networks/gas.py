@@ -107,6 +107,22 @@ class GasNetwork(Network):
         volume_m3 = np.pi / 4 * (self.pipes["diameter_mm"] / 1000) ** 2 * self.pipes["length_m"]
         return volume_m3.to_numpy() * self.density_kg_m3_bar
 
+    @property
+    def initial_bar(self) -> Array | None:
+        """With linepack: the pressures before the first step. None: they are those after the last."""
+        given = self.before.get("p_bar", self.nodes["p_initial_bar"].to_numpy())
+        return None if np.isnan(given).all() else given
+
+    @property
+    def least_final_kg(self) -> float | None:
+        """The gas that the pipes must hold after the last step, unless the pressures repeat."""
+        if "end_kg" in self.before:
+            return float(self.before["end_kg"])
+        if (pressures := self.initial_bar) is None:
+            return None
+        means = (abs(self.incidence) @ pressures)[: len(self.pipes)] / 2
+        return float((self.capacity_kg_bar * means) @ self.ever_in_service[: len(self.pipes)])
+
     def faults(self) -> Iterator[RowFault]:
         yield from self._disorder("nodes", "p_min_bar", "p_max_bar")
         yield from self._disorder("nodes", "p_min_bar", "p_initial_bar")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from netsim.algebra import Affine
 from netsim.case.model import Case
 from netsim.fields import Array
 from netsim.findings import States, joined
@@ -19,24 +18,15 @@ CURVE_ERROR = 2e-5
 
 
 class Model:
-    """`problem` holds every linear row. What ties y to x in the two-sided `links` is left to each pass.
+    """`problem` holds every linear row. What ties y to x in the two-sided `links` is left to each pass."""
 
-    An elastic model may break each node's balance, and minimises by how much in place of the cost.
-    """
-
-    def __init__(self, devices: DeviceModel, elastic: bool = False) -> None:
+    def __init__(self, devices: DeviceModel) -> None:
         self.devices = devices
         self.case: Case = devices.case
         self.problem = devices.problem.copy()
         self.flows: dict[str, Flow] = {}
-        self.short: dict[str, Affine] = {}
-        self.surplus: dict[str, Affine] = {}
         self._lossless_rows: dict[str, Array] = {}
         for carrier, injection in devices.injections.items():
-            if elastic:
-                self.short[carrier] = self.problem.variables(injection.shape)
-                self.surplus[carrier] = self.problem.variables(injection.shape)
-                injection = injection + self.short[carrier] - self.surplus[carrier]
             count = 0
             if network := self.case.networks.get(carrier):
                 count = len(network.nodes)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,13 +13,14 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.model import Scenario
+from netsim.fields import Array
 from netsim.findings import States
 from netsim.progress import Progress
 from netsim.scheduling.devices import DeviceModel
 from netsim.scheduling.exact import Point, sensitivities
 from netsim.scheduling.model import Model
 from netsim.scheduling.risk import Risk
-from netsim.scheduling.search import Search
+from netsim.scheduling.search import Outcome, Search
 from netsim.scheduling.solvers import Solution
 
 
@@ -53,17 +57,47 @@ class Plan:
 
 
 def plan(scenarios: Sequence[Scenario], progress: Progress, near: Sequence[pd.DataFrame] | None = None) -> Plan:
-    """Schedule the scenarios as one problem: at least cost, or as near as can be to the schedules in `near`."""
+    """Schedule the scenarios: at least cost, or as near as can be to the schedules in `near`."""
     progress.say("building the model")
     targets = [None] * len(scenarios) if near is None else near
     models = [Model(DeviceModel(it.case, target)) for it, target in zip(scenarios, targets, strict=True)]
-    case, probabilities = scenarios[0].case, np.array([scenario.probability for scenario in scenarios])
-    apart = case.uncertainty is not None and case.uncertainty.commitment == "per_scenario"
-    shared = [] if apart else [model.devices.first_stage for model in models]
+    return solve(models, np.array([scenario.probability for scenario in scenarios]), progress)
+
+
+def solve(models: Sequence[Model], probabilities: Array, progress: Progress) -> Plan:
+    case = models[0].case
+    shared = [model.devices.first_stage for model in models]
     risk = Risk(probabilities / probabilities.sum(), case.uncertainty.cvar if case.uncertainty else None, shared)
+    apart = not shared[0].size or (case.uncertainty is not None and case.uncertainty.commitment == "per_scenario")
     with progress.limit(case.solver.time_limit_s):
-        outcome = Search(models, risk, case.solver, progress).run()
+        if apart and len(models) > 1:
+            outcome = _side_by_side(models, risk, progress)
+        else:
+            outcome = Search(models, risk, case.solver, progress).run()
     dispatches = [Dispatch(model, point) for model, point in zip(models, outcome.points, strict=False)]
     for dispatch in dispatches:
         dispatch.model.devices.exclusives.require_bounded(dispatch.point.x)
     return Plan(outcome.status, dispatches, outcome.bound, outcome.stopped)
+
+
+def _side_by_side(models: Sequence[Model], risk: Risk, progress: Progress) -> Outcome:
+    """Scenarios that share no decision. Mean and CVaR both rise with every cost, so each is best on its own.
+
+    Threads are enough, as HiGHS releases the interpreter while it works.
+    """
+    options = models[0].case.solver
+    workers = min(options.threads or os.cpu_count() or 1, len(models)) if options.name == "highs" else 1
+
+    def search(number: int) -> Outcome:
+        clock = progress.share(1 / math.ceil((len(models) - number) / workers))
+        return Search([models[number]], Risk(np.ones(1), None), options.but(threads=1), clock).run()
+
+    with ThreadPoolExecutor(workers) as pool:
+        outcomes = list(pool.map(search, range(len(models))))
+    statuses = {outcome.status for outcome in outcomes}
+    status = next(worst for worst in ("infeasible", "no_solution", "feasible", "optimal") if worst in statuses)
+    stopped = next((outcome.stopped for outcome in outcomes if outcome.stopped), None)
+    if not all(outcome.points for outcome in outcomes):
+        return Outcome(status, [], -math.inf, stopped)
+    points = [outcome.points[0] for outcome in outcomes]
+    return Outcome(status, points, risk.objective([outcome.bound for outcome in outcomes]), stopped)

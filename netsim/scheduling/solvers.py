@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import threading
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -97,17 +98,17 @@ def solve_milp(
     return Solution("solved" if done else "stopped", x, info.objective_function_value, info.mip_dual_bound)
 
 
-_threads = 0
+_pool = threading.local()
 
 
 def _load(problem: Problem, options: Solver, limit_s: float, integer: bool) -> highspy.Highs:
-    global _threads
+    threads = options.threads or 0
     highs = highspy.Highs()
-    if _threads != (options.threads or 0):
-        # HiGHS keeps one pool of threads for the whole process, and fails if a model asks for another size.
+    if getattr(_pool, "size", None) != threads:
+        # HiGHS keeps one pool for each calling thread, and fails if a model asks for another size.
         highspy.Highs.resetGlobalScheduler(True)
-        _threads = options.threads or 0
-    settings = {"output_flag": False, "time_limit": limit_s, "threads": _threads, "random_seed": options.seed}
+        _pool.size = threads
+    settings = {"output_flag": False, "time_limit": limit_s, "threads": threads, "random_seed": options.seed}
     for name, value in settings.items():
         highs.setOptionValue(name, value)
     matrix = problem.matrix

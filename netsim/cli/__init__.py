@@ -1,0 +1,34 @@
+"""Private. The command line. Each command imports what it needs when it runs, so that the others start fast."""
+
+from __future__ import annotations
+
+import sys
+
+import typer
+
+from netsim.cli import cases, runs
+from netsim.errors import InputError
+
+app = typer.Typer(
+    help="Schedule coupled power, gas and heat networks, and check the schedule against their full physics.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.command()(runs.run)
+app.command()(runs.validate)
+app.command()(cases.cases)
+app.command()(cases.init)
+app.command()(runs.report)
+
+
+def main() -> None:
+    """Exit with 0 for a schedule that holds, 1 for none or one with violations, and 2 for bad input."""
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="netsim")
+    except InputError as error:
+        for line in str(error).splitlines():
+            print(f"error: {line}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,98 @@
+"""The commands that schedule, validate and report."""
+
+from __future__ import annotations
+
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from netsim.cli.options import CaseName, Gap, Ignore, NoPhysics, NoRepair, Out, Set, TimeLimit, load_case
+from netsim.cli.terminal import live_progress, print_summary
+
+if TYPE_CHECKING:
+    from netsim.case.model import Case
+    from netsim.results.result import Result
+
+
+def run(
+    case: CaseName,
+    out: Out = None,
+    changes: Set = None,
+    ignore: Ignore = "",
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    no_physics: NoPhysics = False,
+    no_repair: NoRepair = False,
+    prove: Annotated[
+        float | None, typer.Option(metavar="GAP", help="Tighten the bound until this gap is proven.")
+    ] = None,
+    window: Annotated[int | None, typer.Option(metavar="STEPS", help="Schedule this many steps at a time.")] = None,
+    overlap: Annotated[
+        int | None, typer.Option(metavar="STEPS", help="Steps of a window that the next redoes. Default: a third.")
+    ] = None,
+    vss: Annotated[bool, typer.Option("--vss", help="Also find the value of the stochastic solution.")] = False,
+) -> None:
+    """Schedule a case, check it against the full physics, repair it, and write results and a report."""
+    with live_progress() as progress:
+        with progress.stage("read"):
+            loaded = load_case(case, changes, ignore, gap=gap, time_limit_s=time_limit, prove=prove)
+            folder = _prepare(loaded, out, "", [])
+            from netsim.pipeline.jobs import run_case
+            from netsim.pipeline.stages import Stages
+        result = run_case(loaded, Stages(progress, not no_physics, not no_repair), window, overlap, vss)
+        progress.say("writing results")
+        result.save(folder)
+    _finish(result, folder)
+
+
+def validate(
+    case: CaseName,
+    schedule: Annotated[Path, typer.Argument(metavar="SCHEDULE.csv", help="A schedule of all devices, or of some.")],
+    repair: Annotated[bool, typer.Option("--repair", help="Find the nearest schedule that holds.")] = False,
+    out: Out = None,
+    changes: Set = None,
+    ignore: Ignore = "",
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+) -> None:
+    """Check a schedule from anywhere against the device rules and the full physics."""
+    with live_progress() as progress:
+        with progress.stage("read"):
+            loaded = load_case(case, changes, ignore, gap=gap, time_limit_s=time_limit)
+            folder = _prepare(loaded, out, "-repaired" if repair else "-validated", [schedule.resolve()])
+            from netsim.pipeline.jobs import validate_case
+            from netsim.pipeline.stages import Stages
+        result = validate_case(loaded, schedule, Stages(progress, repair=repair))
+        progress.say("writing results")
+        result.save(folder)
+    _finish(result, folder)
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Results of a run, validation or study.")],
+) -> None:
+    """Draw report.html again from saved results."""
+    from netsim.report import redraw
+
+    print(f"Wrote {redraw(folder)}.")
+
+
+def _prepare(case: Case, out: Path | None, ending: str, inputs: list[Path]) -> Path:
+    """Warn of likely slips, and make sure of the folder before any time is spent."""
+    from netsim.case.doubts import doubts
+    from netsim.results.store import require_free
+
+    for doubt in doubts(case):
+        print(f"warning: {doubt}", file=sys.stderr)
+    folder = out or Path("results") / ((re.sub(r"[^\w-]+", "-", case.name).strip("-")[:80] or "case") + ending)
+    require_free(folder, {*inputs, *case.source.files})
+    return folder
+
+
+def _finish(result: Result, folder: Path) -> None:
+    print_summary(result, folder)
+    if result.cost is None or result.verdict == "violated":
+        raise typer.Exit(1)

@@ -1,0 +1,43 @@
+"""A device whose schedule is given, so that the rest of the system is scheduled around it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from netsim.devices.base import DeviceSpec, largest
+from netsim.fields import Array
+
+if TYPE_CHECKING:
+    from netsim.scheduling.block import Block
+
+
+class Given(DeviceSpec):
+    """No type of a case file. It keeps the reactive behaviour of the device that it stands for."""
+
+    powers: dict[str, Any]
+    """Carrier → power into the node in each step."""
+    reactive_load: Any
+    voltage_range: tuple[float, float] | None
+    voltage_pu: float | None
+
+    @property
+    def carriers(self) -> tuple[str, ...]:
+        return tuple(self.powers)
+
+    @property
+    def size(self) -> float:
+        return largest(*self.powers.values())
+
+    @property
+    def reactive_range(self) -> tuple[float, float] | None:
+        return self.voltage_range
+
+    @property
+    def reactive_draw(self) -> tuple[Array, Array]:
+        return self.reactive_load, np.zeros_like(self.reactive_load)
+
+    def build(self, block: Block) -> None:
+        for carrier, power in self.powers.items():
+            block.feed(carrier, power)

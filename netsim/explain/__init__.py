@@ -1,0 +1,1 @@
+"""Private. Why: congestion, curtailment, shed load and infeasibility, as tables and as sentences."""

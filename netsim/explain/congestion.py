@@ -1,0 +1,86 @@
+"""The limits that bind, and what relief from each is worth."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from netsim.devices import Supply
+from netsim.fields import Array
+from netsim.flows.base import Limit
+from netsim.scheduling.plan import Dispatch
+
+COLUMNS = ["step", "network", "element", "quantity", "unit", "value", "limit", "shadow_price", "rent"]
+# Limits on a flow of energy. They count as reached without a shadow price too, unlike a pressure, whose level
+# is often free and then rests on a limit for no reason.
+ON_FLOW = ("line_flow", "pipe_flow")
+ON_SUPPLY = ("supply_max", "supply_min")
+
+
+def binding_limits(dispatch: Dispatch) -> pd.DataFrame:
+    """A row for each limit and step. `shadow_price` is the saving an hour for one unit of relief.
+
+    The rent of a limit on energy is its shadow price times the energy. A network's remaining rent, the gap between
+    what its buyers pay and its sellers get, is shared among its other limits by shadow price times limit.
+    """
+    model, x, duals = dispatch.model, dispatch.point.x, dispatch.sensitivities
+    noise = 1e-7 * abs(model.prices(duals.duals).to_numpy()).max(initial=0) * model.case.step_h + 1e-9
+    tables = [_rows(carrier, limit, noise) for carrier, limit in _supply_limits(dispatch)]
+    for carrier, flow in model.flows.items():
+        limits = [_rows(carrier, limit, noise) for limit in flow.limits(x, duals.duals, duals.reduced)]
+        rent = -(flow.marginal_costs(duals.duals) * flow.injection.value(x)).sum(axis=1)
+        if limits := [table for table in limits if len(table)]:
+            tables.append(_share_rent(pd.concat(limits, ignore_index=True), rent))
+    if not (tables := [table for table in tables if len(table)]):
+        return pd.DataFrame(columns=COLUMNS)
+    table = pd.concat(tables, ignore_index=True)
+    table["shadow_price"] /= model.case.step_h
+    return table.sort_values("step", kind="stable", ignore_index=True)
+
+
+def _rows(carrier: str, it: Limit, noise: float) -> pd.DataFrame:
+    value, limit, saving = np.broadcast_arrays(it.value, it.limit, it.saving)
+    reached = (it.quantity in ON_FLOW) & (abs(value) >= abs(limit) * (1 - 1e-6)) & (limit != 0)
+    chosen = reached | (saving > noise)
+    steps, elements = np.nonzero(chosen)
+    saving = np.where(saving > noise, saving, 0)[chosen]
+    values = (steps + 1, carrier, it.elements[elements], it.quantity, it.unit, value[chosen], limit[chosen], saving)
+    return pd.DataFrame(dict(zip(COLUMNS, (*values, saving * abs(limit[chosen])), strict=True)))
+
+
+def _share_rent(table: pd.DataFrame, rent: Array) -> pd.DataFrame:
+    shared = ~table["quantity"].isin(ON_FLOW)
+    own, weights = table["rent"].where(~shared, 0), table["rent"].where(shared, 0)
+    left = np.maximum(rent[table["step"] - 1] - own.groupby(table["step"]).transform("sum"), 0)
+    return table.assign(rent=own + (left * weights / weights.groupby(table["step"]).transform("sum")).fillna(0))
+
+
+def _supply_limits(dispatch: Dispatch) -> Iterator[tuple[str, Limit]]:
+    case = dispatch.model.case
+    for device in case.devices:
+        if isinstance(spec := device.spec, Supply):
+            columns = dispatch.model.devices.variables[device.name, "bought"][:, None]
+            bought, reduced = dispatch.point.x[columns], dispatch.sensitivities.reduced[columns]
+            for quantity, limit, sign in (("supply_max", spec.max, -1), ("supply_min", spec.min, 1)):
+                saving = np.maximum(sign * reduced, 0) * (limit > 0)[:, None] * spec.available[:, None]
+                name = pd.Index([device.name])
+                yield spec.carrier, Limit(quantity, case.units.power, name, bought, limit[:, None], saving)
+
+
+def ranking(limits: pd.DataFrame, step_h: float) -> pd.DataFrame:
+    """One row a limit, weighted by the `probability` of each row of `limits`.
+
+    Limits have different units, so they are ranked by `relief_worth`: the saving if the limit gave way by 1 %.
+    """
+    hours = limits["probability"] * step_h
+    parts = limits[["network", "element", "quantity", "unit"]].assign(
+        hours=hours,
+        shadow_price=limits["shadow_price"] * hours,
+        rent=limits["rent"] * limits["probability"],
+        relief_worth=0.01 * limits["limit"].abs() * limits["shadow_price"] * hours,
+    )
+    table = parts.groupby(["network", "element", "quantity", "unit"], as_index=False, sort=False).sum()
+    table["shadow_price"] /= table["hours"]
+    return table.sort_values(["relief_worth", "hours"], ascending=False, kind="stable", ignore_index=True)

@@ -1,0 +1,85 @@
+"""A cause for every unit of energy that is curtailed.
+
+In each step, the renewable could have replaced what other devices on its island put out. That output is taken in
+layers, the loosest first: what only the network or the cost kept, then ramps, heat duty, minimum times and outputs,
+then room that a store lacks. What is left is surplus. So each cause gets what would be freed without it, once the
+causes before it are gone too.
+"""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from netsim.case.model import Case, Device
+from netsim.devices import Renewable
+from netsim.explain.congestion import ON_SUPPLY
+from netsim.explain.layers import FREE, layers
+from netsim.explain.surroundings import Surroundings
+from netsim.scheduling.plan import Dispatch
+
+COLUMNS = ["step", "device", "cause", "element", "energy"]
+_ORDER = (FREE, "ramp", "heat_duty", "min_time", "min_output", "full_store")
+
+
+def curtailment_causes(dispatch: Dispatch, limits: pd.DataFrame) -> pd.DataFrame:
+    """Of the linear schedule. `limits` are its binding limits."""
+    case, schedule = dispatch.model.case, dispatch.schedule
+    surroundings, rows = Surroundings(case), []
+    layers_of = cache(lambda device, carrier: layers(case, device, carrier, schedule))
+    curtailed = curtailed_power(case, schedule)
+    renewables = {device.name: device for device in case.devices}
+    for step in np.flatnonzero((curtailed > 0).any(axis=1)):
+        used: dict[tuple[str, str, str], float] = {}
+        for name, left in curtailed.iloc[step][lambda row: row > 0].items():
+            ((carrier, node),) = renewables[name].nodes.items()
+            blocker = _blocker(dispatch, limits, renewables[name], step)
+            for layer in _ORDER:
+                others = surroundings.of(carrier, node, step)
+                for other in (it for it in others if layer in layers_of(it, carrier)):
+                    key = other.name, carrier, layer
+                    part = min(left, layers_of(other, carrier)[layer][step] - used.get(key, 0))
+                    if part > 1e-7 * case.size:
+                        used[key], left = used.get(key, 0) + part, left - part
+                        cause = layer if layer != FREE else "network" if blocker else "cheaper_source"
+                        rows.append((step + 1, name, cause, blocker if cause == "network" else other.name, part))
+            if left > 0:
+                priced = _blocker(dispatch, limits[limits["shadow_price"] > 0], renewables[name], step)
+                rows.append((step + 1, name, "network" if priced else "surplus", priced, left))
+    table = pd.DataFrame(rows, columns=COLUMNS).groupby(COLUMNS[:-1], as_index=False, sort=False).sum()
+    return table.assign(energy=table["energy"].astype(float) * case.step_h)
+
+
+def curtailed_power(case: Case, schedule: pd.DataFrame) -> pd.DataFrame:
+    """Steps × renewables."""
+    names = [device.name for device in case.devices if isinstance(device.spec, Renewable)]
+    return schedule[[f"{name}.curtailed" for name in names]].set_axis(names, axis=1).clip(lower=0)
+
+
+def _blocker(dispatch: Dispatch, limits: pd.DataFrame, device: Device, step: int) -> str:
+    """The limit of the device's network that more of its output would press on most, or ''."""
+    ((carrier, node),) = device.nodes.items()
+    if not dispatch.model.case.on_network(carrier, node):
+        return ""
+    flow = dispatch.model.flows[carrier]
+    rows = limits[limits["step"].eq(step + 1) & limits["network"].eq(carrier) & ~limits["quantity"].isin(ON_SUPPLY)]
+    if rows.empty:
+        return ""
+    position = flow.network.nodes.index.get_loc(node)
+    burden = flow.burden(step, position, pd.Index(rows["element"]), np.sign(rows["limit"].to_numpy()))
+    weights = np.where(burden > 1e-6, burden * (rows["shadow_price"].to_numpy() + 1e-9), 0)
+    return rows["element"].iloc[weights.argmax()] if weights.any() else ""
+
+
+def after_repair(case: Case, causes: pd.DataFrame, schedule: pd.DataFrame) -> pd.DataFrame:
+    """The causes, fitted to a repaired schedule: scaled where it curtails less, with `physics` for any more."""
+    final = (curtailed_power(case, schedule) * case.step_h).set_axis(range(1, case.steps + 1)).stack()
+    final = final.rename_axis(["step", "device"]).astype(float)
+    linear = causes.groupby(["step", "device"])["energy"].sum().reindex(final.index, fill_value=0.0)
+    scale = (final / linear).clip(upper=1).reindex(pd.MultiIndex.from_frame(causes[["step", "device"]]))
+    more = (final - linear).rename("energy").reset_index().assign(cause="physics", element="")[COLUMNS]
+    parts = [part[part["energy"] > 0] for part in (causes.assign(energy=causes["energy"] * scale.to_numpy()), more)]
+    table = pd.concat([part for part in parts if len(part)] or parts[:1])
+    return table.sort_values("step", kind="stable", ignore_index=True)

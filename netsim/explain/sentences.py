@@ -1,0 +1,169 @@
+"""The few findings of a result that matter, in plain words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import groupby
+from typing import Any
+
+import pandas as pd
+
+CAUSES = {
+    "network": "the limit of {}",
+    "heat_duty": "the heat duty of {}",
+    "ramp": "the ramp limit of {}",
+    "min_time": "the minimum up or down time of {}",
+    "min_output": "the minimum output of {}",
+    "full_store": "{} being full",
+    "cheaper_source": "{} being cheaper",
+    "surplus": "plain surplus",
+    "physics": "limits that only the full physics shows",
+}
+_LIMITS = {
+    "line_flow": ("line {}", "rating"),
+    "pipe_flow": ("heat pipe {}", "flow limit"),
+    "pressure_min": ("{network} node {}", "lowest pressure"),
+    "pressure_max": ("{network} node {}", "highest pressure"),
+    "ratio_min": ("compressor {}", "lowest ratio"),
+    "ratio_max": ("compressor {}", "highest ratio"),
+    "consumer_head": ("{network} node {}", "least head"),
+    "pump_head": ("{network} node {}", "most pump head"),
+    "temperature_min": ("{network} node {}", "lowest temperature"),
+    "temperature_max": ("{network} node {}", "highest temperature"),
+    "supply_max": ("supply {}", "max"),
+    "supply_min": ("supply {}", "min"),
+}
+_MOST_OF_A_KIND = 3
+
+
+def number(value: float) -> str:
+    """Four digits, or all those before the point."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:.4g}"
+
+
+def listing(items: Iterable[str], most: int, separator: str = ", ") -> str:
+    items = list(items)
+    return separator.join(items[:most] + [f"and {len(items) - most} more"] * (len(items) > most))
+
+
+def steps_text(steps: Iterable[int]) -> str:
+    """'step 3', or 'steps 1-4, 9'."""
+    ordered = sorted(set(steps))
+    runs = [[step for _, step in run] for _, run in groupby(enumerate(ordered), lambda pair: pair[1] - pair[0])]
+    spans = (f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    return f"step{'s' * (len(ordered) > 1)} {listing(spans, most=5)}"
+
+
+def describe_limit(row: Any) -> str:
+    element, limit = _LIMITS.get(row.quantity, ("{network} {}", row.quantity.replace("_", " ")))
+    amount = f"{number(abs(row.limit))} {row.unit}".strip()
+    return f"{element.format(row.element, network=row.network)} is at its {limit} of {amount}"
+
+
+def findings(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    """What is wrong comes first, then what costs money."""
+    weights = dict(tables["scenarios"][["scenario", "probability"]].to_numpy()) if "scenarios" in tables else {}
+    sentences = list(_search(summary))
+    sentences += _violations(tables.get("violations"))
+    sentences += _shortfalls(tables.get("shortfalls"), summary, weights)
+    sentences += _repair(summary)
+    sentences += _curtailment(tables.get("curtailment"), summary, weights)
+    sentences += _congestion(tables, summary["units"]["currency"])
+    return sentences
+
+
+def _search(summary: Mapping[str, Any]) -> Iterator[str]:
+    if stopped := summary["stopped"]:
+        why = "was interrupted" if stopped == "interrupted" else "reached its time limit"
+        what = "before it found a schedule" if summary["cost"] is None else "and this is the best schedule it had found"
+        yield f"The search {why} {what}."
+    elif summary["status"] == "no_solution":
+        yield "No schedule that meets the exact flow equations was found, though none is proven impossible."
+    if summary["status"] == "infeasible":
+        yield "No schedule can meet all balances and limits."
+
+
+def _violations(table: pd.DataFrame | None) -> Iterator[str]:
+    if table is None or table.empty:
+        return
+    table = table.assign(excess=(table["value"] - table["limit"]).abs().fillna(0))
+    # The worst element of each kind comes first, so that many low voltages do not hide a pipe.
+    table = table.sort_values("excess", ascending=False, kind="stable")
+    rank = table.groupby(["network", "quantity"])["element"].transform(lambda names: names.factorize()[0])
+    groups = list(
+        table.loc[rank.sort_values(kind="stable").index].groupby(["network", "element", "quantity"], sort=False)
+    )
+    for (network, element, quantity), rows in groups[: 2 * _MOST_OF_A_KIND]:
+        worst = rows.loc[rows["excess"].idxmax()]
+        amounts = f", at worst {worst['value']:.6g} against {worst['limit']:.6g}" if worst["excess"] else ""
+        yield f"Violated: {quantity} of {element} ({network}) in {steps_text(rows['step'])}{amounts}."
+    if (more := len(groups) - 2 * _MOST_OF_A_KIND) > 0:
+        yield f"{more} more limits are violated: see violations.csv."
+
+
+def _expected(table: pd.DataFrame, column: str, weights: Mapping[str, float]) -> pd.Series:
+    return table[column] * (table["scenario"].map(weights).astype(float) if weights else 1.0)
+
+
+def _shortfalls(table: pd.DataFrame | None, summary: Mapping[str, Any], weights: Mapping[str, float]) -> Iterator[str]:
+    if table is None:
+        return
+    unit = summary["units"]["power"]
+    for carrier, rows in table[table["kind"] == "shed"].groupby("carrier", sort=False):
+        energy = _expected(rows, "power", weights).sum() * summary["step_h"]
+        loads = listing(rows["device"].str.split("[@#]").str[0].unique(), most=3)
+        cause = rows.loc[rows["power"].idxmax(), "cause"]
+        yield f"{number(energy)} {unit}h of {carrier} load ({loads}) is shed in {steps_text(rows['step'])}: {cause}."
+    groups = list(table[table["kind"] != "shed"].groupby(["kind", "carrier", "node", "device"], sort=False))
+    for (kind, carrier, node, device), rows in groups[: 2 * _MOST_OF_A_KIND]:
+        worst = rows.loc[rows["power"].idxmax()]
+        when = f"in step {worst['step']}" + (f" of scenario {worst['scenario']}" if weights else "")
+        also = f" The same happens in {steps_text(others)}." if (others := {*rows["step"]} - {worst["step"]}) else ""
+        if kind == "rule":
+            yield f"{device}: {worst['cause']}; {when} it is off by {number(worst['power'])}.{also}"
+        else:
+            place = f"{carrier} node {node}" + (f" ({device})" if device else "")
+            gap = f"{number(worst['power'])} {unit} {'short' if kind == 'short' else 'in surplus'}"
+            yield f"The {place} is {gap} {when}: {worst['cause']}.{also}"
+    if (more := len(groups) - 2 * _MOST_OF_A_KIND) > 0:
+        yield f"{more} more nodes or rules are affected: see shortfalls.csv."
+
+
+def _repair(summary: Mapping[str, Any]) -> Iterator[str]:
+    units = summary["units"]
+    for carrier, energy in summary["unscheduled_energy"].items():
+        yield (
+            f"The {carrier} network takes {number(energy)} {units['power']}h beyond the schedule. "
+            "The sources have room for it, but the cost leaves it out."
+        )
+    if repair := summary["repair"]:
+        broken = dict.fromkeys(f"{it['quantity']} of {it['element']}" for it in summary["linear"]["violations"])
+        before = f"broke {listing(broken, most=3)}" if broken else "lacked the networks' losses"
+        change = f"{'added' if repair['cost'] >= 0 else 'saved'} {number(abs(repair['cost']))} {units['currency']}"
+        yield f"Before repair the schedule {before}. The repair {change}."
+        yield from repair["notes"]
+
+
+def _curtailment(table: pd.DataFrame | None, summary: Mapping[str, Any], weights: Mapping[str, float]) -> Iterator[str]:
+    if table is None or (total := _expected(table, "energy", weights).sum()) < 1e-6:
+        return
+    shares = (_expected(table, "energy", weights) / total).groupby([table["cause"], table["element"]]).sum()
+    parts = [
+        f"{share:.0%} by {CAUSES[cause].format(element)}"
+        for (cause, element), share in shares.nlargest(_MOST_OF_A_KIND).items()
+        if share >= 0.005
+    ]
+    yield f"{number(total)} {summary['units']['power']}h is curtailed, caused {', '.join(parts)}."
+
+
+def _congestion(tables: Mapping[str, pd.DataFrame], currency: str) -> Iterator[str]:
+    if "congestion" not in tables:
+        return
+    ranked, keys = tables["congestion"], ["network", "element", "quantity"]
+    # The worst of each kind, as one tight gas pipe shows up as limits on several nodes.
+    worst = ranked.groupby(["network", "quantity"], sort=False).head(1).head(2 * _MOST_OF_A_KIND)
+    for row in worst.itertuples():
+        steps = tables["binding_limits"].merge(worst.loc[[row.Index], keys])
+        text = describe_limit(next(steps.itertuples()))
+        worth = f"; 1 % more room would save {number(row.relief_worth)} {currency}" if row.relief_worth > 0 else ""
+        yield f"{text[0].upper()}{text[1:]} in {steps_text(steps['step'])}{worth}."
