@@ -14,7 +14,7 @@ from netsim.scheduling.solvers import LinearSolver, Solution
 
 # The error left in a link, relative to its fuel curve or squared pressure: some 1e-5 bar in a pipe.
 EXACT = 1e-6
-_PASSES = 80
+_PASSES = 120
 _PENALTY_RISES = 4
 
 
@@ -29,10 +29,13 @@ class Point:
     penalty: float
 
 
-def on_tangents(model: Model, columns: Problem, at: Array, penalty: float) -> Problem:
+def on_tangents(
+    model: Model, columns: Problem, at: Array, penalty: float, moves: tuple[Array, float] | None = None
+) -> Problem:
     """The model with each two-sided link replaced by its tangent at `at`, which may be missed at a price.
 
-    The tangents are the first rows, so that rows which the model gains later leave an LP's basis valid.
+    `moves` limits how far each x may go from `at`, and prices that. The model's own rows come last, so that
+    those which it gains later leave an LP's basis valid.
     """
     links, base, problem = model.links, model.problem, Problem()
     problem.variables(base.column_count, columns.lower, columns.upper, columns.integer)
@@ -40,8 +43,13 @@ def on_tangents(model: Model, columns: Problem, at: Array, penalty: float) -> Pr
     # The tangent of x·|x| at zero is flat, and would hide that a drop in pressure can drive a flow.
     slope = np.where(links.signed, np.maximum(2 * abs(at), np.sqrt(FINEST)), 2 * at)
     problem.constrain(links.line(slope, at) - above + below, 0, 0)
+    toll: Affine | float = 0.0
+    if moves:
+        up, down = problem.variables(len(links), 0, moves[0]), problem.variables(len(links), 0, moves[0])
+        problem.constrain(Affine.of(links.x) - up + down, at, at)
+        toll = moves[1] * (up + down).sum()
     problem.constrain(Affine(base.matrix, np.zeros(base.row_count)), base.row_lower, base.row_upper)
-    problem.objective = base.objective + (penalty * links.worth * (above + below)).sum()
+    problem.objective = base.objective + (penalty * links.worth * (above + below)).sum() + toll
     return problem
 
 
@@ -53,39 +61,40 @@ def make_exact(model: Model, x: Array) -> Point | None:
     discrete = np.flatnonzero(model.problem.integer)
     fixed.fix(discrete, x[discrete].round())
     exclusives.settle(fixed, x, exclusives.broken(x))
-    solver = LinearSolver(model.case.solver)
-    # At first, an error as large as the whole quantity costs about as much as a whole step.
-    penalty = max(abs(model.problem.cost) @ abs(x[:width]), abs(model.problem.cost).max(initial=0), 1.0)
-    penalty *= 10 / model.case.steps
-    at, move, radius, rises = x[links.x], np.zeros(len(links)), np.full(len(links), np.inf), 0
+    solver, best = LinearSolver(model.case.solver), None
+    money = max(abs(model.problem.cost) @ abs(x[:width]), abs(model.problem.cost).max(initial=0), 1e-9)
+    # At first, an error as large as the whole quantity costs as much as ten whole steps.
+    penalty, rises = 10 * money / model.case.steps, 0
+    at, move, radius = x[links.x], np.zeros(len(links)), np.full(len(links), np.inf)
     for number in range(_PASSES):
-        problem = on_tangents(model, fixed, at, penalty)
-        problem.lower[links.x], problem.upper[links.x] = at - radius, at + radius
-        found = solver.solve(problem)
+        # A token cost on every move keeps the LP from jumping between equally good corners.
+        found = solver.solve(on_tangents(model, fixed, at, penalty, (radius, EXACT * money / max(len(links), 1))))
         if found.x is None:
             if np.isinf(radius).all():
-                return None
+                break
             radius[:] = np.inf
             continue
         x, broken = found.x, exclusives.broken(found.x)
         exclusives.settle(fixed, x, broken)
         changed = model.add_broken_limits(x) | broken.any()
         changed |= number < _PASSES / 2 and model.convex.add_cuts(model.problem, x, EXACT / 10) > 0
-        if not changed and not links.wrong(x, EXACT).any():
-            return Point(x[:width], model.objective(x), fixed, penalty)
         step = x[links.x] - at
-        if not changed and (step**2 <= np.maximum(EXACT / links.worth, FINEST) / 2).all():
+        held = abs(step) > 0.99 * radius
+        if not changed and not links.wrong(x, EXACT).any():
+            last, point = best, Point(x[:width], model.objective(x), fixed, penalty)
+            best = point if last is None or point.objective < last.objective else last
+            if not held.any() or (last and last.objective - point.objective < EXACT * money / 10):
+                break
+        elif not (changed or held.any()) and (step**2 <= np.maximum(EXACT / links.worth, FINEST) / 2).all():
             # Nothing moves, yet a tangent is missed: either that is too cheap, or no such schedule exists.
             if (rises := rises + 1) > _PENALTY_RISES:
-                return None
-            penalty, radius = 20 * penalty, np.full(len(links), np.inf)
-        elif number >= _PASSES / 3:
-            radius = np.minimum(radius, np.maximum(abs(step), 1e-4)) * 0.7
-        else:
-            swung = step * move < 0
-            radius = np.where(swung, abs(step) / 2, np.where(abs(step) > 0.99 * radius, 1.5 * radius, radius))
-        at, move = x[links.x], np.where(abs(step) > 1e-9, step, move)
-    return None
+                break
+            penalty *= 20
+        radius = np.where(step * move < 0, np.maximum(abs(step) / 2, 1e-6), np.where(held, 1.5 * radius, radius))
+        if number >= _PASSES / 2:
+            radius = np.minimum(radius, np.where(held, 1.5, 0.7) * np.maximum(abs(step), 1e-4))
+        at, move = x[links.x], np.where(abs(step) > 1e-9, step, move) * (number > 0)
+    return best
 
 
 def sensitivities(model: Model, point: Point) -> Solution:
