@@ -77,7 +77,7 @@ class DeviceSpec(Spec):
 
     @property
     def size(self) -> float:
-        """The largest finite power that the fields name, as a scale for tolerances."""
+        """The largest finite power that the fields name."""
         raise NotImplementedError
 
     @property

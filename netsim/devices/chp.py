@@ -57,6 +57,13 @@ class Chp(Plant):
         powers, ones = self.corners[:, 0], np.ones_like(self.available)
         return Range(powers.min() * ones, powers.max() * ones, self.ramp_up, self.ramp_down)
 
+    def power_limits(self, heat: Array) -> tuple[Array, Array]:
+        """The least and the most power at which the region allows each heat."""
+        heat = np.clip(heat, self.corners[:, 1].min(), self.corners[:, 1].max())
+        cuts = shapely.linestrings([[(-1, level), (self.size + 1, level)] for level in heat])
+        bounds = shapely.bounds(shapely.intersection(self.shape.buffer(1e-9 * self.size), cuts))
+        return bounds[:, 0], bounds[:, 2]
+
     @property
     def products(self) -> tuple[str, ...]:
         return ELECTRICITY, HEAT

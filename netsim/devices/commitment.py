@@ -56,7 +56,7 @@ class Commitment(Spec):
     initial_output: float | None = None
     """Output before the first step. Absent for a unit that is on: the first step has no ramp limit."""
     initial_mode: Name | None = None
-    """The mode that gave `initial_output`, for a converter with several."""
+    """The mode that a converter was in. Absent: the first if there is an `initial_output`, else any."""
     must_run: Switches = default(0)
     """1 or true in the steps in which the unit is on whenever it is available."""
 

@@ -100,16 +100,20 @@ class Converter(Conversion, Source):
     def size(self) -> float:
         return largest(*(limit for mode in self.all_modes for limit in (mode.range.min, mode.range.max)))
 
-    def output_before(self, mode: Mode) -> float | None:
-        """A mode's first output ahead of the first step, if it is known. The first mode is the initial one."""
-        rules = self.commitment
-        if rules is None or (rules.initially_on and rules.initial_output is None):
+    def was_in(self, mode: Mode) -> bool | None:
+        """Whether the unit ran in this mode ahead of the first step. None: it was on, in whichever it begins with."""
+        rules, modes = self.commitment, self.all_modes
+        if rules and not rules.initially_on:
+            return False
+        if not rules or (len(modes) > 1 and rules.initial_mode is None and rules.initial_output is None):
             return None
-        return rules.initial_output if self._was_in(mode) else 0.0
+        return mode.name == (rules.initial_mode or modes[0].name)
 
-    def _was_in(self, mode: Mode) -> bool:
-        rules = self.commitment
-        return bool(rules and rules.initially_on and mode.name == (rules.initial_mode or self.all_modes[0].name))
+    def output_before(self, mode: Mode) -> float | None:
+        """A mode's first output ahead of the first step, if it is known."""
+        if self.was_in(mode) is False:
+            return 0.0
+        return self.commitment.initial_output if self.commitment else None
 
     def build(self, block: Block) -> None:
         modes, unit = self.all_modes, commit(block, self.commitment, self.available)
@@ -132,8 +136,8 @@ class Converter(Conversion, Source):
         on = block.variable(f"on_{mode.name}", 0, self.available, integer=True)
         start = block.variable(f"enter_{mode.name}", 0, 1)
         stop = block.variable(f"leave_{mode.name}", 0, 1)
-        # A unit that is on in an unknown state is taken to have been in the mode that it begins with.
-        before = earlier(on, on[0] if self.output_before(mode) is None else float(self._was_in(mode)))
+        was_on = self.was_in(mode)
+        before = earlier(on, on[0] if was_on is None else float(was_on))
         block.equal(f"status_{mode.name}", on - before, start - stop)
         block.at_most(f"entered_{mode.name}", start, on)
         block.at_most(f"left_{mode.name}", stop, 1 - on)
