@@ -89,7 +89,7 @@ class Case:
 
     @cached_property
     def size(self) -> float:
-        """The largest power that a device names, as a scale for tolerances."""
+        """The largest power that a device names, as a stand-in where a limit is needed and none is given."""
         return max((device.spec.size for device in self.devices), default=0.0) or 1.0
 
     @cached_property

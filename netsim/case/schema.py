@@ -52,7 +52,7 @@ class Solver(Spec):
 
 class Tolerances(Spec):
     power: NonNegative = 1e-5
-    """Device rules and balances, as a fraction of the device's or the node's size."""
+    """Device rules, as a fraction of the device's peak power, or of a tenth of the schedule's if that is more."""
     loading: NonNegative = 1e-4
     """Line ratings and pipe flow limits, as a fraction."""
     voltage_pu: NonNegative = 1e-4

@@ -41,11 +41,11 @@ def curtailment_causes(dispatch: Dispatch, limits: pd.DataFrame) -> pd.DataFrame
                 for other in (it for it in others if layer in layers_of(it, carrier)):
                     key = other.name, carrier, layer
                     part = min(left, layers_of(other, carrier)[layer][step] - used.get(key, 0))
-                    if part > 1e-7 * case.size:
+                    if part > 1e-6 * left:
                         used[key], left = used.get(key, 0) + part, left - part
                         cause = layer if layer != FREE else "network" if blocker else "cheaper_source"
                         rows.append((step + 1, name, cause, blocker if cause == "network" else other.name, part))
-            if left > 0:
+            if left > 1e-9:
                 priced = _blocker(dispatch, limits[limits["shadow_price"] > 0], renewables[name], step)
                 rows.append((step + 1, name, "network" if priced else "surplus", priced, left))
     table = pd.DataFrame(rows, columns=COLUMNS).groupby(COLUMNS[:-1], as_index=False, sort=False).sum()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from netsim.case.model import Case, Device
 from netsim.devices import Chp, Converter, Demand, Generator, Storage, Supply
@@ -56,10 +55,8 @@ def layers(case: Case, device: Device, carrier: str, schedule: pd.DataFrame) -> 
 def _least_power(spec: Chp, heat: Array, power: Array) -> Array:
     """The least power at which the region allows each step's heat. Zero where less heat would not lower it."""
     corners = spec.corners
-    cuts = shapely.linestrings([[(-1, h), (corners[:, 0].max() + 1, h)] for h in heat])
-    least = shapely.bounds(shapely.intersection(spec.shape.buffer(1e-9 * spec.size), cuts))[:, 0]
     lowest = corners[corners[:, 0] == corners[:, 0].min()]
-    return np.where(heat > lowest[:, 1].max(), np.fmin(least, power), 0)
+    return np.where(heat > lowest[:, 1].max(), np.fmin(spec.power_limits(heat)[0], power), 0)
 
 
 def _unit_layers(

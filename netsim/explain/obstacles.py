@@ -61,7 +61,7 @@ class Obstacles:
         amount = f"{number(power)} {self.case.units.power}"
         if not short:
             held = "its ramp" if self._binds(name, "ramp_down", step) else "its own limits"
-            return f"{name} is held at {amount} by {held}" if power > 1e-6 * self.case.size else ""
+            return f"{name} is held at {amount} by {held}" if power > 1e-6 else ""
         if not spec.available[step]:
             return f"{name} is unavailable"
         if f"{name}.on" in schedule and schedule[f"{name}.on"].iloc[step] < 0.5:

@@ -64,6 +64,3 @@ class Flow:
 
     def limits(self, x: Array, duals: Array, reduced: Array) -> Iterator[Limit]:
         raise NotImplementedError
-
-    def losses(self, total: Array) -> pd.DataFrame:
-        return self.network.labelled(total[:, None], pd.Index(["total"]))

@@ -87,7 +87,7 @@ class GasFlow(Flow):
             "flows": network.labelled(flows, network.branches.index),
             "mass_flows": network.labelled(flows / self._per_kg_s, network.branches.index),
             "pressures": network.labelled(pressures, network.nodes.index),
-            "losses": self.losses(self.flow.value(x) @ self._burnt),
+            "losses": network.total(self.flow.value(x) @ self._burnt),
         }
         if len(network.compressors):
             ratios = np.where(network.in_service[:, ~self._is_pipe], self._ratios(pressures), np.nan)

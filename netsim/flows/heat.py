@@ -34,7 +34,7 @@ class HeatFlow(Flow):
         )
         above_ground = water.supply_temperature_c + water.return_temperature_c - 2 * water.ground_temperature_c
         least, most = self.injection.range(problem.lower, problem.upper)
-        live = self._live_pipes(feeds=most > 1e-12, draws=least < -1e-12)
+        live = network.live_pipes(feeds=most > 1e-12, draws=least < -1e-12)
         self._loss = live * network.conductance_w_k * above_ground * per_watt
         self._rating = network.branches["max_flow_kg_s"].to_numpy() * self._per_kg_s
         self._most = np.where(live, self._rating * (1 - network.margin("rating")), 0)
@@ -55,26 +55,6 @@ class HeatFlow(Flow):
             self.links = add_friction(
                 problem, self.flow / self._per_kg_s, drop, 2 * network.resistance, reach, 10, live
             )
-
-    def _live_pipes(self, feeds: Array, draws: Array) -> Array:
-        """Steps × pipes: on a path between two nodes that can exchange heat. In all others the water stands."""
-        live = np.zeros(self.network.in_service.shape, bool)
-        known: dict[tuple[bytes, ...], int] = {}
-        for step, mask in enumerate(self.network.in_service):
-            key = (mask.tobytes(), feeds[step].tobytes(), draws[step].tobytes())
-            if key in known:
-                live[step] = live[known[key]]
-                continue
-            known[key] = step
-            # Such a path, closed through one outside node, is a cycle.
-            graph = self.network.graph(mask)
-            for island in self.network.islands(mask):
-                if feeds[step, island].any() and draws[step, island].any():
-                    graph.add_edges_from((-1, node) for node in island[(feeds | draws)[step, island]])
-            for part in nx.biconnected_components(graph):
-                if -1 in part:
-                    live[step, [pipe for *_, pipe in graph.subgraph(part - {-1}).edges(keys=True)]] = True
-        return live
 
     def _reach_in_trees(self, least: Array, most: Array) -> Array:
         """The most that each pipe can carry, from what lies behind it. No limit for pipes in or between loops."""
@@ -118,7 +98,7 @@ class HeatFlow(Flow):
             "flows": network.labelled(flows + self._loss / 2, pipes),
             "mass_flows": network.labelled(flows / self._per_kg_s, pipes),
             "loading": network.labelled(abs(flows[:, rated]) / self._rating[rated], pipes[rated]),
-            "losses": self.losses(self._loss.sum(axis=1)),
+            "losses": network.total(self._loss.sum(axis=1)),
         }
 
     def limits(self, x: Array, duals: Array, reduced: Array) -> Iterator[Limit]:

@@ -147,7 +147,7 @@ class PowerFlow(Flow):
             "flows": network.labelled(flows, network.branches.index),
             "loading": network.labelled(abs(flows[:, rated]) / self._rating[rated], network.branches.index[rated]),
             "angles": network.labelled(angles, network.nodes.index),
-            "losses": self.losses(np.full(len(flows), network.nodes["shunt_mw"].sum() / self.case.units.mw)),
+            "losses": network.total(np.full(len(flows), network.nodes["shunt_mw"].sum() / self.case.units.mw)),
         }
 
     def limits(self, x: Array, duals: Array, reduced: Array) -> Iterator[Limit]:

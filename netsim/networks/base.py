@@ -11,6 +11,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from netsim.fields import Array, Spec
 
@@ -116,9 +117,23 @@ class Network:
         """The positions of the nodes of each connected part."""
         return [np.array(sorted(part)) for part in nx.connected_components(self.graph(mask))]
 
+    def island_numbers(self, branches: Array | bool = True) -> Array:
+        """Steps × nodes: a number from 0 for each island of each step, joined only by the chosen branches."""
+        steps, chosen = np.nonzero(self.in_service & branches)
+        count, size = len(self.nodes), len(self.in_service) * len(self.nodes)
+        links = (np.ones(len(steps)), tuple(steps * count + end[chosen] for end in self.ends))
+        return connected_components(sparse.csr_array(links, shape=(size, size)), directed=False)[1].reshape(-1, count)
+
     def labelled(self, values: Array, names: pd.Index) -> pd.DataFrame:
         """A table of states: a row a step, and a column CARRIER.ELEMENT for each name."""
         return pd.DataFrame(values, columns=[f"{self.carrier}.{name}" for name in names])
+
+    def own(self, table: pd.DataFrame, names: pd.Index) -> Array:
+        """The reverse of `labelled`."""
+        return table[[f"{self.carrier}.{name}" for name in names]].to_numpy(float)
+
+    def total(self, values: Array) -> pd.DataFrame:
+        return self.labelled(values[:, None], pd.Index(["total"]))
 
     def margin(self, name: str) -> Array | float:
         return self.margins.get(name, 0.0)

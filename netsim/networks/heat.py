@@ -6,7 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Self
 
+import networkx as nx
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 from pydantic import model_validator
 
 from netsim.fields import Array, NonNegative, Positive, Spec, require_order
@@ -76,9 +79,9 @@ class HeatNetwork(Network):
 
     @property
     def resistance(self) -> Array:
-        """R of one pipe in Δp = R·m·|m|, in bar/(kg/s)²: 8·λ·L / (π²·D⁵·ρ), with λ = (2·log₁₀(D/k) + 1.14)⁻²."""
+        """R of one pipe in Δp = R·m·|m|, in bar/(kg/s)²: 8·λ·L / (π²·D⁵·ρ), with λ = (2·log₁₀(3.71·D/k))⁻²."""
         pipes = self.branches
-        friction = (2 * np.log10(pipes["diameter_mm"] / pipes["roughness_mm"]) + 1.14) ** -2
+        friction = (2 * np.log10(3.71 * pipes["diameter_mm"] / pipes["roughness_mm"])) ** -2
         pascal = 8 * friction * pipes["length_m"] / (np.pi**2 * (pipes["diameter_mm"] / 1000) ** 5)
         return pascal.to_numpy() / (1e5 * self.settings.density_kg_m3)
 
@@ -86,6 +89,44 @@ class HeatNetwork(Network):
     def conductance_w_k(self) -> Array:
         """What one pipe loses for each kelvin above the ground."""
         return (self.branches["loss_w_m_k"] * self.branches["length_m"]).to_numpy()
+
+    def live_pipes(self, feeds: Array, draws: Array) -> Array:
+        """Steps × pipes: on a path between two nodes that can exchange heat. In all others the water stands."""
+        live = np.zeros(self.in_service.shape, bool)
+        known: dict[tuple[bytes, ...], int] = {}
+        for step, mask in enumerate(self.in_service):
+            key = (mask.tobytes(), feeds[step].tobytes(), draws[step].tobytes())
+            if key in known:
+                live[step] = live[known[key]]
+                continue
+            known[key] = step
+            # Such a path, closed through one outside node, is a cycle.
+            graph = self.graph(mask)
+            for island in self.islands(mask):
+                if feeds[step, island].any() and draws[step, island].any():
+                    graph.add_edges_from((-1, node) for node in island[(feeds | draws)[step, island]])
+            for part in nx.biconnected_components(graph):
+                if -1 in part:
+                    live[step, [pipe for *_, pipe in graph.subgraph(part - {-1}).edges(keys=True)]] = True
+        return live
+
+    def pipe_flows(self, node_flows: Array, mask: Array) -> Array:
+        """The flows in kg/s that friction gives, for node flows that add up to zero in each island. By Newton."""
+        flows, pipes = np.zeros(len(mask)), np.flatnonzero(mask)
+        free = np.setdiff1d(np.arange(len(self.nodes)), [island[0] for island in self.islands(mask)])
+        if not free.size or not (scale := abs(node_flows).max()):
+            return flows
+        incidence, resistance, flow = self.incidence[pipes][:, free], self.resistance[pipes], flows[pipes]
+        slope = resistance * scale
+        for _ in range(100):
+            base, ease = flow - resistance * flow * abs(flow) / slope, sparse.diags_array(1 / slope)
+            heads = spsolve(sparse.csc_array(incidence.T @ ease @ incidence), node_flows[free] - incidence.T @ base)
+            flow, last = base + ease @ (incidence @ np.atleast_1d(heads)), flow
+            slope = 2 * resistance * np.maximum(abs(flow), 1e-6 * scale)
+            if abs(flow - last).max() < 1e-9 * scale:
+                break
+        flows[pipes] = np.where(abs(flow) < 1e-8 * scale, 0, flow)
+        return flows
 
     def faults(self) -> Iterator[RowFault]:
         yield from self._disorder("nodes", "t_min_c", "t_max_c")

@@ -74,7 +74,10 @@ def _moves(case: Case, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFram
         switched = int((abs(after[on] - before[on]) > 0.5).sum()) if on in after and on in before else 0
         for carrier in device.spec.carriers:
             change = (after[f"{device.name}.{carrier}"] - before[f"{device.name}.{carrier}"]).to_numpy()
-            if abs(change).max() > case.tolerances.power * (device.spec.size or case.size) or switched:
+            if (
+                abs(change).max() > case.tolerances.power * abs(after[f"{device.name}.{carrier}"]).max() + 1e-6
+                or switched
+            ):
                 up, down = (np.maximum(sign * change, 0).sum() * case.step_h for sign in (1, -1))
                 rows.append((device.name, carrier, up, down, abs(change).max(), switched))
     table = pd.DataFrame(rows, columns=["device", "carrier", "up", "down", "largest", "steps_switched"])

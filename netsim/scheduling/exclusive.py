@@ -25,7 +25,6 @@ class Exclusives:
         self._case = case
         self._devices = [pair[0] for pair in pairs]
         self._owner = np.repeat(np.arange(len(pairs)), case.steps)[both]
-        self._noise = 1e-7 * np.array([min(it.spec.size, case.size) or case.size for it in self._devices])[self._owner]
         # A flow without a limit needs a stand-in for one. No schedule may reach it: see `require_bounded`.
         self._ceiling = 100 * (sum(device.spec.size for device in case.devices) or 1.0)
         most = [np.nan_to_num(problem.upper[side], posinf=self._ceiling) for side in (self.first, self.second)]
@@ -35,7 +34,8 @@ class Exclusives:
         problem.constrain(Affine.of(self.second) + most[1] * switch, upper=most[1])
 
     def broken(self, x: Array) -> Array:
-        return np.minimum(x[self.first], x[self.second]) > self._noise
+        smaller, larger = np.sort([x[self.first], x[self.second]], axis=0)
+        return smaller > 1e-7 * (1 + larger)
 
     def make_binary(self, problem: Problem, x: Array) -> bool:
         """Enforce the rule in all steps of each device that breaks it, as it would move on to the next step."""

@@ -1,0 +1,114 @@
+"""What a failed repair teaches the MILP: losses, margins, and units that must run for the voltage."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+
+from netsim.case.model import Case, Device
+from netsim.explain.sentences import listing, steps_text
+from netsim.fields import Array
+from netsim.nonlinear.base import Equations
+from netsim.nonlinear.gas import GasEquations
+from netsim.nonlinear.power import PowerEquations
+from netsim.repairing.redispatch import Redispatch
+
+# A balance that is missed by less than this share of its network's throughput is met.
+_NOISE = 1e-5
+# Each round keeps this much further from the limits that were in the way, so that the MILP's answer changes.
+_CAUTION = 0.01
+
+
+def troubled_steps(attempt: Redispatch) -> Array:
+    """The steps in which a balance is missed, or more load is shed than the MILP did."""
+    if not attempt.converged:
+        return np.ones(attempt.case.steps, bool)
+    now, before = (
+        it.filter(regex=r"\.shed$").sum(axis=1).to_numpy() for it in (attempt.schedule(), attempt.dispatch.schedule)
+    )
+    peak = max((equations.unit for equations in attempt.equations.values()), default=1.0)
+    # Where the MILP itself sheds, every unit that could help is on already, and losses only add to it.
+    troubled = (now > _NOISE * peak) & (now > 1.1 * before)
+    for equations in attempt.equations.values():
+        troubled |= abs(equations.extra.value(attempt.x)).max(axis=1) > _NOISE
+        if isinstance(equations, PowerEquations):
+            troubled |= abs(equations.missing_reactive.value(attempt.x)).max(axis=1) > _NOISE
+    return troubled
+
+
+def learn(case: Case, attempt: Redispatch, troubled: Array, caution: int, notes: list[str]) -> Case:
+    """`case`, which may hold earlier lessons, with those of this attempt."""
+    networks, devices = dict(case.networks), case.devices
+    for carrier, equations in attempt.equations.items():
+        margins = dict(networks[carrier].margins)
+        for name, values in _margins(equations, attempt, troubled, caution * _CAUTION).items():
+            margins[name] = values if name == "losses" else np.maximum(values, margins.get(name, 0))
+        networks[carrier] = replace(networks[carrier], margins=margins)
+        if "rating" in margins and (lines := equations.network.branches.index[margins["rating"].any(axis=0)]).size:
+            notes.append(f"The MILP was solved again with a margin on {listing(lines, most=5)}.")
+        if isinstance(equations, PowerEquations):
+            notes.append(f"The MILP was solved again with the {carrier} network's losses.")
+            devices = _with_voltage_support(devices, equations, attempt, troubled, notes)
+    return replace(case, networks=networks, devices=devices)
+
+
+def _margins(equations: Equations, attempt: Redispatch, troubled: Array, caution: float) -> dict[str, Array]:
+    network, x, when = equations.network, attempt.x, troubled[:, None]
+    states, nodes = equations.states(x), network.nodes
+    if isinstance(equations, GasEquations):
+        pressures, low, high = (
+            states["pressures"].to_numpy(),
+            nodes["p_min_bar"].to_numpy(),
+            nodes["p_max_bar"].to_numpy(),
+        )
+        step = caution * (high - low) * when * (network.physics == "linepack")
+        return {"p_min_bar": step * (pressures < low + 1e-3), "p_max_bar": step * (pressures > high - 1e-3)}
+    full = when & (states["loading"].to_numpy() > 0.999)
+    if isinstance(equations, PowerEquations):
+        # The share of the rating that reactive power takes is not there for the DC model.
+        active = abs(states["flows"].to_numpy()) * attempt.case.units.mw / network.branches["rating_mva"].to_numpy()
+        losses = equations.line_losses(x) @ abs(network.incidence) / 2 * (1 + 10 * caution * when)
+        return {"rating": np.where(full, np.minimum(1 - active + caution, 0.5), 0), "losses": losses}
+    heads, water = states["heads"].to_numpy(), network.settings
+    at_limit = when & (heads.max(axis=1, keepdims=True) > (water.pump_head_max_bar or np.inf) - 1e-3)
+    return {"rating": full * 2 * caution, "head_bar": at_limit * np.ones(heads.shape) * 4 * caution * heads.max()}
+
+
+def _with_voltage_support(
+    devices: tuple[Device, ...], equations: PowerEquations, attempt: Redispatch, troubled: Array, notes: list[str]
+) -> tuple[Device, ...]:
+    """In each step in which the voltage was in the way, the idle unit nearest to the worst bus must run."""
+    network, holders, x = equations.network, equations.injections.holders, attempt.x
+    missing = abs(equations.missing_reactive.value(x))
+    at_floor = equations.live & (equations.voltage.value(x) < network.nodes["v_min_pu"].to_numpy() + 1e-5)
+    need = np.where(missing > _NOISE, 1 + missing, at_floor) * troubled[:, None]
+    by_name, reactance = {device.name: device for device in devices}, abs(network.branches["x_pu"].to_numpy())
+    forced: dict[str, list[int]] = {}
+    for step in np.flatnonzero(need.any(axis=1)):
+        graph = network.graph(network.in_service[step])
+        distance = nx.single_source_dijkstra_path_length(
+            graph, int(need[step].argmax()), weight=lambda a, b, lines: reactance[list(lines)].min()
+        )
+        idle = [
+            (distance[bus], name)
+            for name, bus, running in zip(holders.names, holders.bus, holders.running[step], strict=True)
+            if not running and bus in distance and _can_start(by_name[name], step, attempt.case.step_h)
+        ]
+        if idle:
+            forced.setdefault(min(idle)[1], []).append(int(step))
+    for name, steps in forced.items():
+        spec = by_name[name].spec
+        rules = spec.commitment  # type: ignore[attr-defined]
+        must_run = np.maximum(rules.must_run, np.isin(np.arange(len(troubled)), steps))
+        by_name[name] = replace(by_name[name], spec=spec.but(commitment=rules.but(must_run=must_run)))
+        notes.append(f"{name} must run in {steps_text(step + 1 for step in steps)} to hold the voltage.")
+    return tuple(by_name.values())
+
+
+def _can_start(device: Device, step: int, step_h: float) -> bool:
+    rules = getattr(device.spec, "commitment", None)
+    if rules is None or not device.spec.available[step]:
+        return False
+    return rules.initially_on or rules.initially_off_h + step * step_h >= rules.min_down_h - 1e-9

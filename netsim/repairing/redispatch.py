@@ -1,0 +1,109 @@
+"""One nonlinear problem over all steps: the devices with their discrete choices fixed, on the exact networks."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from netsim.algebra import Affine
+from netsim.case.model import Case
+from netsim.fields import Array
+from netsim.findings import States, joined
+from netsim.flows import FLOWS, Flow
+from netsim.injections import Injections
+from netsim.nonlinear import ipopt
+from netsim.nonlinear.base import Equations
+from netsim.nonlinear.gas import GasEquations, LinepackEquations
+from netsim.nonlinear.heat import HeatEquations
+from netsim.nonlinear.power import PowerEquations
+from netsim.nonlinear.program import Program
+from netsim.progress import Progress
+from netsim.scheduling.plan import Dispatch
+
+_EQUATIONS: dict[str, type[Equations]] = {
+    "power": PowerEquations,
+    "gas": GasEquations,
+    "linepack": LinepackEquations,
+    "heat": HeatEquations,
+}
+# A missed balance costs this many times the dearest power, so that it is the last resort.
+_PENALTY = 50
+_ATTEMPTS = 4
+
+
+class Redispatch:
+    """`case` is the true one: the dispatch may come from one with margins, which the exact equations do not need."""
+
+    def __init__(self, case: Case, dispatch: Dispatch, progress: Progress) -> None:
+        self.case, self.dispatch, self._devices = case, dispatch, dispatch.model.devices
+        self.program = program = Program()
+        penalty = self._add_devices()
+        self.equations: dict[str, Equations] = {}
+        self._linear: list[Flow] = []
+        for carrier, injection in self._devices.injections.items():
+            count = 0
+            if network := case.networks.get(carrier):
+                count = len(network.nodes)
+                if network.physics in _EQUATIONS:
+                    injections = Injections(case, carrier, dispatch.schedule, self._devices.table)
+                    self.equations[carrier] = _EQUATIONS[network.physics](program, injections, dispatch.states, penalty)
+                else:
+                    first = program.column_count
+                    self._linear.append(FLOWS[network.physics](program, case, network, injection[:, :count]))
+                    program.guess(np.arange(first, program.column_count), 0.0, 10.0)
+            program.constrain(injection[:, count:], 0, 0)
+        self.converged, self.x = self._solve(progress)
+
+    def _add_devices(self) -> float:
+        """Returns the price of a missed balance."""
+        program, devices = self.program, self._devices
+        program.objective = program.include(devices.problem)
+        x, links = self.dispatch.point.x[: program.column_count].copy(), devices.links
+        discrete = np.flatnonzero(self.dispatch.model.problem.integer[: program.column_count])
+        program.fix(discrete, x[discrete].round())
+        pairs = devices.exclusives
+        pairs.settle(program, x, np.maximum(x[pairs.first], x[pairs.second]) > 1e-6)
+        off = x[links.on] < 0.5
+        program.fix(links.y[off], 0)
+        x[links.y] = x[links.x] ** 2
+        rows = program.constrain(Affine.of(links.y[~off]), 0, 0)
+        program.add_terms(rows, [Affine.of(links.x[~off])], lambda value: -value * value)
+        typical = float(np.quantile(abs(self.dispatch.schedule).max(), 0.9)) or 1.0
+        size = np.minimum(np.maximum(-program.lower, program.upper), np.maximum(abs(x), typical))
+        size[size <= 0] = size[links.x] = size[links.y] = 1.0
+        program.guess(np.arange(len(x)), x, size)
+        free = program.lower < program.upper
+        per_power = abs(program.cost) * np.where(np.isin(np.arange(len(x)), links.y), 1 / typical, 1)
+        return _PENALTY * (float(per_power[free].max(initial=0)) or 1.0)
+
+    def _solve(self, progress: Progress) -> tuple[bool, Array]:
+        def keep_going(iteration: int) -> bool:
+            progress.say(f"nonlinear problem, iteration {iteration}")
+            return True
+
+        pairs = self._devices.exclusives
+        for attempt in range(1, _ATTEMPTS + 1):
+            answer = ipopt.solve(self.program, keep_going)
+            x = ipopt.without_dust(self.program, answer.x)
+            if not answer.converged or not (broken := pairs.broken(x)).any():
+                break
+            pairs.settle(self.program, x, broken | (attempt == _ATTEMPTS - 1))
+        return answer.converged, np.concatenate([x[: (own := self._devices.problem.column_count)], answer.x[own:]])
+
+    @property
+    def objective(self) -> float:
+        return float(self._devices.problem.objective.value(self.x))
+
+    def states(self) -> States:
+        return joined([it.states(self.x) for it in (*self.equations.values(), *self._linear)])
+
+    def schedule(self) -> pd.DataFrame:
+        columns = {}
+        for equations in self.equations.values():
+            if isinstance(equations, PowerEquations):
+                holders, reactive = equations.injections.holders, equations.reactive.value(self.x) * equations.unit
+                voltages = np.where(holders.running, equations.voltage.value(self.x)[:, holders.bus], np.nan)
+                for number, name in enumerate(holders.names):
+                    columns |= {f"{name}.reactive": reactive[:, number], f"{name}.v_pu": voltages[:, number]}
+        schedule = self._devices.schedule(self.x)
+        return pd.concat([schedule, pd.DataFrame(columns, schedule.index).round(9) + 0.0], axis=1)
