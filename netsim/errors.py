@@ -37,6 +37,10 @@ class InputError(ValueError):
         return "\n".join(map(str, self.faults))
 
 
+class InputWarning(UserWarning):
+    """The input was used, but perhaps not as it was meant."""
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or else a short list."""
     names = list(known)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Protocol, Self
@@ -73,24 +74,28 @@ def _resolve(value: Any, horizon: Horizon) -> Array:
     if isinstance(value, str):
         try:
             if value not in horizon.profiles:
-                return np.full(horizon.steps, _number(value))
+                return np.broadcast_to(_number(value), horizon.steps)
         except ValueError:
             pass
         return horizon.profiles.series(value)
     if isinstance(value, Mapping):
         raise ValueError("expected a number, a list or the name of a profile column")
     if not hasattr(value, "__len__"):
-        return np.full(horizon.steps, _number(value))
+        return np.broadcast_to(_number(value), horizon.steps)
     if len(value) != horizon.steps:
         raise ValueError(f"the list has {len(value)} values, but the case has {horizon.steps} steps")
     return np.array([_number(item) for item in value])
 
 
+def _switch(value: Any) -> Any:
+    return {"true": 1, "false": 0}.get(str(value).lower(), value)
+
+
 def _series(rule: Callable[[Array], Array], wording: str, booleans: bool = False) -> PlainValidator:
     def validate(value: Any, info: ValidationInfo) -> Array:
         assert isinstance(info.context, Horizon)
-        if booleans and not isinstance(value, str | Mapping) and np.asarray(value, object).ndim <= 1:
-            value = np.vectorize(lambda v: int(v) if isinstance(v, bool) else v, [object])(value).tolist()
+        if booleans and not isinstance(value, Mapping):
+            value = [_switch(item) for item in value] if isinstance(value, list | np.ndarray) else _switch(value)
         values = _resolve(value, info.context)
         if (wrong := np.flatnonzero(~rule(values))).size:
             where = f" in step {wrong[0] + 1}" if wrong.size < values.size else ""
@@ -124,7 +129,7 @@ def default(value: Any) -> Any:
 def _text(value: Any) -> Any:
     if isinstance(value, bool):
         return str(value).lower()
-    return str(value) if isinstance(value, int | float | np.number) else value
+    return str(value) if isinstance(value, int | float | np.number | datetime.date) else value
 
 
 Text = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 from netsim.errors import InputError, suggest
@@ -24,11 +25,11 @@ def bundled_cases() -> dict[str, Path]:
 def find_case(name: str | Path) -> Path:
     path = Path(name)
     for candidate in (path, path / "case.yaml"):
-        if candidate.is_file():
+        if os.path.isfile(candidate):
             return candidate
     bundled = bundled_cases()
     if path.as_posix() in bundled:
         return bundled[path.as_posix()]
-    if path.is_dir():
+    if os.path.isdir(path):
         raise InputError(f"{name}: the folder holds no case.yaml")
     raise InputError(f"{name}: no such file, folder or bundled case{suggest(name, bundled)}")

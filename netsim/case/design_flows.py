@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from netsim.case.model import Device
-from netsim.devices import Chp, Converter, Demand, Storage
+from netsim.devices import Converter, Demand, Storage
 from netsim.devices.base import largest
 from netsim.errors import Fault, InputError
+from netsim.fields import Array
 from netsim.networks import Network
 
 
@@ -43,19 +44,11 @@ def with_design_flows(network: Network, devices: Sequence[Device], mw: float) ->
     return replace(network, tables={**network.tables, "nodes": network.nodes.assign(flow_kg_s=flows)})
 
 
-def _needs(device: Device, carrier: str) -> tuple[np.ndarray | float, float]:
+def _needs(device: Device, carrier: str) -> tuple[Array | float, float]:
     """The heat that a device may draw in each step, and the most that it can feed. Stores get no flow of their own."""
     spec = device.spec
     if isinstance(spec, Demand):
         return spec.load, 0.0
-    if isinstance(spec, Chp):
-        return 0.0, float(spec.corners[:, 1].max())
-    if isinstance(spec, Converter):
-        inputs = [(mode, mode.range.max / mode.outputs[mode.first]) for mode in spec.all_modes]
-        drawn = largest(*(most for mode, most in inputs if mode.input == carrier))
-        return drawn, max(
-            ((most * it.outputs[carrier]).max() for it, most in inputs if carrier in it.outputs), default=0
-        )
-    if isinstance(spec, Storage) or spec.type == "spill":
-        return 0.0, 0.0
-    return 0.0, float(np.max(getattr(spec, "max", spec.size)))
+    modes = spec.all_modes if isinstance(spec, Converter) else []
+    drawn = largest(*(mode.range.max / mode.outputs[mode.first] for mode in modes if mode.input == carrier))
+    return drawn, 0.0 if isinstance(spec, Storage) else float(spec.most_fed(carrier).max())

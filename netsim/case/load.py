@@ -6,7 +6,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from netsim.case import limits
 from netsim.case.bundled import find_case
+from netsim.case.clock import start_time
 from netsim.case.design_flows import with_design_flows
 from netsim.case.model import Case
 from netsim.case.networks import make_network, with_outage
@@ -52,13 +54,23 @@ def make_case(source: Source) -> Case:
 def _checked(source: Source) -> Case:
     if str(source.keys.get("format", FORMAT)) != str(FORMAT):
         raise InputError(Fault(f"this version of netsim reads format {FORMAT} only", ("format",)))
-    time = validated(Time, source.keys.get("time") or {}, ("time",))
-    horizon = Horizon(time.steps, time.step_minutes / 60, Profiles(source.keys.get("profiles"), time))
-    keys = validated(CaseKeys, dict(source.keys), (), horizon)
     faults: list[Fault] = []
-    networks = _networks(keys, faults)
+    time = validated(Time, source.keys.get("time") or {}, ("time",))
+    start_time(time)
+    horizon = Horizon(time.steps, time.step_minutes / 60, Profiles(source.keys.get("profiles"), time))
     try:
-        devices = Placer(horizon, networks, keys.ignore, keys.networks.keys() - networks.keys()).place(keys)
+        keys = validated(CaseKeys, dict(source.keys), (), horizon)
+    except InputError as error:
+        # Go on without the faulty keys, so that faults in devices and tables are reported too.
+        faults, faulty = error.faults, {fault.keys[:1] for fault in error.faults}
+        if faulty & {(), ("networks",), ("devices",)}:
+            raise
+        keys = validated(CaseKeys, {key: it for key, it in source.keys.items() if (key,) not in faulty}, (), horizon)
+    networks = _networks(keys, faults)
+    scenarios = (keys.uncertainty.scenarios or 10) if keys.uncertainty and keys.uncertainty.errors else 1
+    room = min(limits.DEVICES, limits.STEPS_SCENARIOS_DEVICES // (time.steps * scenarios))
+    try:
+        devices = Placer(horizon, networks, keys.ignore, keys.networks.keys() - networks.keys(), room).place(keys)
     except InputError as error:
         faults += error.faults
     if faults:

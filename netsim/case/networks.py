@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -10,9 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netsim.case import limits
 from netsim.case.schema import Outage
 from netsim.case.source import Folder, Source
-from netsim.case.tables import Table
+from netsim.case.tables import Table, fold
 from netsim.case.validation import validated
 from netsim.errors import Fault, InputError, KeyPath, suggest
 from netsim.networks import NETWORK_KINDS, Network
@@ -64,6 +66,10 @@ def make_network(carrier: str, entry: Mapping[str, Any], steps: int) -> Network:
             faults.append(Fault(message, (*place, row)))
     if faults:
         raise InputError(map(located, faults))
+    if steps * (len(network.branches) + len(network.nodes)) > limits.STEPS_SCENARIOS_DEVICES:
+        raise InputError(
+            Fault(f"steps × nodes and branches is above the limit of {limits.STEPS_SCENARIOS_DEVICES:,}", place)
+        )
     return replace(network, in_service=np.tile(network.branches["in_service"].to_numpy() > 0, (steps, 1)))
 
 
@@ -106,11 +112,22 @@ def _typed(table: Table, layout: Layout, is_branch: bool) -> pd.DataFrame:
     faults: list[Fault] = []
     columns: dict[str, Any] = {}
     names = (layout.key, "from", "to") if is_branch else (layout.key,)
+    unknown = table.cells.columns.difference(
+        [table.find(name) or name for name in (*names, *layout.columns)], sort=False
+    )
     for name in (*names, *layout.columns):
         header, column = table.find(name), layout.columns.get(name)
         if header is None and (column is None or column.default is None):
-            faults.append(Fault(f"the column {name} is missing{suggest(name, table.cells.columns)}", file=table.file))
+            faults.append(Fault(f"the column {name} is missing{suggest(name, unknown)}", file=table.file))
         elif header is None and column:
+            # A column that is taken for the user's own would leave a line unlimited without a word.
+            for other in unknown:
+                if name.startswith(f"{fold(other)}_") or (
+                    len(name) > 2 and difflib.get_close_matches(fold(other), [name], 1, 0.8)
+                ):
+                    faults.append(
+                        Fault(f"the column '{other}' looks like '{name}': correct or rename it", file=table.file)
+                    )
             columns[name] = np.full(len(table.cells), column.default, float)
         elif header and column:
             columns[name] = _numbers(table, header, column, faults)
@@ -127,7 +144,7 @@ def _typed(table: Table, layout: Layout, is_branch: bool) -> pd.DataFrame:
         faults.append(Fault("the table has no rows", file=table.file))
     if faults:
         raise InputError(faults)
-    for header in table.cells.columns.difference([table.find(name) or name for name in columns], sort=False):
+    for header in unknown:
         columns[header] = table.cells[header].to_numpy()
         with suppress(InputError):
             columns[header] = table.numbers(header)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netsim.case import limits
 from netsim.case.model import SYSTEM_NODE, Device
 from netsim.case.schema import CaseKeys, Hub
+from netsim.case.tables import Table
 from netsim.case.validation import validated
 from netsim.devices import DEVICE_TYPES, Demand, DeviceSpec
 from netsim.devices.spill import Spill
@@ -27,6 +30,8 @@ class Placer:
     ignored: Collection[str]
     unreadable: Collection[str]
     """Carriers whose network has faults of its own, and so cannot be checked against."""
+    room: int
+    """For how many more devices."""
 
     def place(self, keys: CaseKeys) -> tuple[Device, ...]:
         devices: dict[str, Device] = {}
@@ -43,9 +48,16 @@ class Placer:
                         raise InputError(Fault(f"'{device.name}' is also the name of {'.'.join(twin.keys)}", place))
             except InputError as error:
                 faults += error.faults
+            if self.room < 0:
+                limit = (
+                    f"{limits.DEVICES:,} devices, and {limits.STEPS_SCENARIOS_DEVICES:,} steps × scenarios × devices"
+                )
+                raise InputError(Fault(f"with this device the case passes the limits of {limit}", place))
+        by_hub = defaultdict(list)
+        for device in devices.values():
+            by_hub[device.hub].append(device)
         for name, it in keys.hubs.items():
-            members = [device for device in devices.values() if device.hub == name]
-            nodes = {c: node for member in members for c, node in member.nodes.items() if c in it.spill}
+            nodes = {c: node for member in by_hub[name] for c, node in member.nodes.items() if c in it.spill}
             if it.spill and f"{name}.spill" in devices:
                 faults.append(Fault("a hub that spills cannot have a device named spill", ("hubs", name, "spill")))
             elif nodes:
@@ -73,7 +85,8 @@ class Placer:
             parts = list(self._spread(name, spec, (*place, "spread")))
         else:
             parts = [(group, spec, self._nodes(spec, (*place, "at")))]
-        for part, part_spec, nodes in parts:
+        self.room -= len(parts) * spec.count
+        for part, part_spec, nodes in parts if self.room >= 0 else ():
             for copy in range(1, spec.count + 1):
                 yield Device(part if spec.count == 1 else f"{part}#{copy}", group, part_spec, nodes, hub_name)
 
@@ -111,10 +124,10 @@ class Placer:
         if spec.carrier not in self.networks:
             raise InputError(Fault(f"there is no {spec.carrier} network to spread the load over", place))
         nodes = self.networks[spec.carrier].nodes
-        if spec.spread not in nodes.columns:
+        if (column := Table(nodes, "").find(spec.spread or "")) is None:
             message = f"'{spec.spread}' is no column of the node table{suggest(spec.spread, nodes.columns)}"
             raise InputError(Fault(message, place))
-        shares = pd.to_numeric(nodes[spec.spread].replace("", "0").fillna(0), errors="coerce")
+        shares = pd.to_numeric(nodes[column].replace("", "0").fillna(0), errors="coerce")
         for node in shares.index[~np.isfinite(shares) | (shares < 0)]:
             raise InputError(Fault(f"the share of node '{node}' must be a number, 0 or more", place))
         if not shares.any():

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import io
 import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from ruamel.yaml import YAML
 
 from netsim.case.model import Case
 from netsim.case.networks import make_network
 from netsim.case.profiles import Profiles
 from netsim.case.schema import FORMAT
+from netsim.case.yaml_file import yaml_text
 from netsim.files import write_csv, write_text
 
 
@@ -35,14 +33,14 @@ def save_case(case: Case, folder: Path) -> Path:
         name = carrier if re.fullmatch(r"[a-z0-9_-]+", carrier) else f"network {number}"
         _save_network(carrier, entry, folder / name)
         keys["networks"][carrier] = name
-    write_text(folder / "case.yaml", _yaml(keys))
+    write_text(folder / "case.yaml", yaml_text(keys))
     return folder / "case.yaml"
 
 
 def _save_network(carrier: str, entry: Mapping[str, Any], folder: Path) -> None:
     network = make_network(carrier, entry, steps=1)
     settings = network.settings.model_dump(exclude_unset=True)
-    write_text(folder / "network.yaml", _yaml({"kind": network.kind, **settings}))
+    write_text(folder / "network.yaml", yaml_text({"kind": network.kind, **settings}))
     for name, table in network.tables.items():
         layout = network.layouts[name]
         defaults = {key: column.default for key, column in layout.columns.items() if column.default is not None}
@@ -51,18 +49,3 @@ def _save_network(carrier: str, entry: Mapping[str, Any], folder: Path) -> None:
             write_csv(
                 folder / f"{name}.csv", table.drop(columns=unused).replace([np.inf, -np.inf], np.nan).reset_index()
             )
-
-
-def _yaml(keys: Mapping[str, Any]) -> str:
-    def plain(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {str(key): plain(item) for key, item in value.items() if item is not None}
-        if isinstance(value, list | tuple | np.ndarray | pd.Series | range):
-            return [plain(item) for item in value]
-        return value.item() if isinstance(value, np.generic) else value
-
-    writer, text = YAML(typ="safe", pure=True), io.StringIO()
-    writer.width = 120
-    writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
-    writer.dump(plain(keys), text)
-    return text.getvalue()

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from netsim.case import limits
 from netsim.devices.base import Carrier
 from netsim.fields import Amounts, Name, NonNegative, Positive, Series, Spec, Text, default
 
@@ -25,9 +26,9 @@ class Units(Spec):
 
 
 class Time(Spec):
-    steps: int = Field(ge=1)
+    steps: int = Field(ge=1, le=limits.STEPS)
     """Number of steps."""
-    step_minutes: Positive = 60
+    step_minutes: float = Field(default=60, ge=1e-3, le=1e6)
     """Length of each."""
     start: Text | None = None
     """Date and time at which step 1 begins."""
@@ -90,10 +91,10 @@ class Uncertainty(Spec):
     """Relative standard deviation by device: of a profile, a supply's price or a store's initial level."""
     correlation: float = Field(default=0, ge=0, le=1)
     """Between errors one hour apart."""
-    samples: int = Field(default=100, ge=1)
+    samples: int = Field(default=100, ge=1, le=limits.SAMPLES)
     """Monte Carlo samples drawn."""
     scenarios: int | None = Field(default=None, ge=1)
-    """How many are kept. Absent: 10 samples, or all rows of a table."""
+    """How many are kept. Absent: 10 of the samples, or all scenarios of a table."""
     reduction: Literal["forward", "backward"] = "forward"
     """Fast forward selection, or backward reduction."""
     seed: int = Field(default=0, ge=0)

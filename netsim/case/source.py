@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from netsim.case import limits
 from netsim.case.bundled import bundled_cases
 from netsim.case.tables import Table, read_table
 from netsim.case.yaml_file import Origins, read_yaml
@@ -67,7 +69,7 @@ class Source:
             # Without this, a misspelt name would be reported as a new device that lacks its fields.
             if parts and key not in known and keys[-1:] in (["devices"], ["hubs"]) and parts != ["type"]:
                 raise InputError(f"--set {path}: there is no '{key}' in {'.'.join(keys)}{suggest(key, known)}")
-            if level is not None and not isinstance(level, Mapping):
+            if level is not None and not isinstance(level, Mapping | Table):
                 raise InputError(f"--set {path}: {'.'.join(keys)} has no keys; set it as a whole")
             keys.append(key)
             level = known.get(key)  # type: ignore[assignment]
@@ -77,6 +79,10 @@ class Source:
 def read_source(path: Path, chain: tuple[Path, ...] = ()) -> Source:
     if path.resolve() in chain:
         raise InputError(Fault("extends itself: " + " → ".join(p.name for p in (*chain, path)), file=str(path)))
+    if len(chain) > limits.EXTENDS_CHAIN:
+        raise InputError(
+            Fault(f"is at the end of more than the limit of {limits.EXTENDS_CHAIN} extends", file=str(path))
+        )
     keys, origins = read_yaml(path)
     source = from_mapping(keys, path.parent, origins, (*chain, path.resolve()))
     return replace(source, files=source.files | {path.resolve()})
@@ -87,8 +93,8 @@ def from_mapping(mapping: Mapping[str, Any], folder: Path, origins: Origins, cha
     keys, files = _merged({}, mapping), set()
 
     def existing(name: Any, *place: str) -> Path:
-        path = folder / str(name)
-        if not path.exists():
+        path = folder / str(name).replace("\\", "/")
+        if not os.path.exists(path):
             raise InputError(Source({}, origins).locate(Fault(f"{path} does not exist", place)))
         return path
 
@@ -100,8 +106,8 @@ def from_mapping(mapping: Mapping[str, Any], folder: Path, origins: Origins, cha
                 return Table.from_frame(pd.DataFrame(value), ".".join(place))
             except (ValueError, TypeError) as error:
                 raise InputError(Source({}, origins).locate(Fault(f"not a table: {error}", place))) from None
-        files.add(existing(value, *place).resolve())
-        return read_table(folder / str(value))
+        files.add((path := existing(value, *place)).resolve())
+        return read_table(path)
 
     if "profiles" in keys:
         keys["profiles"] = table(keys["profiles"], "profiles")
@@ -121,14 +127,19 @@ def from_mapping(mapping: Mapping[str, Any], folder: Path, origins: Origins, cha
     source = Source(keys, origins, frozenset(files))
     if base is None:
         return source
-    bundled = None if (folder / str(base)).exists() else bundled_cases().get(str(base))
+    bundled = None if os.path.exists(folder / str(base)) else bundled_cases().get(str(base))
     path = bundled or existing(base, "extends")
     return source.over(read_source(path / "case.yaml" if path.is_dir() else path, chain))
 
 
 def _read_folder(folder: Path, files: set[Path]) -> Folder:
     settings, origins = read_yaml(folder / "network.yaml")
-    paths = {name: path for name in TABLE_NAMES if (path := folder / f"{name}.csv").is_file()}
+    paths: dict[str, Path] = {}
+    for path in sorted(folder.iterdir()):
+        if (name := path.stem.lower()) in TABLE_NAMES and path.suffix.lower() in (".csv", ".xlsx"):
+            if name in paths:
+                raise InputError(Fault(f"{paths[name].name} holds the same table: keep one of them", file=str(path)))
+            paths[name] = path
     files.update(path.resolve() for path in (folder / "network.yaml", *paths.values()))
     return Folder(settings, origins, {name: read_table(path) for name, path in paths.items()})
 

@@ -43,13 +43,15 @@ def _faults(schema: type[BaseModel], error: Any, keys: KeyPath) -> Iterator[Faul
         yield Fault(f"{error['msg'].replace('Input should', 'must')}, but is {str(error['input'])[:60]!r}", place)
 
 
-def _keys_at(schema: type[BaseModel], path: KeyPath) -> list[str]:
-    def inner(annotation: Any) -> type[BaseModel] | None:
-        if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-            return annotation
-        return next(filter(None, map(inner, get_args(annotation))), None)
+def inner_schema(annotation: Any) -> type[BaseModel] | None:
+    """The schema inside an annotation such as `list[Vertex] | None`."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(inner_schema, get_args(annotation))), None)
 
+
+def _keys_at(schema: type[BaseModel], path: KeyPath) -> list[str]:
     for key in path:
         if key in schema.model_fields:
-            schema = inner(schema.model_fields[str(key)].annotation) or schema
+            schema = inner_schema(schema.model_fields[str(key)].annotation) or schema
     return [field.alias or name for name, field in schema.model_fields.items()]

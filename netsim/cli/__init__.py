@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import sys
+import warnings
 
 import typer
 
 from netsim.cli import cases, runs
-from netsim.errors import InputError
+from netsim.errors import InputError, InputWarning
 
 app = typer.Typer(
     help="Schedule coupled power, gas and heat networks, and check the schedule against their full physics.",
@@ -17,15 +18,20 @@ app = typer.Typer(
 )
 app.command()(runs.run)
 app.command()(runs.validate)
+app.command()(cases.check)
 app.command()(cases.cases)
 app.command()(cases.init)
 app.command()(runs.report)
+app.command()(cases.schema)
 
 
 def main() -> None:
     """Exit with 0 for a schedule that holds, 1 for none or one with violations, and 2 for bad input."""
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    warnings.simplefilter("ignore")
+    warnings.simplefilter("default", InputWarning)
+    warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
     try:
         app(prog_name="netsim")
     except InputError as error:

@@ -1,4 +1,4 @@
-"""The commands for the bundled cases."""
+"""The commands that only read cases."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from netsim.case.bundled import bundled_cases
+from netsim.cli.options import CaseName, Ignore, Set, load_case
 
 
 def cases() -> None:
@@ -28,3 +29,21 @@ def init(
     from netsim.case.copy import save
 
     print(f"Wrote {save(name, folder)}. Run it with: netsim run {folder}")
+
+
+def check(case: CaseName, changes: Set = None, ignore: Ignore = "") -> None:
+    """Read and check the input only, and warn of likely slips."""
+    from netsim.uncertainty import make_scenarios
+
+    loaded = load_case(case, changes, ignore)
+    counts = f"{loaded.steps} steps, {len(loaded.devices)} devices"
+    if (scenarios := len(make_scenarios(loaded))) > 1:
+        counts += f", {scenarios} scenarios"
+    print(f"{loaded.name} is valid: {counts}; networks: {', '.join(loaded.networks) or 'none'}.")
+
+
+def schema() -> None:
+    """Print the JSON Schema of case files, for editors."""
+    from netsim.case.reference import json_schema
+
+    print(json_schema(), end="")

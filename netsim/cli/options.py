@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from netsim.errors import InputError
+from netsim.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from netsim.case.model import Case
@@ -38,10 +39,14 @@ def parse_changes(assignments: list[str] | None) -> dict[str, Any]:
 
 
 def load_case(name: str, assignments: list[str] | None, ignore: str, **solver: float | None) -> Case:
-    """The case, with the command line's changes. `solver` holds keys of its `solver` block, None if not given."""
+    """The case as the command line changes it, after warning of likely slips. `solver` holds keys of that block."""
+    from netsim.case.doubts import doubts
     from netsim.case.load import load
 
     changes = parse_changes(assignments) | {
         f"solver.{key}": value for key, value in solver.items() if value is not None
     }
-    return load(name, set=changes, ignore=[carrier.strip() for carrier in ignore.split(",") if carrier.strip()])
+    case = load(name, set=changes, ignore=[carrier.strip() for carrier in ignore.split(",") if carrier.strip()])
+    for doubt in doubts(case):
+        warnings.warn(str(doubt), InputWarning, stacklevel=1)
+    return case

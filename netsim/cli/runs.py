@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -81,12 +80,9 @@ def report(
 
 
 def _prepare(case: Case, out: Path | None, ending: str, inputs: list[Path]) -> Path:
-    """Warn of likely slips, and make sure of the folder before any time is spent."""
-    from netsim.case.doubts import doubts
+    """Make sure of the folder before any time is spent."""
     from netsim.results.store import require_free
 
-    for doubt in doubts(case):
-        print(f"warning: {doubt}", file=sys.stderr)
     folder = out or Path("results") / ((re.sub(r"[^\w-]+", "-", case.name).strip("-")[:80] or "case") + ending)
     require_free(folder, {*inputs, *case.source.files})
     return folder

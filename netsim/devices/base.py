@@ -85,6 +85,10 @@ class DeviceSpec(Spec):
         """The reactive power with which the device holds its bus's voltage while it runs. None: it does not."""
         return None
 
+    def most_fed(self, carrier: str) -> Array:
+        """The most of one of its carriers that the device could feed in each step, available or not."""
+        return np.zeros(len(self.available))
+
     def build(self, block: Block) -> None:
         """Add the device's variables, rules, costs and schedule columns to the MILP."""
         raise NotImplementedError

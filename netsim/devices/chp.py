@@ -72,6 +72,11 @@ class Chp(Plant):
     def size(self) -> float:
         return largest(self.corners.ravel())
 
+    def most_fed(self, carrier: str) -> Array:
+        return super().most_fed(carrier) + (
+            self.corners[:, self.products.index(carrier)].max() if carrier in self.products else 0
+        )
+
     def build(self, block: Block) -> None:
         status, power, reserve = self._build_power(block)
         heat = block.variable("heat", 0, self.corners[:, 1].max() * self.available)

@@ -115,6 +115,12 @@ class Converter(Conversion, Source):
             return 0.0
         return self.commitment.initial_output if self.commitment else None
 
+    def most_fed(self, carrier: str) -> Array:
+        tops = [
+            it.range.max * it.outputs[carrier] / it.outputs[it.first] for it in self.all_modes if carrier in it.outputs
+        ]
+        return np.max([super().most_fed(carrier), *tops], axis=0)
+
     def build(self, block: Block) -> None:
         modes, unit = self.all_modes, commit(block, self.commitment, self.available)
         statuses = [unit] if len(modes) == 1 else [self._mode_status(block, mode) for mode in modes]

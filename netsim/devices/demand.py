@@ -97,6 +97,9 @@ class Demand(DeviceSpec):
         reactive, active = self.reactive * self.scale * self.available, self.load != 0
         return np.where(active, 0, reactive), np.divide(reactive, self.load, np.zeros_like(reactive), where=active)
 
+    def most_fed(self, carrier: str) -> Array:
+        return np.maximum(-self.profile * self.scale, 0)
+
     def build(self, block: Block) -> None:
         flexible = np.maximum(self.load, 0)
         served, most = self.load, flexible

@@ -99,6 +99,9 @@ class Generator(Plant):
     def size(self) -> float:
         return largest(self.min, self.max)
 
+    def most_fed(self, carrier: str) -> Array:
+        return self.max * (carrier == ELECTRICITY)
+
     def build(self, block: Block) -> None:
         status, power, _ = self._build_power(block)
         self._build_curves(block, status, power, np.array([[self.min.min(), 0], [self.max.max(), 0]]))

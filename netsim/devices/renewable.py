@@ -51,6 +51,9 @@ class Renewable(Source):
     def potential(self) -> Array:
         return self.profile * self.scale * self.efficiency * self.available
 
+    def most_fed(self, carrier: str) -> Array:
+        return self.profile * self.scale * self.efficiency
+
     def build(self, block: Block) -> None:
         curtailed = block.variable("curtailed", 0, np.maximum(self.potential - self.min * self.efficiency, 0))
         block.feed(self.carrier, self.potential - curtailed)

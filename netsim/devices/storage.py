@@ -104,6 +104,9 @@ class Storage(Source):
     def size(self) -> float:
         return largest(self.charge.max, self.discharge.max) or largest(self.energy.max)
 
+    def most_fed(self, carrier: str) -> Array:
+        return self.discharge.max if carrier == self.discharge_carrier else super().most_fed(carrier)
+
     def build(self, block: Block) -> None:
         kept = (1 - self.loss_per_h) ** block.step_h
         hours = (kept - 1) / math.log1p(-self.loss_per_h) if self.loss_per_h else block.step_h

@@ -60,6 +60,9 @@ class Supply(Source):
             return np.zeros_like(self.max)
         return np.where((self.available > 0) & (self.min == 0), np.inf if self.sell_max is None else self.sell_max, 0)
 
+    def most_fed(self, carrier: str) -> Array:
+        return self.max * self.efficiency
+
     def build(self, block: Block) -> None:
         bought = block.variable("bought", self.min * self.available, np.where(self.available, self.max, 0))
         block.feed(self.carrier, self.efficiency * bought)

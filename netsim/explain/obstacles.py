@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.model import Case, Device
-from netsim.devices import Chp, Converter, Demand, Generator, Renewable, Storage, Supply
+from netsim.devices import Chp, Renewable, Storage, Supply
 from netsim.explain.congestion import ON_SUPPLY
 from netsim.explain.sentences import describe_limit, listing, number
 from netsim.explain.surroundings import Surroundings
@@ -32,11 +32,11 @@ class Obstacles:
         return self._known[key]
 
     def _describe(self, devices: list[Device], carrier: str, step: int, short: bool, networked: bool) -> str:
-        sources = [device for device in devices if _can_feed(device, carrier)]
+        sources = [device for device in devices if device.spec.most_fed(carrier).any()]
         if short and not sources:
             return f"no source of {carrier} is connected to this node"
         # A unit may lack fuel, so the limits of the carriers that the sources draw count too.
-        upstream = {other for device in sources for other in device.nodes if not _can_feed(device, other)}
+        upstream = {other for device in sources for other in device.nodes if not device.spec.most_fed(other).any()}
         rows = self._limits[self._limits["step"].eq(step + 1)]
         own = rows["network"].eq(carrier) & ~rows["quantity"].isin(ON_SUPPLY) & networked
         rows = rows[own | rows["network"].isin(upstream)].sort_values("rent", ascending=False)
@@ -68,7 +68,7 @@ class Obstacles:
             return f"{name} is off"
         if isinstance(spec, Storage) and schedule[f"{name}.level"].iloc[step] <= spec.energy.min[step] + 1e-6:
             return f"{name} is empty"
-        if power >= (most := _most(device, carrier, step)) * (1 - 1e-6):
+        if power >= (most := spec.most_fed(carrier)[step]) * (1 - 1e-6):
             limit = f"{number(spec.max[step] if isinstance(spec, Supply) else most)} {self.case.units.power}"
             return f"{name} has only {limit}" if isinstance(spec, Renewable) else f"{name} is at its max of {limit}"
         if self._binds(name, "ramp_up", step) or self._binds(name, "_max", step):
@@ -84,33 +84,6 @@ class Obstacles:
             for (owner, rule), (steps, rows) in self.dispatch.model.devices.rules.items()
             if owner == device and rule.endswith(ending)
         )
-
-
-def _can_feed(device: Device, carrier: str) -> bool:
-    spec = device.spec
-    if isinstance(spec, Generator | Chp):
-        return carrier in spec.products
-    if isinstance(spec, Converter):
-        return any(carrier in mode.outputs for mode in spec.all_modes)
-    if isinstance(spec, Storage):
-        return carrier == spec.discharge_carrier
-    return isinstance(spec, Supply | Renewable) or (isinstance(spec, Demand) and bool((spec.load < 0).any()))
-
-
-def _most(device: Device, carrier: str, step: int) -> float:
-    spec = device.spec
-    if isinstance(spec, Supply):
-        return spec.max[step] * spec.efficiency[step]
-    if isinstance(spec, Renewable):
-        return spec.potential[step]
-    if isinstance(spec, Generator):
-        return spec.max[step]
-    if isinstance(spec, Chp):
-        return spec.corners[:, spec.products.index(carrier)].max()
-    if isinstance(spec, Converter):
-        modes = [mode for mode in spec.all_modes if carrier in mode.outputs]
-        return max((it.range.max * it.outputs[carrier] / it.outputs[it.first])[step] for it in modes)
-    return spec.discharge.max[step] if isinstance(spec, Storage) else np.inf
 
 
 def shed_load(dispatch: Dispatch, limits: pd.DataFrame, schedule: pd.DataFrame) -> pd.DataFrame:
