@@ -1,14 +1,20 @@
-"""Private. The offline page of a run or a study, and its charts."""
+"""Private. The offline page of a run or a study, and its charts.
+
+Charts are plain dicts in plotly's format, since importing plotly's classes takes longer than writing the page.
+"""
 
 from __future__ import annotations
 
-from html import escape
+from typing import Any
 
+from netsim.report.page import as_figures, as_html
+from netsim.report.run import run_page
 from netsim.results.result import Result
 
 
 def report_html(result: Result) -> str:
-    summary = result.summary
-    lines = [f"Verdict: {summary['verdict']}. Cost: {summary['cost']}.", *summary["findings"]]
-    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
-    return f'<!doctype html><meta charset="utf-8"><h1>{escape(summary["name"])}</h1><ul>{items}</ul>'
+    return as_html(run_page(result))
+
+
+def figures(result: Result) -> dict[str, Any]:
+    return as_figures(run_page(result))

@@ -1,0 +1,107 @@
+"""Prices, and the limits that set them apart."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsim.explain.sentences import describe_limit
+from netsim.report.page import Card, Chart, tabs
+from netsim.report.style import BLUES, colour_bar, label, loading_class, loading_scale, numbers
+from netsim.report.view import View, extreme
+
+_MOST_ROWS = 15
+_KEYS = ["network", "element", "quantity"]
+
+
+def prices(view: View) -> list[Card]:
+    found = []
+    for carrier, nodes in view.case.nodes.items():
+        price = view.expected(view.states("prices", carrier, nodes))
+        if not np.isfinite(price).any():
+            continue
+        low, high, colour = extreme(price[None], highest=False), extreme(price[None]), view.colours[carrier]
+        differ = np.nanmax(high - low) > 1e-6 * np.nanmax(abs(price))
+        traces = view.time.band(low, high, colour, "node") if differ else []
+        middle = view.time.mean(pd.DataFrame(price).median(axis=1))
+        traces.append(view.time.line("median node" if differ else "price", middle, colour))
+        chart = view.time.chart(traces, f"Price ({view.currency}/{view.energy})", True, showlegend=False, height=250)
+        note = "The median node, within the range of all." if differ else "The same at every node."
+        note = f"Marginal cost in the linear model. {note if len(nodes) > 1 else ''}"
+        found.append(Card(f"Price of {carrier}", [Chart(f"price.{carrier}", chart)], note, colour=colour, half=True))
+    return found
+
+
+def cards(view: View) -> list[Card]:
+    note = f"The {_MOST_ROWS} most loaded at most. " + (
+        "" if view.scenarios is None else "The highest of all scenarios."
+    )
+    return [*_limits(view), *tabs("Loading of lines and pipes", _loadings(view), note)]
+
+
+def _limits(view: View) -> Iterator[Card]:
+    if "binding_limits" not in view.tables:
+        return
+    if (rows := view.rows("binding_limits")) is None:
+        if view.case.networks:
+            yield Card("Binding limits", note="No limit binds in the linear model.")
+        return
+    ranked, parts = view.tables["congestion"], rows.groupby(_KEYS)
+    firsts = parts.head(1).set_index(_KEYS, drop=False).loc[pd.MultiIndex.from_frame(ranked[_KEYS])]
+    names = [_name(row) for row in firsts.itertuples()]
+    worth = []
+    for key in firsts.index[:_MOST_ROWS]:
+        part = parts.get_group(key)
+        binds = view.time.highest(view.by_step(part, pd.Series(1.0, part.index))) > 0
+        saving = view.time.mean(view.by_step(part, 0.01 * part["limit"].abs() * part["shadow_price"]))
+        worth.append(np.where(binds, saving, np.nan))
+    unit = f"{view.currency}/h"
+    chart = view.time.heat_map(
+        names[:_MOST_ROWS],
+        np.array(worth).T,
+        colorscale=BLUES,
+        zmin=0,
+        zmax=float(np.nanmax(worth)) or 1,
+        colorbar=colour_bar(f"Saving ({unit})"),
+        hovertemplate=f"%{{y}}<br>step %{{x}}: %{{z:,.4~r}} {label(unit)}<extra></extra>",
+    )
+    units = [f"{view.currency}/h per {unit or 'unit'}" for unit in ranked["unit"]]
+    table = pd.DataFrame(
+        {
+            "Limit": names,
+            "Binds (h)": ranked["hours"],
+            f"1 % more room saves ({view.currency})": ranked["relief_worth"].round(6),
+            f"Rent ({view.currency})": ranked["rent"].round(6),
+            "Mean shadow price": ranked["shadow_price"].round(6),
+            "Unit": units,
+        }
+    )
+    note = "Where a limit of the linear model binds, and what 1 % more room would save at its shadow price."
+    note += f" The first {_MOST_ROWS} are drawn." * (len(names) > _MOST_ROWS)
+    yield Card("Binding limits", [Chart("congestion", chart)], note, table)
+
+
+def _name(row: Any) -> str:
+    return describe_limit(row).replace(" is at its ", ": ")
+
+
+def _loadings(view: View) -> Iterator[Chart]:
+    for carrier, network in view.case.networks.items():
+        percent = 100 * np.fmax.reduce(view.states("loading", carrier, network.branches.index))
+        rated = np.flatnonzero(np.isfinite(percent).any(axis=0))
+        if not rated.size:
+            continue
+        peaks, means = np.nanmax(percent[:, rated], axis=0).round(1), np.nanmean(percent[:, rated], axis=0)
+        shown = rated[np.lexsort((-means, -peaks))[:_MOST_ROWS]]
+        blocks = view.time.highest(percent[:, shown])
+        chart = view.time.heat_map(
+            list(network.branches.index[shown]),
+            loading_class(blocks),
+            customdata=numbers(blocks.T),
+            hovertemplate="%{y}, step %{x}: %{customdata:.1f} %<extra></extra>",
+            **loading_scale(),
+        )
+        yield Chart(f"loading.{carrier}", chart, carrier)

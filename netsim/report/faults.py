@@ -1,0 +1,76 @@
+"""What is wrong: violated limits, shed load, and what an infeasible case lacks."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from netsim.explain.sentences import steps_text
+from netsim.report.page import Card, Chart
+from netsim.report.style import SERIES
+from netsim.report.view import View
+
+_KINDS = {"shed": "shed", "short": "short", "surplus": "in surplus", "rule": "rule missed"}
+_UNITS = {
+    "pu": ("voltage", "setpoint"),
+    "°": ("angle",),
+    "bar": ("pressure", "pump_head", "consumer_head"),
+    "°C": ("temperature",),
+    "kg/s": ("mass_flow",),
+    "t": ("emission_cap",),
+    "{}VA": ("loading",),
+    "{}var": ("reactive", "reactive_balance"),
+    "{}W": ("balance", "losses", "well", "direction", "heat_delivered"),
+}
+
+
+def violations(view: View) -> list[Card]:
+    if (rows := view.rows("violations")) is None:
+        return []
+    return [Card("Limits that the schedule breaks", table=violation_table(view, rows))]
+
+
+def violation_table(view: View, rows: pd.DataFrame) -> pd.DataFrame:
+    """A row for each limit, with its worst step. The kinds take turns, so that a long table begins with all."""
+    units = {quantity: unit.format(view.power[0]) for unit, quantities in _UNITS.items() for quantity in quantities}
+    keys = ["network", "element", "quantity"]
+    rows = rows.astype({"value": float, "limit": float})
+    rows = rows.assign(excess=(rows["value"] - rows["limit"]).abs())
+    worst = rows.sort_values("excess", ascending=False, kind="stable").drop_duplicates(keys)
+    worst = worst.iloc[worst.groupby(["network", "quantity"]).cumcount().argsort(kind="stable")].set_index(keys)
+    groups = rows.groupby(keys)
+    table = pd.DataFrame({"When": groups["step"].agg(steps_text).reindex(worst.index)})
+    if "scenario" in rows:
+        table["Scenarios"] = groups["scenario"].nunique()
+    table = table.assign(Worst=worst["value"], Limit=worst["limit"]).reset_index().rename(columns=str.capitalize)
+    return table.assign(Unit=table["Quantity"].map(units).fillna(""), Quantity=table["Quantity"].str.replace("_", " "))
+
+
+def shortfalls(view: View) -> list[Card]:
+    if (rows := view.rows("shortfalls")) is None:
+        return []
+    rows = rows.assign(energy=(rows["power"] * rows["probability"] * view.case.step_h).where(rows["kind"] != "rule"))
+    groups = rows.groupby(["kind", "carrier", "node", "device"], sort=False)
+    worst = rows.loc[groups["power"].idxmax()]
+    table = pd.DataFrame(
+        {
+            "What": [f"{row.carrier} {_KINDS[row.kind]}".strip() for row in worst.itertuples()],
+            "Node": worst["node"].to_numpy(),
+            "Device": worst["device"].to_numpy(),
+            "When": groups["step"].agg(steps_text).to_numpy(),
+            f"Energy ({view.energy})": groups["energy"].sum(min_count=1).to_numpy(),
+            "Cause, in the worst step": worst["cause"].to_numpy(),
+        }
+    ).sort_values(f"Energy ({view.energy})", ascending=False, kind="stable")
+    traces = [
+        view.time.bars(
+            f"{carrier} {_KINDS[kind]}",
+            view.by_step(part, part["power"]),
+            view.colours.get(carrier, SERIES[0]),
+            hatched=kind == "surplus",
+        )
+        for (kind, carrier), part in rows[rows["kind"] != "rule"].groupby(["kind", "carrier"])
+    ]
+    charts = [Chart("shortfalls", view.time.chart(traces, f"Power ({view.power})", height=240))] if traces else []
+    if "schedule" in view.tables:
+        return [Card("Load that is not served", charts, table=table)]
+    return [Card("What stands in the way", charts, "The least by which balances or rules would have to give.", table)]

@@ -1,0 +1,110 @@
+"""What a page is made of, and its two forms: HTML, and figures for notebooks."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from importlib.resources import files
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, StrictUndefined
+
+from netsim.explain.sentences import number
+from netsim.report.style import Figure, label
+
+_MOST_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    """Public: the key in `figures()`."""
+    figure: Figure
+    tab: str = ""
+
+
+@dataclass(frozen=True)
+class Card:
+    """Several charts in one card are tabs."""
+
+    title: str
+    charts: Sequence[Chart] = ()
+    note: str = ""
+    table: pd.DataFrame | None = None
+    colour: str = ""
+    """Of the carrier that the card is about."""
+    half: bool = False
+    """Whether it may share its row."""
+
+
+@dataclass(frozen=True)
+class Tile:
+    label: str
+    value: str
+    unit: str = ""
+    note: str = ""
+    tone: str = ""
+    """good, bad or open."""
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    description: str
+    facts: Sequence[str]
+    tiles: Sequence[Tile]
+    findings: Sequence[str]
+    sections: dict[str, list[Card]]
+    """By heading. Empty ones are left out."""
+    notes: Sequence[str] = field(default_factory=list)
+    """How to read all charts."""
+
+
+def as_html(page: Page) -> str:
+    own = files("netsim.report")
+    sections = {heading: cards for heading, cards in page.sections.items() if cards}
+    charts = {chart.name: chart.figure for cards in sections.values() for card in cards for chart in card.charts}
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["cell"] = _cell
+    return environment.from_string((own / "page.html").read_text("utf-8")).render(
+        page=page,
+        sections=sections,
+        most_rows=_MOST_ROWS,
+        style=(own / "page.css").read_text("utf-8"),
+        script=(own / "page.js").read_text("utf-8"),
+        plotly=(files("plotly") / "package_data/plotly.min.js").read_text("utf-8") if charts else "",
+        # Without a "<", no name can end the script element that holds the data.
+        charts=json.dumps(charts, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+    )
+
+
+def as_figures(page: Page) -> dict[str, Any]:
+    from plotly.graph_objects import Figure as PlotlyFigure
+
+    figures = {}
+    for card in (card for cards in page.sections.values() for card in cards):
+        for chart in card.charts:
+            layout = chart.figure["layout"]
+            title = label(f"{card.title}: {chart.tab}" if chart.tab else card.title, most=120)
+            layout = layout | {
+                "template": "none",
+                "title": {"text": title, "x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 12}},
+                "margin": layout["margin"] | {"t": layout["margin"]["t"] + 60},
+                "height": layout["height"] + (140 if "sliders" in layout else 60),
+            }
+            figures[chart.name] = PlotlyFigure(chart.figure | {"layout": layout})
+    return figures
+
+
+def tabs(title: str, charts: Iterable[Chart], note: str = "", half: bool = False) -> list[Card]:
+    """One card, or none if there is no chart."""
+    charts = list(charts)
+    return [Card(title, charts, note, half=half)] if charts else []
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return "–"
+    return value if isinstance(value, str) else number(float(value))
