@@ -36,7 +36,7 @@ def prices(view: View) -> list[Card]:
 
 
 def cards(view: View) -> list[Card]:
-    note = f"The {_MOST_ROWS} most loaded at most. " + (
+    note = f"The most loaded, up to {_MOST_ROWS}. " + (
         "" if view.scenarios is None else "The highest of all scenarios."
     )
     return [*_limits(view), *tabs("Loading of lines and pipes", _loadings(view), note)]

@@ -58,4 +58,5 @@ def _by_cause(view: View) -> dict[str, Array]:
         CAUSES[cause].format(element): view.by_step(part, part["energy"]) / view.case.step_h
         for (cause, element), part in rows.groupby([rows["cause"], elements])
     }
-    return dict(sorted(causes.items(), key=lambda item: -item[1].sum()))
+    noise = 1e-6 * sum(power.sum() for power in causes.values())
+    return dict(sorted((it for it in causes.items() if it[1].sum() > noise), key=lambda item: -item[1].sum()))

@@ -26,7 +26,7 @@ _UNITS = {
 def violations(view: View) -> list[Card]:
     if (rows := view.rows("violations")) is None:
         return []
-    return [Card("Limits that the schedule breaks", table=violation_table(view, rows))]
+    return [Card("Limits that the schedule breaks", table=violation_table(view, rows), digits=6)]
 
 
 def violation_table(view: View, rows: pd.DataFrame) -> pd.DataFrame:

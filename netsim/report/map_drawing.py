@@ -143,7 +143,7 @@ class Drawing:
         along, traces = np.linspace(0, 1, 16), []
         for panel in self.panels:
             curves = [
-                (1 - along) ** 2 * start + 2 * along * (1 - along) * complex(end.real, start.imag) + along**2 * end
+                (1 - along) ** 2 * start + 2 * along * (1 - along) * complex(end.real, 0) + along**2 * end
                 for start, joined in zip(places, self.couplers, strict=True)
                 for carrier, end in joined
                 if carrier == panel.carrier

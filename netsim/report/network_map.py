@@ -14,8 +14,8 @@ from netsim.report.page import Card, Chart
 from netsim.report.style import (
     ALARM,
     GREY,
+    INK,
     LOADING,
-    MUTED,
     PALE,
     Figure,
     colour_bar,
@@ -53,6 +53,8 @@ def cards(view: View) -> list[Card]:
     note = "Squares are nodes with plant. Drag to zoom in; double-click to zoom out."
     if film.drawing.couplers:
         note = f"Diamonds are the devices and hubs that couple the networks. {note}"
+    if film.violations is not None:
+        note = f"Red rings are violations. {note}"
     if "pressures" in view.tables:
         note += " A gas pipe's loading is its flow over the most that the pressure limits at its ends allow."
     if view.scenarios is not None and "cost" in view.scenarios:
@@ -146,7 +148,7 @@ class Film:
             self._states("flows", panel, on_nodes=False)[self.steps],
             self.loading[panel.carrier][self.steps],
         )
-        size = round(0.6 * panel.node_size, 1) if panel.node_size > 5 else 0.1
+        size = round(0.7 * panel.node_size, 1) if panel.node_size > 5 else 0.1
         moving = abs(flows) > 1e-6 * np.nanmax(abs(flows), initial=0)
         angles = ((90 - np.degrees(panel.heading) + 180 * (flows < 0) + 180) % 360 - 180).round().astype(int)
         changes = []
@@ -164,7 +166,7 @@ class Film:
             **points(panel.middles),
             "hovertext": [label(name) for name in panel.network.branches.index],
             "hovertemplate": "<b>%{hovertext}</b><br>%{customdata}<extra></extra>",
-            "marker": {"symbol": "triangle-up", "size": size, "color": MUTED, "line": {"width": 0}},
+            "marker": {"symbol": "arrow", "size": size, "color": INK, "line": {"width": 0}},
             "showlegend": False,
         }
         return Layer(trace, changes)
@@ -177,7 +179,7 @@ class Film:
         pad = max(0.005 * max(abs(low), abs(high), 1e-3) - (high - low) / 2, 0)
         place = {"x": (panel.left + panel.width / 2) / WIDTH, "len": min(0.9 * panel.width, 360) / WIDTH}
         bar = colour_bar("", orientation="h", y=0, yanchor="top", ypad=4, nticks=5, tickangle=0, **place)
-        bar["title"] = {"text": label(f"{word} ({unit})"), "side": "bottom"}
+        bar["title"] |= {"text": label(f"{word} ({unit})"), "side": "bottom"}
         trace["marker"] |= {"colorscale": "Viridis", "cmin": low - pad, "cmax": high + pad, "colorbar": bar}
         trace["marker"] |= {"size": 1.2 * panel.node_size, "line": {"width": 0.5, "color": "white"}}
         trace["hovertemplate"] = f"%{{hovertext}}<br>{word}: %{{customdata}} {label(unit)}<extra></extra>"

@@ -11,7 +11,6 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, StrictUndefined
 
-from netsim.explain.sentences import number
 from netsim.report.style import Figure, label
 
 _MOST_ROWS = 200
@@ -37,6 +36,8 @@ class Card:
     """Of the carrier that the card is about."""
     half: bool = False
     """Whether it may share its row."""
+    digits: int = 4
+    """Of the numbers in the table."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,9 @@ def tabs(title: str, charts: Iterable[Chart], note: str = "", half: bool = False
     return [Card(title, charts, note, half=half)] if charts else []
 
 
-def _cell(value: Any) -> str:
+def _cell(value: Any, digits: int) -> str:
     if pd.isna(value):
         return "–"
-    return value if isinstance(value, str) else number(float(value))
+    if isinstance(value, str):
+        return value
+    return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value + 0.0:,.{digits}g}"

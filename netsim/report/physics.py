@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from netsim.fields import Array
+from netsim.networks import Network
 from netsim.report.faults import violation_table
 from netsim.report.page import Card, Chart
-from netsim.report.style import ALARM, GREY, INK, SERIES, row_bars, rule
+from netsim.report.style import INK, PALE, SERIES, limit_line, row_bars
 from netsim.report.view import View, extreme
 
 _MOST_MOVES = 15
-# State → the card's title, the axis, and the limit.
-_MEASURES = {
-    "loading": ("Highest loading", "Loading (%)", 100),
-    "voltages": ("Voltage nearest to a limit", "Margin to the limit (pu)", 0),
-    "pressures": ("Pressure nearest to a limit", "Margin to the limit (bar)", 0),
-    "temperatures": ("Lowest supply temperature", "Temperature (°C)", None),
-    "losses": ("Losses", "Power ({power})", None),
+_VERSIONS = ("linear_", "unrepaired_", "")
+# Kind of network → the state of its nodes that has limits: its table, word, unit and the columns of the limits.
+_BOUNDED = {
+    "power": ("voltages", "Voltage", "pu", ["v_min_pu", "v_max_pu"]),
+    "gas": ("pressures", "Pressure", "bar", ["p_min_bar", "p_max_bar"]),
 }
-_BOUNDS = {"voltages": ("v_min_pu", "v_max_pu"), "pressures": ("p_min_bar", "p_max_bar")}
 _UNITS = {
     "loading": "% points",
     "voltages": "pu",
@@ -54,7 +54,7 @@ def _repair(view: View) -> Iterator[Card]:
     table = pd.DataFrame(rows, columns=["", "Before", "After"])
     table = table.assign(Change=table["After"] - table["Before"]).round(3)
     moves = view.rows("moves")
-    yield Card("What the repair did", note=" ".join(summary["repair"]["notes"]), table=table, half=True)
+    yield Card("What the repair did", table=table, half=True, digits=5)
     if moves is not None:
         names = moves["device"].map(view.group_of).map(view.short) + ", " + moves["carrier"]
         moved = moves[["up", "down"]].mul(moves["probability"], axis=0).groupby(names).sum()
@@ -64,44 +64,71 @@ def _repair(view: View) -> Iterator[Card]:
         note = f"The {_MOST_MOVES} largest of {len(moved)}; moves.csv has all." * (len(moved) > _MOST_MOVES)
         yield Card("What the repair moved", [Chart("repair", chart)], note, half=True)
     if linear["violations"]:
-        yield Card("Limits broken before repair", table=violation_table(view, pd.DataFrame(linear["violations"])))
+        yield Card(
+            "Limits broken before repair", table=violation_table(view, pd.DataFrame(linear["violations"])), digits=6
+        )
+
+
+@dataclass(frozen=True)
+class _Measure:
+    """How hard a network is pressed."""
+
+    state: str
+    title: str
+    axis: str
+    blocks: list[Array]
+    """For each of `_VERSIONS`."""
+    limit: float | None = None
+    note: str = ""
 
 
 def _comparisons(view: View) -> Iterator[Card]:
-    repaired = bool(view.summary["repair"])
-    for carrier in view.case.networks:
-        versions = [
-            ("linear_", "linear model", GREY, {"width": 4}),
-            ("unrepaired_", "physics before repair", INK, {"width": 1.5, "dash": "dot"}),
-            ("", "physics after repair" if repaired else "physics", view.colours[carrier], {}),
-        ]
-        for state, (title, y_title, limit) in _MEASURES.items():
-            series = [(_measure(view, prefix, state, carrier), *rest) for prefix, *rest in versions]
-            series = [it for it in series if np.isfinite(it[0]).any()]
-            if not series or (state == "losses" and not any(np.nan_to_num(it[0]).any() for it in series)):
-                continue
-            traces = [view.time.line(name, values, colour, **style) for values, name, colour, style in series]
-            shapes = [] if limit is None else [rule(limit, "limit", ALARM)]
-            chart = view.time.chart(
-                traces, y_title.format(power=view.power), state == "losses", shapes=shapes, height=260
-            )
-            note = "The worst of all scenarios." if view.scenarios is not None and state != "losses" else ""
-            charts = [Chart(f"physics.{state}.{carrier}", chart)]
-            yield Card(f"{title}: {carrier}", charts, note, colour=view.colours[carrier], half=True)
+    names = ("linear model", "before repair", "after repair" if view.summary["repair"] else "full physics")
+    styles: list[dict[str, Any]] = [{"width": 4}, {"width": 1.5, "dash": "dot"}, {}]
+    for carrier, network in view.case.networks.items():
+        colour = view.colours[carrier]
+        for it in _measures(view, network):
+            traces = [
+                view.time.line(name, blocks, own, **style)
+                for name, blocks, own, style in zip(names, it.blocks, (PALE, INK, colour), styles, strict=True)
+                if np.isfinite(blocks).any()
+            ]
+            if traces:
+                shapes = [] if it.limit is None else [limit_line(it.limit)]
+                chart = view.time.chart(traces, it.axis, it.state == "losses", shapes=shapes, height=260)
+                worst = " The worst of all scenarios." * (view.scenarios is not None and it.state != "losses")
+                charts = [Chart(f"physics.{it.state}.{carrier}", chart)]
+                yield Card(it.title, charts, it.note + worst, colour=colour, half=True)
 
 
-def _measure(view: View, prefix: str, state: str, carrier: str) -> Array:
-    """One number for each block of steps that says how hard the network is pressed."""
-    network, table = view.case.networks[carrier], prefix + state
-    if state == "losses":
-        return view.time.mean(view.expected(view.states(table, carrier, ["total"]))[:, 0])
-    if state == "loading":
-        return view.time.highest(100 * extreme(view.states(table, carrier, network.branches.index)))
-    values = view.states(table, carrier, network.nodes.index)
-    if state in _BOUNDS and np.isfinite(values).any():
-        low, high = (network.nodes[name].to_numpy() for name in _BOUNDS[state])
-        values = np.minimum(values - low, high - values).round(5)
-    return view.time.lowest(extreme(values, highest=False))
+def _measures(view: View, network: Network) -> Iterator[_Measure]:
+    carrier, nodes, time = network.carrier, network.nodes, view.time
+
+    def versions(state: str, elements: pd.Index | list[str]) -> list[Array]:
+        return [view.states(prefix + state, carrier, elements) for prefix in _VERSIONS]
+
+    loading = [time.highest(100 * extreme(it)) for it in versions("loading", network.branches.index)]
+    yield _Measure("loading", f"Highest loading: {carrier}", "Loading (%)", loading, 100)
+    if network.kind in _BOUNDED:
+        state, word, unit, columns = _BOUNDED[network.kind]
+        values, limits = versions(state, nodes.index), nodes[columns].to_numpy().T
+        upper, node = _most_pressed(np.concatenate(values).reshape(-1, len(nodes)), *limits)
+        blocks = [(time.highest if upper else time.lowest)(extreme(it[..., [node]], upper)) for it in values]
+        title = f"{word} at {carrier} node {nodes.index[node]}"
+        yield _Measure(state, title, f"{word} ({unit})", blocks, limits[int(upper), node], "The node pressed hardest.")
+    coldest = [time.lowest(extreme(it, highest=False)) for it in versions("temperatures", nodes.index)]
+    yield _Measure("temperatures", f"Lowest supply temperature: {carrier}", "Temperature (°C)", coldest)
+    losses = [time.mean(view.expected(it)[:, 0]) for it in versions("losses", ["total"])]
+    if np.nan_to_num(losses).any():
+        yield _Measure("losses", f"Losses: {carrier}", f"Power ({view.power})", losses)
+
+
+def _most_pressed(values: Array, low: Array, high: Array) -> tuple[bool, int]:
+    """(Whether it is the upper limit, the node) with the least margin. Of several, the node that varies most."""
+    least, most = np.fmin.reduce(values), np.fmax.reduce(values)
+    margins = np.concatenate([least - low, high - most]).round(3)
+    side, node = divmod(int(np.lexsort((np.tile(least - most, 2), margins))[0]), len(low))
+    return bool(side), node
 
 
 def _deviation(view: View) -> Iterator[Card]:

@@ -32,7 +32,7 @@ def cards(view: View) -> list[Card]:
     return [
         _distribution(view, scenarios),
         *tabs("Spread of the dispatch", _spreads(view), note),
-        Card("Scenarios, the dearest first", table=table),
+        Card("Scenarios, the dearest first", table=table, digits=5),
     ]
 
 
@@ -68,7 +68,8 @@ def _distribution(view: View, scenarios: pd.DataFrame) -> Card:
         for name, cost, colour, dash in marks
     ]
     axes = {"xaxis": axis(f"Cost ({view.currency})"), "yaxis": axis("Probability of this cost or less (%)")}
-    note = f"CVaR is the mean cost of the worst {100 * (1 - tail['alpha']):.4g} % of the probability; VaR is where they begin."
+    share = f"{100 * (1 - tail['alpha']):.4g} %"
+    note = f"CVaR is the mean cost of the worst {share} of the probability; VaR is where they begin."
     if tail["vss"] is not None:
         note += f" The stochastic solution saves {number(tail['vss'])} {view.currency}."
     return Card("Distribution of the cost", [Chart("cost_distribution", figure([*lines, steps], 330, **axes))], note)

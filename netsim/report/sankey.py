@@ -39,13 +39,14 @@ def cards(view: View) -> list[Card]:
         "type": "sankey",
         "valueformat": ",.5~r",
         "valuesuffix": f" {view.energy}",
-        "textfont": {"shadow": "none", "size": 12},
+        "textfont": {"shadow": "none", "size": 11},
         "node": {
-            "label": [f"{label(name)}  {number(size)}" for (_, name), size in zip(graph, through, strict=True)],
+            "label": [f"{label(name)}<br>{number(size)}" for (_, name), size in zip(graph, through, strict=True)],
             "color": [colour(node) if node[0] == "carrier" else MUTED for node in graph],
             "line": {"width": 0},
             "thickness": 12,
-            "pad": 18,
+            "align": "center",
+            "pad": 26,
         },
         "link": {
             "source": [place[start] for start, _, _ in links],
@@ -56,9 +57,12 @@ def cards(view: View) -> list[Card]:
     }
     ends = max(sum(role == side for role, _ in graph) for side in ("source", "sink"))
     chart = figure([trace], min(260 + 30 * ends, 900), margin={"l": 8, "r": 8, "t": 16, "b": 16})
-    note = "Over all steps. A store, or a device that closes a loop, stands twice: once drawing and once feeding."
-    twice = any(name.endswith((" (in)", " (out)")) for _, name in graph)
-    return [Card(f"Energy flows ({view.energy})", [Chart("sankey", chart)], note if twice else "Over all steps.")]
+    note = "Over all steps."
+    if any(name.endswith(" (out)") for _, name in graph):
+        note += " A store, or a device that closes a loop, stands twice: drawing (in) and feeding (out)."
+    if any(name.endswith(" gain") for _, name in graph):
+        note += " A gain is output beyond the input, as of a heat pump."
+    return [Card(f"Energy flows ({view.energy})", [Chart("sankey", chart)], note)]
 
 
 def _parts(view: View) -> Iterator[tuple[str, bool, Energies, Energies]]:
@@ -100,8 +104,8 @@ def _add(graph: nx.DiGraph, name: str, converts: bool, fed: Energies, drawn: Ene
         source = sink = ("converter", name)
         lost = sum(drawn.values()) - sum(fed.values())
         if lost > 1e-9 * sum(fed.values()):
-            graph.add_edge(sink, ("sink", "conversion losses"), energy=lost)
+            graph.add_edge(sink, ("sink", f"{name} losses"), energy=lost)
         elif lost < -1e-9 * sum(fed.values()):
-            graph.add_edge(("source", "from the surroundings"), sink, energy=-lost)
+            graph.add_edge(("source", f"{name} gain"), sink, energy=-lost)
     graph.add_weighted_edges_from(((source, ("carrier", carrier), it) for carrier, it in fed.items()), "energy")
     graph.add_weighted_edges_from(((("carrier", carrier), sink, it) for carrier, it in drawn.items()), "energy")

@@ -66,6 +66,8 @@ def axis(title: str = "", **more: Any) -> dict[str, Any]:
         "title": {"text": label(title, 90), "standoff": 8, "font": {"size": 12, "color": MUTED}},
         "automargin": True,
         "gridcolor": GRID,
+        "ticks": "",
+        "ticklabelstandoff": 4,
         "zerolinecolor": GREY,
         "tickfont": {"color": MUTED},
         "exponentformat": "none",
@@ -78,7 +80,7 @@ def axis(title: str = "", **more: Any) -> dict[str, Any]:
 def rows_axis(names: Sequence[str]) -> dict[str, Any]:
     """Rows numbered from 0 at the top. Names are only their labels, so two rows may look alike."""
     ticks = {"tickvals": list(range(len(names))), "ticktext": [label(name, 56) for name in names]}
-    lines = {"showgrid": False, "zeroline": False, "ticklabelstandoff": 6, "tickfont": {"color": INK}}
+    lines = {"showgrid": False, "zeroline": False, "tickfont": {"color": INK}}
     return axis(range=[len(names) - 0.5, -0.5], **ticks, **lines)
 
 
@@ -95,7 +97,12 @@ def figure(data: list[Any], height: int = 290, **layout: Any) -> Figure:
 
 
 def colour_bar(title: str, **more: Any) -> dict[str, Any]:
-    return {"title": {"text": label(title), "side": "right"}, "thickness": 10, "outlinewidth": 0, **more}
+    return {
+        "title": {"text": label(title), "side": "right", "font": {"size": 12, "color": MUTED}},
+        "thickness": 10,
+        "outlinewidth": 0,
+        **more,
+    }
 
 
 def loading_scale() -> dict[str, Any]:
@@ -123,7 +130,7 @@ def row_bars(names: Sequence[str], series: Mapping[str, Any], title: str, colour
             "name": label(name),
             "y": list(range(len(names))),
             "x": numbers(values, 8),
-            "marker": {"color": colours[k % len(colours)]},
+            "marker": {"color": colours[k % len(colours)], "opacity": 0.85},
         }
         for k, (name, values) in enumerate(series.items())
     ]
@@ -131,16 +138,6 @@ def row_bars(names: Sequence[str], series: Mapping[str, Any], title: str, colour
     return figure(data, 90 + 26 * len(names), showlegend=len(data) > 1, **layout)
 
 
-def rule(at: float, text: str, colour: str = INK, along: str = "y", place: str = "end") -> dict[str, Any]:
-    """A dashed line across a chart, at a value of one axis."""
-    other = "x" if along == "y" else "y"
-    return {
-        "type": "line",
-        f"{along}0": at,
-        f"{along}1": at,
-        f"{other}ref": "paper",
-        f"{other}0": 0,
-        f"{other}1": 1,
-        "line": {"color": colour, "width": 1, "dash": "dash"},
-        "label": {"text": label(text), "textposition": place, "font": {"size": 11, "color": colour}},
-    }
+def limit_line(at: float) -> dict[str, Any]:
+    across = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": at, "y1": at}
+    return across | {"line": {"color": ALARM, "width": 1, "dash": "dash"}, "name": "limit", "showlegend": True}

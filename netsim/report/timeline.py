@@ -53,11 +53,11 @@ class Timeline:
         return np.fmin.reduceat(np.asarray(values, float), self.firsts)
 
     def bars(self, name: str, values: Any, colour: str, hatched: bool = False) -> dict[str, Any]:
-        marker: dict[str, Any] = {"color": colour, "line": {"width": 0}}
+        marker: dict[str, Any] = {"color": colour, "opacity": 0.85, "line": {"width": 0}}
         if hatched:
             marker["pattern"] = {"shape": "/", "size": 5, "solidity": 0.45, "bgcolor": "white", "fgcolor": colour}
         width = self.widths * (0.86 if len(self.x) <= 100 else 1)
-        trace = {"type": "bar", "name": label(name), "x": self.x, "y": numbers(self.mean(values)), "marker": marker}
+        trace = {"type": "bar", "name": label(name, 64), "x": self.x, "y": numbers(self.mean(values)), "marker": marker}
         return trace | {"width": width.tolist()}
 
     def line(self, name: str, blocks: Array, colour: str, **style: Any) -> dict[str, Any]:
