@@ -5,11 +5,19 @@ Charts are plain dicts in plotly's format, since importing plotly's classes take
 
 from __future__ import annotations
 
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from netsim.files import write_text
 from netsim.report.page import as_figures, as_html
 from netsim.report.run import run_page
+from netsim.report.study import study_page
+from netsim.results.folder import read_summary
 from netsim.results.result import Result
+from netsim.results.store import load_result
+
+if TYPE_CHECKING:
+    from netsim.studies.study import Study
 
 
 def report_html(result: Result) -> str:
@@ -18,3 +26,21 @@ def report_html(result: Result) -> str:
 
 def figures(result: Result) -> dict[str, Any]:
     return as_figures(run_page(result))
+
+
+def study_html(study: Study) -> str:
+    return as_html(study_page(study))
+
+
+def study_figures(study: Study) -> dict[str, Any]:
+    return as_figures(study_page(study))
+
+
+def redraw(folder: str | Path) -> Path:
+    """Write report.html from the other files of a saved run or study."""
+    from netsim.studies.study import load_study
+
+    path = Path(folder) / "report.html"
+    is_study = "kind" in read_summary(Path(folder))
+    write_text(path, study_html(load_study(folder)) if is_study else report_html(load_result(folder)))
+    return path

@@ -9,7 +9,7 @@ import pandas as pd
 from netsim.explain.sentences import number
 from netsim.report import balances, congestion, curtailment, faults, network_map, operation, physics, risk, sankey
 from netsim.report.page import Card, Chart, Page, Tile
-from netsim.report.style import plural, row_bars
+from netsim.report.style import money, plural, row_bars
 from netsim.report.view import View
 from netsim.results.result import Result
 
@@ -40,19 +40,14 @@ def run_page(result: Result) -> Page:
     return Page(case.name, case.description, facts, list(_tiles(view)), view.summary["findings"], sections, notes)
 
 
-def money(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:,.2f}"
-
-
 def _verdict(view: View) -> Tile:
     summary = view.summary
     if summary["cost"] is None:
         why = "the limits cannot all be met" if summary["status"] == "infeasible" else "none was found"
         return Tile("Verdict", "No schedule", note=why, tone="bad")
     if summary["verdict"] == "holds":
-        return Tile(
-            "Verdict", "Holds", note=f"under the full physics{', after repair' * bool(summary['repair'])}", tone="good"
-        )
+        how = "under the full physics" if view.case.networks else "every device rule and balance"
+        return Tile("Verdict", "Holds", note=how + ", after repair" * bool(summary["repair"]), tone="good")
     if summary["verdict"] == "violated":
         return Tile("Verdict", "Violated", note=plural(len(summary["violations"]), "violation"), tone="bad")
     return Tile("Verdict", "Unchecked", note="not tried against the full physics", tone="open")

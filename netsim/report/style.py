@@ -51,6 +51,10 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {ending}"
 
 
+def money(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:,.2f}"
+
+
 def numbers(values: Any, digits: int = 6) -> list[Any]:
     """As short JSON: rounded to so many digits of the largest, with None for what is not finite."""
     values = np.asarray(values, float)

@@ -1,0 +1,166 @@
+"""The page of a study: curves for a sweep, and rankings for outages and comparisons."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from netsim.explain.sentences import listing, number
+from netsim.report.page import Card, Chart, Page, Tile
+from netsim.report.style import ALARM, SERIES, Figure, axis, figure, label, money, numbers, plural, row_bars
+
+if TYPE_CHECKING:
+    from netsim.studies.study import Study
+
+_MOST_BARS = 30
+_HEADINGS = {
+    "cost": "Cost ({currency})",
+    "extra_cost": "Extra cost ({currency})",
+    "objective": "Objective ({currency})",
+    "cvar": "CVaR ({currency})",
+    "curtailed_energy": "Curtailed ({power}h)",
+    "unserved_energy": "Unserved energy ({power}h)",
+    "emissions": "Emissions (t CO₂)",
+}
+
+
+class _Runs:
+    def __init__(self, study: Study) -> None:
+        self.table, self.kind = study.table.reset_index(drop=True), study.kind
+        self.units, self.parameters = study.summary["units"], study.summary["parameters"]
+        self.headings = {name: _HEADINGS[name].format(**self.units) for name in _HEADINGS if self._tells(name)}
+        self.names = self.describe(self.parameters)
+        self.failed, self.violated = self.table["cost"].isna(), self.table["verdict"] == "violated"
+
+    def _tells(self, name: str) -> bool:
+        if name not in self.table or (
+            name == "objective" and not (self.table[name] - self.table["cost"]).round(2).any()
+        ):
+            return False
+        return bool(self.table[name].notna().any() if name == "cost" else self.table[name].round(4).any())
+
+    def describe(self, parameters: list[str]) -> pd.Series:
+        """Each run by its values of some parameters. A path is cut to the end that tells it from the others."""
+        if self.kind != "sweep":
+            return self.table[parameters[0]].astype(str)
+        ends = [".".join(path.split(".")[-2:]) for path in parameters]
+        ends = ends if len(set(ends)) == len(ends) else parameters
+        columns = [self.table[path].tolist() for path in parameters]
+        return pd.Series(
+            [
+                ", ".join(f"{end} = {_value(column[k])}" for end, column in zip(ends, columns, strict=True))
+                for k in self.table.index
+            ]
+        )
+
+
+def study_page(study: Study) -> Page:
+    runs = _Runs(study)
+    draw, heading = (_curves, "Curves") if study.kind == "sweep" else (_ranking, "Ranking")
+    shown = [name for name in runs.headings if name != "cost" or "extra_cost" not in runs.headings]
+    cards = [
+        Card(runs.headings[name].partition(" (")[0], [Chart(name, chart)], note, half=True)
+        for name in shown
+        for chart, note in [draw(runs, name)]
+    ]
+    kind = {"sweep": f"sweep of {', '.join(runs.parameters)}", "outages": "outages", "compare": "cases side by side"}
+    sections = {heading: cards, "Runs": [Card("All runs", table=_table(runs), digits=6)]}
+    facts = [kind[study.kind], plural(len(runs.table), "run")]
+    return Page(study.name, "", facts, list(_tiles(runs)), list(_findings(runs)), sections)
+
+
+def _value(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _tiles(runs: _Runs) -> Iterator[Tile]:
+    table, currency = runs.table, runs.units["currency"]
+    counts = {
+        "without a schedule": runs.failed.sum(),
+        "violated": runs.violated.sum(),
+        "unchecked": (table["verdict"].eq("unchecked") & ~runs.failed).sum(),
+    }
+    note = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
+    tone = "bad" if (runs.failed | runs.violated).any() else "open" if note else "good"
+    held = table["verdict"].eq("holds").sum()
+    title, count = ("Runs that hold", held) if held or runs.violated.any() else ("Runs scheduled", (~runs.failed).sum())
+    yield Tile(title, f"{count} of {len(table)}", note=note or "under the full physics", tone=tone)
+    if not runs.failed.all():
+        for word, k in (("Lowest", table["cost"].idxmin()), ("Highest", table["cost"].idxmax())):
+            yield Tile(
+                f"{word} cost", money(table["cost"][k]), currency, runs.names[k] + ", violated" * int(runs.violated[k])
+            )
+
+
+def _findings(runs: _Runs) -> Iterator[str]:
+    table, status = runs.table, runs.table["status"]
+    for chosen, text in (
+        (status == "error", "Failed with an error"),
+        (status == "infeasible", "No schedule can meet the limits"),
+        (status == "no_solution", "No schedule was found"),
+        (runs.violated, "Violated under the full physics"),
+    ):
+        if chosen.any():
+            yield f"{text}: {listing(runs.names[chosen], 5, '; ')}."
+    if "unserved_energy" in runs.headings:
+        worst, count = table["unserved_energy"].idxmax(), int((table["unserved_energy"].round(4) > 0).sum())
+        energy = f"{number(table['unserved_energy'][worst])} {runs.units['power']}h"
+        yield f"Load goes unserved in {plural(count, 'run')}; the most is {energy}, with {runs.names[worst]}."
+
+
+def _table(runs: _Runs) -> pd.DataFrame:
+    table = runs.table
+    names = runs.parameters if runs.kind == "sweep" else [name.capitalize() for name in runs.parameters]
+    shown = table[runs.parameters].map(_value).set_axis(names, axis=1)
+    if runs.kind == "outages":
+        shown["Kind"] = table["kind"]
+    shown["Outcome"] = table["verdict"].where(~runs.failed, table["status"].str.replace("_", " "))
+    shown = shown.join(table[list(runs.headings)].round(3).rename(columns=runs.headings))
+    return shown.assign(Error=table["error"]) if table["status"].eq("error").any() else shown
+
+
+def _ranking(runs: _Runs, column: str) -> tuple[Figure, str]:
+    values = runs.table[column].dropna()
+    if runs.kind == "outages":
+        values = values[values.round(4) != 0].sort_values(ascending=False, kind="stable")
+    shown = values.head(_MOST_BARS)
+    flags = np.where(runs.failed, " (no schedule)", np.where(runs.violated, " (violated)", ""))
+    chart = row_bars(list((runs.names + flags)[shown.index]), {runs.headings[column]: shown}, runs.headings[column])
+    chart["data"][0] |= {"text": [number(round(it, 3)) for it in shown], "textposition": "auto", "textangle": 0}
+    note = f"The first {_MOST_BARS} of {len(values)}. " * (len(values) > _MOST_BARS)
+    if runs.failed[shown.index].any():
+        note += "Without a schedule: the least by which the balances fall short."
+    return chart, note
+
+
+def _curves(runs: _Runs, column: str) -> tuple[Figure, str]:
+    """Along the parameter with most values, with a curve for each combination of the others."""
+    table = runs.table
+    along = max(runs.parameters, key=lambda path: (table[path].dtype.kind in "if", table[path].nunique()))
+    is_number = table[along].dtype.kind in "if" and bool(np.isfinite(table[along]).all())
+    x = table[along] if is_number else table[along].map(_value).map(lambda it: label(it, 200))
+    curves = table.loc[x.sort_values(kind="stable").index if is_number else x.index].groupby(
+        runs.describe([path for path in runs.parameters if path != along]), sort=False
+    )
+
+    def trace(rows: pd.DataFrame, name: str, **style: Any) -> dict[str, Any]:
+        data = {"x": x[rows.index].tolist(), "y": numbers(rows[column], 9)}
+        hover = {"hovertext": [label(it, 200) for it in runs.names[rows.index]], "hoverinfo": "text+y"}
+        return {"type": "scatter", "mode": "markers", "name": label(name, 80), **data, **hover, **style}
+
+    few = len(curves) <= len(SERIES)
+    mode = "lines+markers" if is_number and few else "markers"
+    traces = [
+        trace(rows, name, mode=mode, marker={"color": SERIES[k], "size": 7}, showlegend=len(curves) > 1)
+        for k, (name, rows) in enumerate(curves if few else [])
+    ] or [trace(table, "", marker={"color": SERIES[0], "size": 5}, showlegend=False)]
+    if runs.violated.any():
+        ring = {"symbol": "circle-open", "size": 15, "color": ALARM, "line": {"width": 2}}
+        traces.append(trace(table[runs.violated], "violated", marker=ring, showlegend=True))
+    axes = {"xaxis": axis(along, type="linear" if is_number else "category"), "yaxis": axis(runs.headings[column])}
+    axes["yaxis"]["hoverformat"] = ",.7~r"
+    note = "" if few else f"A point for each run, as there are {len(curves)} combinations of the other values."
+    return figure(traces, 320, showlegend=True, **axes), note
