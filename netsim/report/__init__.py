@@ -8,6 +8,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from netsim.errors import Fault, InputError
 from netsim.files import write_text
 from netsim.report.page import as_figures, as_html
 from netsim.report.run import run_page
@@ -42,5 +43,10 @@ def redraw(folder: str | Path) -> Path:
 
     path = Path(folder) / "report.html"
     is_study = "kind" in read_summary(Path(folder))
-    write_text(path, study_html(load_study(folder)) if is_study else report_html(load_result(folder)))
+    try:
+        html = study_html(load_study(folder)) if is_study else report_html(load_result(folder))
+    except (LookupError, TypeError) as error:
+        message = f"holds results that are incomplete or were changed since the run ({error})"
+        raise InputError(Fault(message, file=str(folder))) from error
+    write_text(path, html)
     return path

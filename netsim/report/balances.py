@@ -10,7 +10,7 @@ import numpy as np
 from netsim.case.model import Device
 from netsim.fields import Array
 from netsim.report.page import Card, Chart
-from netsim.report.style import ALARM, GREY, INK, MUTED, PALE, SERIES, Figure, plural
+from netsim.report.style import ALARM, GREY, INK, MUTED, PALE, SERIES, Figure, plural, row_bars
 from netsim.report.view import View
 
 _MOST_NAMED, _MOST_HUBS = 8, 20
@@ -18,17 +18,16 @@ _SMALL = 0.003
 _LOAD_COLOURS = (PALE, GREY, MUTED)
 _NOUNS = {"chp": "CHP unit", "storage": "store"}
 LOSSES, PIPES, UNSCHEDULED, EXCHANGE = "network losses", "stored in pipes", "not in the schedule", "network"
-_TERM_COLOURS = {LOSSES: INK, PIPES: MUTED, UNSCHEDULED: ALARM, EXCHANGE: MUTED}
 
 
 def cards(view: View) -> list[Card]:
     palette: dict[str, str] = {}
-    found = []
+    found: list[Card] = []
     for carrier in view.case.nodes:
         devices = [device for device in view.case.devices if carrier in device.nodes]
         terms = {name: view.expected(power) for name, power in network_terms(view, carrier).items()}
         if chart := _balance(view, devices, carrier, terms, palette):
-            note = "" if found else "Above zero: fed in. Below zero: drawn."
+            note = "" if found else "Positive: fed in. Negative: drawn."
             charts = [Chart(f"balance.{carrier}", chart)]
             found.append(Card(f"Balance of {carrier}", charts, note, colour=view.colours[carrier]))
     return found + list(_hub_cards(view, palette))
@@ -51,13 +50,18 @@ def pooled(view: View, sizes: Mapping[str, float], most: int) -> dict[str, str]:
     """A name for each group: its own for the `most` largest, and one for all the others of a type."""
     ranked, least = sorted(sizes, key=lambda group: -sizes[group]), _SMALL * sum(sizes.values())
     small = [group for rank, group in enumerate(ranked) if rank >= most or sizes[group] < least]
-    types = {group: view.groups[group][0].spec.type for group in ranked}
-    counts, totals = Counter(types[group] for group in small), Counter(types.values())
+    kinds = {group: _noun(view.groups[group][0]) for group in ranked}
+    counts, totals = Counter(kinds[group] for group in small), Counter(kinds.values())
     names = {group: view.short(group) for group in ranked}
     for group in small:
-        if (count := counts[kind := types[group]]) > 1:
-            names[group] = plural(count, "other " * (count < totals[kind]) + _NOUNS.get(kind, kind))
+        if (count := counts[kind := kinds[group]]) > 1:
+            names[group] = plural(count, "other " * (count < totals[kind]) + kind)
     return names
+
+
+def _noun(device: Device) -> str:
+    fuel = getattr(device.spec, "fuel", None)
+    return (f"{fuel.carrier} " if fuel else "") + _NOUNS.get(device.spec.type, device.spec.type)
 
 
 def _balance(
@@ -69,7 +73,10 @@ def _balance(
     sizes = {group: abs(power).sum() for group, power in by_group.items() if abs(power).max() > 1e-6}
     series: dict[str, Array] = {}
     loads = set()
-    for group, name in pooled(view, sizes, _MOST_NAMED).items():
+    # Fewer are named where the pools would leave too few colours.
+    options = (pooled(view, sizes, most) for most in range(_MOST_NAMED, 0, -1))
+    names = next((it for it in options if len({*it.values()}) <= len(SERIES) + 1), None) or pooled(view, sizes, 0)
+    for group, name in names.items():
         series[name] = series.get(name, 0) + by_group[group]
         if view.groups[group][0].spec.type == "demand":
             loads.add(name)
@@ -78,9 +85,14 @@ def _balance(
     colours = dict(zip([name for name in series if name in loads], _LOAD_COLOURS, strict=False))
     colours |= _colours([name for name in series if name not in colours], palette)
     order = sorted(series, key=lambda name: name not in loads)
+    if view.case.steps == 1:
+        powers = [(name.removeprefix(hub), power[0]) for name, power in [*series.items(), *terms.items()]]
+        rows, values = zip(*sorted(powers, key=lambda it: -it[1]), strict=True)
+        return row_bars(rows, {carrier: values}, f"Power ({view.power})", [view.colours[carrier]])
     traces = [view.time.bars(name.removeprefix(hub), series[name], colours[name]) for name in order]
+    solid = {LOSSES: INK, EXCHANGE: view.colours[carrier]}
     traces += [
-        view.time.bars(name, power, _TERM_COLOURS.get(name, MUTED), hatched=name != LOSSES)
+        view.time.bars(name, power, solid.get(name, ALARM if name == UNSCHEDULED else MUTED), name not in solid)
         for name, power in terms.items()
     ]
     return view.time.chart(traces, f"Power ({view.power})", height=320)

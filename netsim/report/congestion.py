@@ -9,8 +9,21 @@ import numpy as np
 import pandas as pd
 
 from netsim.explain.sentences import describe_limit
+from netsim.fields import Array
 from netsim.report.page import Card, Chart, tabs
-from netsim.report.style import BLUES, colour_bar, label, loading_class, loading_scale, numbers
+from netsim.report.style import (
+    BLUES,
+    LOADING,
+    Figure,
+    axis,
+    colour_bar,
+    figure,
+    label,
+    loading_class,
+    loading_scale,
+    numbers,
+    row_bars,
+)
 from netsim.report.view import View, extreme
 
 _MOST_ROWS = 15
@@ -30,15 +43,30 @@ def prices(view: View) -> list[Card]:
         traces.append(view.time.line("median node" if differ else "price", middle, colour))
         chart = view.time.chart(traces, f"Price ({view.currency}/{view.energy})", True, showlegend=False, height=250)
         note = "The median node, within the range of all." if differ else "The same at every node."
+        if view.case.steps == 1:
+            chart, note = _by_node(view, nodes, price[0], colour), "From the cheapest node to the dearest."
         note = f"Marginal cost in the linear model. {note if len(nodes) > 1 else ''}"
         found.append(Card(f"Price of {carrier}", [Chart(f"price.{carrier}", chart)], note, colour=colour, half=True))
     return found
 
 
+def _by_node(view: View, nodes: list[str], price: Array, colour: str) -> Figure:
+    order = np.argsort(price, kind="stable")
+    bars = {"type": "bar", "x": list(range(1, len(nodes) + 1)), "y": numbers(price[order]), "marker": {"color": colour}}
+    bars |= {"hovertext": [f"node {label(nodes[k])}" for k in order], "hoverinfo": "text+y"}
+    few = len(nodes) <= _MOST_ROWS
+    ticks = {"tickvals": bars["x"], "ticktext": [label(nodes[k], 12) for k in order]} if few else {}
+    axes = {
+        "xaxis": axis("Node" if few else "Number of nodes", **ticks),
+        "yaxis": axis(f"Price ({view.currency}/{view.energy})"),
+    }
+    return figure([bars], 250, bargap=0.3 if few else 0, **axes)
+
+
 def cards(view: View) -> list[Card]:
-    note = f"The most loaded, up to {_MOST_ROWS}. " + (
-        "" if view.scenarios is None else "The highest of all scenarios."
-    )
+    model = "in the linear model" if view.summary["verdict"] == "unchecked" else "under the full physics"
+    note = f"The most loaded {model}, up to {_MOST_ROWS}."
+    note += "" if view.scenarios is None else " The highest of all scenarios."
     return [*_limits(view), *tabs("Loading of lines and pipes", _loadings(view), note)]
 
 
@@ -80,8 +108,9 @@ def _limits(view: View) -> Iterator[Card]:
         }
     )
     note = "Where a limit of the linear model binds, and what 1 % more room would save at its shadow price."
-    note += f" The first {_MOST_ROWS} are drawn." * (len(names) > _MOST_ROWS)
-    yield Card("Binding limits", [Chart("congestion", chart)], note, table)
+    charts = [Chart("congestion", chart)] if view.case.steps > 1 else []
+    note += f" The first {_MOST_ROWS} are drawn." * (bool(charts) and len(names) > _MOST_ROWS)
+    yield Card("Binding limits", charts, note, table)
 
 
 def _name(row: Any) -> str:
@@ -104,4 +133,7 @@ def _loadings(view: View) -> Iterator[Chart]:
             hovertemplate="%{y}, step %{x}: %{customdata:.1f} %<extra></extra>",
             **loading_scale(),
         )
+        if view.case.steps == 1:
+            chart = row_bars(list(network.branches.index[shown]), {"loading": blocks[0]}, "Loading (%)")
+            chart["data"][0]["marker"]["color"] = [[*LOADING.values()][int(k)] for k in loading_class(blocks[0])]
         yield Chart(f"loading.{carrier}", chart, carrier)

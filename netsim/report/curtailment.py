@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from netsim.devices import Renewable
@@ -33,7 +34,7 @@ def cards(view: View) -> list[Card]:
     series = {f"curtailed: {name}": power for name, power in causes.items()}
     if len(series) > _MOST_CAUSES + 1:
         series = dict(list(series.items())[:_MOST_CAUSES])
-        series["curtailed: other causes"] = sum(list(causes.values())[_MOST_CAUSES:])
+        series["curtailed: other causes"] = np.sum(list(causes.values())[_MOST_CAUSES:], axis=0)
     note, table = "", None
     if causes:
         energies = pd.Series({name: power.sum() * view.case.step_h for name, power in causes.items()})
@@ -53,7 +54,7 @@ def _by_cause(view: View) -> dict[str, Array]:
     """Power in each step, the largest cause first."""
     if (rows := view.rows("curtailment")) is None or rows["energy"].sum() < 1e-6:
         return {}
-    elements = rows["element"].map(lambda name: view.short(view.group_of.get(name, name)))
+    elements = rows["element"].map(view.group_name)
     causes = {
         CAUSES[cause].format(element): view.by_step(part, part["energy"]) / view.case.step_h
         for (cause, element), part in rows.groupby([rows["cause"], elements])

@@ -26,7 +26,7 @@ _UNITS = {
 def violations(view: View) -> list[Card]:
     if (rows := view.rows("violations")) is None:
         return []
-    return [Card("Limits that the schedule breaks", table=violation_table(view, rows), digits=6)]
+    return [Card("Limits that the schedule breaks", table=violation_table(view, rows), mixed_units=True)]
 
 
 def violation_table(view: View, rows: pd.DataFrame) -> pd.DataFrame:

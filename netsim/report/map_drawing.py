@@ -30,14 +30,23 @@ def strokes(paths: Array) -> dict[str, Any]:
     return points(np.column_stack([paths, np.full(len(paths), complex(np.nan, np.nan))]).ravel())
 
 
+def _few(names: list[str], letters: int) -> str:
+    if len(names) == 1 or len(", ".join(names)) <= letters:
+        return label(", ".join(names), letters)
+    return f"{label(names[0], letters)} +{len(names) - 1}"
+
+
 class Panel:
     def __init__(self, view: View, network: Network, left: float, width: float, height: float) -> None:
         self.network, self.carrier, self.colour = network, network.carrier, view.colours[network.carrier]
         self.left, self.width, self.height = left, width, height
         centre = complex(left + width / 2, height / 2 - 10)
         self.places = centre + positions(network, width - 2 * _PADDING, height - 2 * _PADDING - 20)
-        self.node_size = float(np.clip(0.2 * np.sqrt(width * height / len(self.places)), 3.5, 15).round(1))
         start, end = (self.places[it] for it in network.ends)
+        room = min(
+            0.2 * np.sqrt(width * height / len(self.places)), 0.4 * np.median(abs(end - start)) if len(end) else 15
+        )
+        self.node_size = float(np.clip(room, 3.5, 15).round(1))
         # Parallel branches bow apart, so that each can be seen.
         pairs = pd.DataFrame(np.sort(network.ends, axis=0).T).groupby([0, 1])[0]
         bow = (pairs.cumcount() - (pairs.transform("size") - 1) / 2).to_numpy() * np.sign(np.subtract(*network.ends))
@@ -77,10 +86,7 @@ class Panel:
         if len(names) <= _MOST_LABELS:
             texts = [label(name, 12) for name in names]
             if len(names) <= _MOST_LABELS / 3:
-                texts = [
-                    f"{it} · {label(', '.join(here), 18)}" if here else it
-                    for it, here in zip(texts, plants, strict=True)
-                ]
+                texts = [f"{it} · {_few(here, 12)}" if here else it for it, here in zip(texts, plants, strict=True)]
             trace |= {"mode": "markers+text", "text": texts, "textposition": self._free_sides()}
             trace["textfont"] = {"size": 11, "color": INK}
         return trace
@@ -105,7 +111,7 @@ class Drawing:
     def __init__(self, view: View) -> None:
         networks = list(view.case.networks.values())
         counts = np.array([len(network.nodes) for network in networks])
-        self.height = float(np.clip(300 + 22 * np.sqrt(counts.max()), 340, 760).round())
+        self.height = float(np.clip(280 + 28 * np.sqrt(counts.max()), 340, 760).round())
         widths = (WIDTH - _GAP * (len(networks) - 1)) * counts**0.25 / (counts**0.25).sum()
         lefts = np.cumsum(widths + _GAP) - widths - _GAP
         self.panels = [
@@ -155,7 +161,7 @@ class Drawing:
         marks = {
             "mode": "markers+text" if few else "markers",
             **points(places),
-            "text": [label(it[0], int(room / 6.5)) + f" +{len(it) - 1}" * (len(it) > 1) for it in names],
+            "text": [_few(it, int(room / 6.5)) for it in names],
             "textposition": "bottom center",
             "hovertext": [label(listing(it, 8), 200) for it in names],
             "hoverinfo": "text",

@@ -55,6 +55,8 @@ def cards(view: View) -> list[Card]:
         note = f"Diamonds are the devices and hubs that couple the networks. {note}"
     if film.violations is not None:
         note = f"Red rings are violations. {note}"
+    if "schedule" not in view.tables and view.rows("shortfalls") is not None:
+        note = f"Red rings are nodes that cannot balance. {note}"
     if "pressures" in view.tables:
         note += " A gas pipe's loading is its flow over the most that the pressure limits at its ends allow."
     if view.scenarios is not None and "cost" in view.scenarios:
@@ -93,7 +95,9 @@ class Film:
         if network.kind != "gas":
             return 100 * self._states("loading", panel, on_nodes=False)
         squares, (start, end) = self._states("pressures", panel) ** 2, network.ends
-        low, high = (network.nodes[name].to_numpy() ** 2 for name in ("p_min_bar", "p_max_bar"))
+        # With the tolerance, a pipe between pressures that hold is never drawn as overloaded.
+        room = self.view.case.tolerances.pressure_bar
+        low, high = (network.nodes[["p_min_bar", "p_max_bar"]].to_numpy() + np.array([-room, room])).T ** 2
         drop = squares[:, start] - squares[:, end]
         most = np.where(drop >= 0, high[start] - low[end], high[end] - low[start])
         pipes = network.in_service & (np.arange(len(start)) < len(network.tables["pipes"]))
@@ -103,7 +107,7 @@ class Film:
         view, panels = self.view, self.drawing.panels
         if "schedule" not in view.tables:
             layers = [self._branches(), *(Layer(panel.nodes()) for panel in panels)]
-            yield Chart("map", self._figure(layers, footer=0))
+            yield Chart("map", self._figure([*layers, *self._gaps()], footer=0))
             return
         arrows = [self._arrows(panel) for panel in panels]
         layers = [*self._loaded_branches(), *arrows, *(Layer(panel.nodes()) for panel in panels)]
@@ -121,7 +125,7 @@ class Film:
         panels = self.drawing.panels
         paths, width = np.vstack([panel.paths for panel in panels]), min(panel.node_size for panel in panels) / 4
         trace = {"type": "scatter", "mode": "lines", "name": name, "hoverinfo": "skip", "showlegend": bool(name)}
-        trace["line"] = line | {"width": max(width, 1.2) * line.get("width", 1)}
+        trace["line"] = line | {"width": max(width, 1.6) * line.get("width", 1)}
         # A trace without any point would drop out of the legend.
         changes = [strokes(paths[row]) if row.any() else {"x": [None], "y": [None]} for row in chosen]
         return Layer(trace | changes[0]) if (chosen == chosen[0]).all() else Layer(trace, changes)
@@ -136,11 +140,11 @@ class Film:
     def _loaded_branches(self) -> Iterator[Layer]:
         classes = loading_class(np.hstack(list(self.loading.values()))[self.steps])
         if (unrated := np.isnan(classes) & self._in_service).any():
-            yield self._lines(unrated, "no rating", color=GREY, width=0.5)
+            yield self._lines(unrated, "unrated or unsolved", color=GREY, width=0.5)
         if not self._in_service.all():
             yield self._lines(~self._in_service, "out of service", color=GREY, width=0.5, dash="dash")
         for k, (name, colour) in enumerate(zip(loading_names(), LOADING.values(), strict=True)):
-            yield self._lines((classes == k) & self._in_service, name, color=colour, width=1 + 0.2 * k)
+            yield self._lines((classes == k) & self._in_service, name, color=colour, width=0.8 + 0.25 * k)
 
     def _arrows(self, panel: Panel) -> Layer:
         """They point with the flow, and carry each branch's figures."""
@@ -202,11 +206,20 @@ class Film:
                 places.append(at[elements.index.get_indexer(own["element"])])
                 steps.append(own["step"].to_numpy() - 1)
         where, when = np.concatenate(places), np.concatenate(steps)
+        changes = [points(np.append(where[when == step], complex(np.nan, np.nan))) for step in self.steps]
+        return [Layer(self._ring(), changes)] if len(where) else []
+
+    def _gaps(self) -> Iterator[Layer]:
+        """The nodes that cannot balance, in any step."""
+        if (rows := self.view.rows("shortfalls")) is not None:
+            for panel in self.drawing.panels:
+                nodes = rows["node"][rows["carrier"] == panel.carrier]
+                yield Layer(self._ring() | points(panel.places[panel.network.nodes.index.isin(nodes)]))
+
+    def _ring(self) -> dict[str, Any]:
         size = 8 + min(panel.node_size for panel in self.drawing.panels)
         marker = {"symbol": "circle-open", "size": size, "color": ALARM, "line": {"width": 2}}
-        trace = {"type": "scatter", "mode": "markers", "name": "violation", "marker": marker, "hoverinfo": "skip"}
-        changes = [points(np.append(where[when == step], complex(np.nan, np.nan))) for step in self.steps]
-        return [Layer(trace | {"showlegend": False}, changes)] if len(where) else []
+        return {"type": "scatter", "mode": "markers", "marker": marker, "hoverinfo": "skip", "showlegend": False}
 
     def _figure(self, layers: list[Layer], footer: int = 64) -> Figure:
         drawing = self.drawing

@@ -2,6 +2,8 @@
 const figures = JSON.parse(document.getElementById("charts").textContent);
 const config = { responsive: true, displaylogo: false, modeBarButtons: [["toImage"]], showTips: false };
 
+const caption = ({ label, name }) => `Step ${label}${name ? " · " + name : ""}`;
+
 // The traces of a figure as they are in one of its frames.
 function tracesAt(figure, frame) {
   const traces = [...figure.data];
@@ -20,8 +22,7 @@ function draw(chart) {
   if (sliders) {
     const card = chart.closest(".card");
     const frame = card.querySelector("input").valueAsNumber;
-    const { label, name } = sliders[0].steps[frame];
-    card.querySelector("output").textContent = `Step ${label}${name ? " · " + name : ""}`;
+    card.querySelector("output").textContent = caption(sliders[0].steps[frame]);
     traces = tracesAt(figure, figure.frames[frame]);
   }
   chart.style.height = `${layout.height}px`;
@@ -35,6 +36,8 @@ function addPlayer(player, chart) {
   const { steps, active } = figures[chart.dataset.name].layout.sliders[0];
   slider.max = steps.length - 1;
   slider.value = active;
+  // Room for the longest caption, so that the slider keeps its length while it is dragged.
+  player.querySelector("output").style.minWidth = `${caption(steps.at(-1)).length}ch`;
   let timer, waiting;
   slider.addEventListener("input", () => {
     cancelAnimationFrame(waiting);

@@ -36,8 +36,8 @@ class Card:
     """Of the carrier that the card is about."""
     half: bool = False
     """Whether it may share its row."""
-    digits: int = 4
-    """Of the numbers in the table."""
+    mixed_units: bool = False
+    """Whether the table's columns mix units, so that their numbers cannot share their decimals."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def as_html(page: Page) -> str:
     sections = {heading: cards for heading, cards in page.sections.items() if cards}
     charts = {chart.name: chart.figure for cards in sections.values() for card in cards for chart in card.charts}
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["cell"] = _cell
+    environment.filters["cells"] = _cells
     return environment.from_string((own / "page.html").read_text("utf-8")).render(
         page=page,
         sections=sections,
@@ -105,9 +105,23 @@ def tabs(title: str, charts: Iterable[Chart], note: str = "", half: bool = False
     return [Card(title, charts, note, half=half)] if charts else []
 
 
-def _cell(value: Any, digits: int) -> str:
-    if pd.isna(value):
-        return "–"
-    if isinstance(value, str):
-        return value
-    return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value + 0.0:,.{digits}g}"
+def _cells(card: Card) -> list[tuple[str, ...]]:
+    """The rows of a card's table, as text."""
+    assert card.table is not None
+    columns = [_texts(column, card.mixed_units) for _, column in card.table.head(_MOST_ROWS).items()]
+    return list(zip(*columns, strict=True))
+
+
+def _texts(column: pd.Series, mixed_units: bool) -> list[str]:
+    """Numbers share the fewest decimals that give the largest five digits, yet none is rounded to nothing."""
+    if column.dtype.kind not in "iuf":
+        return column.astype(str).tolist()
+    known = column.dropna()
+    decimals = next((k for k in range(3) if known.abs().max() >= 10 ** (4 - k) or known.eq(known.round(k)).all()), 3)
+
+    def text(value: float) -> str:
+        if mixed_units and abs(value) < 1e5:
+            return f"{value:,.6g}"
+        return f"{value:.2g}" if 0 < abs(value) < 10**-decimals else f"{value:,.{0 if mixed_units else decimals}f}"
+
+    return ["–" if pd.isna(value) else text(value + 0.0) for value in column]

@@ -52,11 +52,11 @@ def _repair(view: View) -> Iterator[Card]:
         ("Violations", len(linear["violations"]), len(summary["violations"])),
     ]
     table = pd.DataFrame(rows, columns=["", "Before", "After"])
-    table = table.assign(Change=table["After"] - table["Before"]).round(3)
+    table = table.assign(Change=table["After"] - table["Before"]).round(2)
     moves = view.rows("moves")
-    yield Card("What the repair did", table=table, half=True, digits=5)
+    yield Card("What the repair did", table=table, half=True, mixed_units=True)
     if moves is not None:
-        names = moves["device"].map(view.group_of).map(view.short) + ", " + moves["carrier"]
+        names = moves["device"].map(view.group_name) + ", " + moves["carrier"]
         moved = moves[["up", "down"]].mul(moves["probability"], axis=0).groupby(names).sum()
         shown = moved.loc[moved.sum(axis=1).nlargest(_MOST_MOVES).index]
         series = {"feeds more or draws less": shown["up"], "feeds less or draws more": -shown["down"]}
@@ -65,7 +65,9 @@ def _repair(view: View) -> Iterator[Card]:
         yield Card("What the repair moved", [Chart("repair", chart)], note, half=True)
     if linear["violations"]:
         yield Card(
-            "Limits broken before repair", table=violation_table(view, pd.DataFrame(linear["violations"])), digits=6
+            "Limits broken before repair",
+            table=violation_table(view, pd.DataFrame(linear["violations"])),
+            mixed_units=True,
         )
 
 
@@ -78,8 +80,8 @@ class _Measure:
     axis: str
     blocks: list[Array]
     """For each of `_VERSIONS`."""
+    note: str
     limit: float | None = None
-    note: str = ""
 
 
 def _comparisons(view: View) -> Iterator[Card]:
@@ -108,19 +110,29 @@ def _measures(view: View, network: Network) -> Iterator[_Measure]:
         return [view.states(prefix + state, carrier, elements) for prefix in _VERSIONS]
 
     loading = [time.highest(100 * extreme(it)) for it in versions("loading", network.branches.index)]
-    yield _Measure("loading", f"Highest loading: {carrier}", "Loading (%)", loading, 100)
+    yield _Measure(
+        "loading", f"Highest loading: {carrier}", "Loading (%)", loading, "Of all branches, in each step.", 100
+    )
     if network.kind in _BOUNDED:
         state, word, unit, columns = _BOUNDED[network.kind]
         values, limits = versions(state, nodes.index), nodes[columns].to_numpy().T
         upper, node = _most_pressed(np.concatenate(values).reshape(-1, len(nodes)), *limits)
         blocks = [(time.highest if upper else time.lowest)(extreme(it[..., [node]], upper)) for it in values]
         title = f"{word} at {carrier} node {nodes.index[node]}"
-        yield _Measure(state, title, f"{word} ({unit})", blocks, limits[int(upper), node], "The node pressed hardest.")
+        yield _Measure(
+            state, title, f"{word} ({unit})", blocks, "The node nearest its limit.", limits[int(upper), node]
+        )
     coldest = [time.lowest(extreme(it, highest=False)) for it in versions("temperatures", nodes.index)]
-    yield _Measure("temperatures", f"Lowest supply temperature: {carrier}", "Temperature (°C)", coldest)
+    yield _Measure(
+        "temperatures",
+        f"Lowest supply temperature: {carrier}",
+        "Temperature (°C)",
+        coldest,
+        "Of all nodes, in each step.",
+    )
     losses = [time.mean(view.expected(it)[:, 0]) for it in versions("losses", ["total"])]
     if np.nan_to_num(losses).any():
-        yield _Measure("losses", f"Losses: {carrier}", f"Power ({view.power})", losses)
+        yield _Measure("losses", f"Losses: {carrier}", f"Power ({view.power})", losses, "In the network itself.")
 
 
 def _most_pressed(values: Array, low: Array, high: Array) -> tuple[bool, int]:
@@ -137,7 +149,7 @@ def _deviation(view: View) -> Iterator[Card]:
         (
             carrier,
             state.replace("_", " "),
-            round(error * (100 if state == "loading" else 1), 6),
+            float(f"{round(error * (100 if state == 'loading' else 1), 6):.3g}"),
             units.get(state, view.power),
         )
         for carrier, errors in view.summary["deviation"].items()
@@ -147,4 +159,4 @@ def _deviation(view: View) -> Iterator[Card]:
     if rows:
         table = pd.DataFrame(rows, columns=["Network", "State", "Largest difference", "Unit"])
         note = "Against the physics of the same schedule, over all elements and steps."
-        yield Card("How far the linear model was off", note=note, table=table, half=True)
+        yield Card("How far the linear model was off", note=note, table=table, half=True, mixed_units=True)

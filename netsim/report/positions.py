@@ -46,11 +46,12 @@ def _filled(network: Network, places: Array, known: Array) -> Array:
     if known.all():
         return places
     graph = _hops(network)
-    aside = 0.03 * abs(places[known] - places[known].mean()).max() * np.exp(2.4j * np.arange(len(places)))
+    radius = abs(places[known] - places[known].mean()).max()
+    aside = 0.6 * radius / np.sqrt(len(places)) * np.exp(2.4j * np.arange(len(places)))
     places, degrees = np.where(known, places, places[known].mean()), graph.sum(axis=1)
     for _ in range(_ROUNDS):
-        places = np.where(known, places, graph @ places / degrees + aside)
-    return places
+        places = np.where(known, places, graph @ places / degrees)
+    return np.where(known, places, places + aside)
 
 
 def _laid_out(graph: sparse.csr_array) -> Array:

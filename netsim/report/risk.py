@@ -32,7 +32,7 @@ def cards(view: View) -> list[Card]:
     return [
         _distribution(view, scenarios),
         *tabs("Spread of the dispatch", _spreads(view), note),
-        Card("Scenarios, the dearest first", table=table, digits=5),
+        Card("Scenarios, the dearest first", table=table),
     ]
 
 

@@ -88,7 +88,7 @@ def _notes(view: View) -> Iterator[str]:
 
 def _costs(view: View) -> list[Card]:
     parts = [
-        (view.short(view.group_of.get(device, device)), kind, amount)
+        (view.group_name(device), kind, amount)
         for device, kinds in view.summary["costs"].items()
         for kind, amount in kinds.items()
     ]

@@ -59,7 +59,7 @@ def cards(view: View) -> list[Card]:
     chart = figure([trace], min(260 + 30 * ends, 900), margin={"l": 8, "r": 8, "t": 16, "b": 16})
     note = "Over all steps."
     if any(name.endswith(" (out)") for _, name in graph):
-        note += " A store, or a device that closes a loop, stands twice: drawing (in) and feeding (out)."
+        note += " What both draws and feeds, as a store does, stands twice: (in) and (out)."
     if any(name.endswith(" gain") for _, name in graph):
         note += " A gain is output beyond the input, as of a heat pump."
     return [Card(f"Energy flows ({view.energy})", [Chart("sankey", chart)], note)]

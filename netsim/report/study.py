@@ -19,10 +19,10 @@ _MOST_BARS = 30
 _HEADINGS = {
     "cost": "Cost ({currency})",
     "extra_cost": "Extra cost ({currency})",
+    "unserved_energy": "Unserved energy ({power}h)",
     "objective": "Objective ({currency})",
     "cvar": "CVaR ({currency})",
     "curtailed_energy": "Curtailed ({power}h)",
-    "unserved_energy": "Unserved energy ({power}h)",
     "emissions": "Emissions (t CO₂)",
 }
 
@@ -44,7 +44,9 @@ class _Runs:
 
     def describe(self, parameters: list[str]) -> pd.Series:
         """Each run by its values of some parameters. A path is cut to the end that tells it from the others."""
-        if self.kind != "sweep":
+        if self.kind == "outages":
+            return self.table["element"] + np.where(self.table["kind"] == "base", "", " out")
+        if self.kind == "compare":
             return self.table[parameters[0]].astype(str)
         ends = [".".join(path.split(".")[-2:]) for path in parameters]
         ends = ends if len(set(ends)) == len(ends) else parameters
@@ -67,7 +69,7 @@ def study_page(study: Study) -> Page:
         for chart, note in [draw(runs, name)]
     ]
     kind = {"sweep": f"sweep of {', '.join(runs.parameters)}", "outages": "outages", "compare": "cases side by side"}
-    sections = {heading: cards, "Runs": [Card("All runs", table=_table(runs), digits=6)]}
+    sections = {heading: cards, "Runs": [Card("All runs", table=_table(runs))]}
     facts = [kind[study.kind], plural(len(runs.table), "run")]
     return Page(study.name, "", facts, list(_tiles(runs)), list(_findings(runs)), sections)
 
@@ -125,7 +127,7 @@ def _table(runs: _Runs) -> pd.DataFrame:
 def _ranking(runs: _Runs, column: str) -> tuple[Figure, str]:
     values = runs.table[column].dropna()
     if runs.kind == "outages":
-        values = values[values.round(4) != 0].sort_values(ascending=False, kind="stable")
+        values = values[values.round(4) != 0].round(4).sort_values(ascending=False, kind="stable")
     shown = values.head(_MOST_BARS)
     flags = np.where(runs.failed, " (no schedule)", np.where(runs.violated, " (violated)", ""))
     chart = row_bars(list((runs.names + flags)[shown.index]), {runs.headings[column]: shown}, runs.headings[column])
@@ -156,6 +158,7 @@ def _curves(runs: _Runs, column: str) -> tuple[Figure, str]:
     traces = [
         trace(rows, name, mode=mode, marker={"color": SERIES[k], "size": 7}, showlegend=len(curves) > 1)
         for k, (name, rows) in enumerate(curves if few else [])
+        if rows[column].notna().any()
     ] or [trace(table, "", marker={"color": SERIES[0], "size": 5}, showlegend=False)]
     if runs.violated.any():
         ring = {"symbol": "circle-open", "size": 15, "color": ALARM, "line": {"width": 2}}

@@ -19,7 +19,7 @@ _OTHER_CARRIERS = ("#cc79a7", "#f0e442", "#000000")
 SERIES = ("#332288", "#44aa99", "#ddcc77", "#cc6677", "#88ccee", "#882255", "#999933", "#aa4499", "#117733")
 BLUES = [[0, "#d6e6f4"], [0.5, "#4f97c9"], [1, "#08306b"]]
 # The upper end of each class of loading in %, with its colour. The last is overload.
-LOADING = {50: "#b4c7d9", 70: "#6f9fc8", 90: "#2f6ca3", 99.5: "#f2b134", 100.05: "#e06c00", np.inf: ALARM}
+LOADING = {50: "#b4c7d9", 70: "#6f9fc8", 90: "#2f6ca3", 99.5: "#f2b134", 100.01: "#e06c00", np.inf: ALARM}
 
 
 def carrier_colours(carriers: Iterable[str]) -> dict[str, str]:
@@ -85,7 +85,7 @@ def rows_axis(names: Sequence[str]) -> dict[str, Any]:
     """Rows numbered from 0 at the top. Names are only their labels, so two rows may look alike."""
     ticks = {"tickvals": list(range(len(names))), "ticktext": [label(name, 56) for name in names]}
     lines = {"showgrid": False, "zeroline": False, "tickfont": {"color": INK}}
-    return axis(range=[len(names) - 0.5, -0.5], **ticks, **lines)
+    return axis("", range=[len(names) - 0.5, -0.5], **ticks, **lines)
 
 
 def figure(data: list[Any], height: int = 290, **layout: Any) -> Figure:

@@ -58,12 +58,13 @@ class Timeline:
             marker["pattern"] = {"shape": "/", "size": 5, "solidity": 0.45, "bgcolor": "white", "fgcolor": colour}
         width = self.widths * (0.86 if len(self.x) <= 100 else 1)
         trace = {"type": "bar", "name": label(name, 64), "x": self.x, "y": numbers(self.mean(values)), "marker": marker}
-        return trace | {"width": width.tolist()}
+        return trace | {"width": width.tolist() if np.ptp(width) else float(width[0])}
 
     def line(self, name: str, blocks: Array, colour: str, **style: Any) -> dict[str, Any]:
         """Of values that hold for a whole block."""
-        mode = "lines" if len(self.x) > 1 else "markers"
-        trace = {"type": "scatter", "mode": mode, "name": label(name), "x": self.x, "y": numbers(blocks)}
+        trace = {"type": "scatter", "mode": "lines", "name": label(name), "x": self.x, "y": numbers(blocks)}
+        if len(self.x) == 1:
+            trace |= {"mode": "markers", "marker": {"size": 6 + 3 * style.get("width", 2)}}
         return trace | {"line": {"color": colour, "width": 2, "shape": "hvh", **style}}
 
     def band(self, low: Any, high: Any, colour: str, of: str) -> list[dict[str, Any]]:
@@ -78,10 +79,13 @@ class Timeline:
     def chart(self, traces: list[Any], y_title: str, zero: bool = False, **layout: Any) -> Figure:
         y_axis = axis(y_title, rangemode="tozero" if zero else "normal")
         if self._times is not None:
-            times = {"text": [self.clock(step) for step in self.firsts], "hovertemplate": "%{text}<extra></extra>"}
+            times = {
+                "text": [self.clock(step) for step in self.firsts.tolist()],
+                "hovertemplate": "%{text}<extra></extra>",
+            }
             hidden = {"mode": "markers", "marker": {"opacity": 0}, "showlegend": False}
             traces = [*traces, {"type": "scatter", "x": self.x, "y": traces[0]["y"], **times, **hidden}]
-        defaults = {"xaxis": self.axis(), "yaxis": y_axis, "hovermode": "x unified", "showlegend": True}
+        defaults: dict[str, Any] = {"xaxis": self.axis(), "yaxis": y_axis, "hovermode": "x unified", "showlegend": True}
         return figure(traces, **defaults | layout)
 
     def heat_map(self, names: Sequence[str], blocks: Array, **trace: Any) -> Figure:

@@ -75,8 +75,12 @@ class View:
             groups[device.group].append(device)
         return dict(groups)
 
+    def group_name(self, name: str) -> str:
+        """Of a device. Any other name is kept."""
+        return self.short(self._group_of.get(name, name))
+
     @cached_property
-    def group_of(self) -> dict[str, str]:
+    def _group_of(self) -> dict[str, str]:
         return {device.name: device.group for device in self.case.devices}
 
     def short(self, name: str) -> str:
