@@ -44,7 +44,8 @@ class Panel:
         self.places = centre + positions(network, width - 2 * _PADDING, height - 2 * _PADDING - 20)
         start, end = (self.places[it] for it in network.ends)
         room = min(
-            0.2 * np.sqrt(width * height / len(self.places)), 0.4 * np.median(abs(end - start)) if len(end) else 15
+            0.2 * np.sqrt(width * height / len(self.places)),
+            0.4 * np.quantile(abs(end - start), 0.75) if len(end) else 15,
         )
         self.node_size = float(np.clip(room, 3.5, 15).round(1))
         # Parallel branches bow apart, so that each can be seen.

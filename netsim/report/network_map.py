@@ -182,7 +182,7 @@ class Film:
         low, high = float(np.nanmin(values)), float(np.nanmax(values))
         pad = max(0.005 * max(abs(low), abs(high), 1e-3) - (high - low) / 2, 0)
         place = {"x": (panel.left + panel.width / 2) / WIDTH, "len": min(0.9 * panel.width, 360) / WIDTH}
-        bar = colour_bar("", orientation="h", y=0, yanchor="top", ypad=4, nticks=5, tickangle=0, **place)
+        bar = colour_bar("", orientation="h", y=0, yanchor="top", ypad=4, nticks=7, tickangle=0, **place)
         bar["title"] |= {"text": label(f"{word} ({unit})"), "side": "bottom"}
         trace["marker"] |= {"colorscale": "Viridis", "cmin": low - pad, "cmax": high + pad, "colorbar": bar}
         trace["marker"] |= {"size": 1.2 * panel.node_size, "line": {"width": 0.5, "color": "white"}}

@@ -89,11 +89,12 @@ def as_figures(page: Page) -> dict[str, Any]:
         for chart in card.charts:
             layout = chart.figure["layout"]
             title = label(f"{card.title}: {chart.tab}" if chart.tab else card.title, most=120)
+            room = 140 if "sliders" in layout else 60
             layout = layout | {
                 "template": "none",
                 "title": {"text": title, "x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 12}},
-                "margin": layout["margin"] | {"t": layout["margin"]["t"] + 60},
-                "height": layout["height"] + (140 if "sliders" in layout else 60),
+                "margin": layout["margin"] | {"t": layout["margin"]["t"] + room},
+                "height": layout["height"] + room,
             }
             figures[chart.name] = PlotlyFigure(chart.figure | {"layout": layout})
     return figures

@@ -120,7 +120,7 @@ def _measures(view: View, network: Network) -> Iterator[_Measure]:
         blocks = [(time.highest if upper else time.lowest)(extreme(it[..., [node]], upper)) for it in values]
         title = f"{word} at {carrier} node {nodes.index[node]}"
         yield _Measure(
-            state, title, f"{word} ({unit})", blocks, "The node nearest its limit.", limits[int(upper), node]
+            state, title, f"{word} ({unit})", blocks, "The node with the least margin.", limits[int(upper), node]
         )
     coldest = [time.lowest(extreme(it, highest=False)) for it in versions("temperatures", nodes.index)]
     yield _Measure(
