@@ -7,7 +7,7 @@ import warnings
 
 import typer
 
-from netsim.cli import cases, runs
+from netsim.cli import cases, exchange, runs, studies
 from netsim.errors import InputError, InputWarning
 
 app = typer.Typer(
@@ -21,6 +21,11 @@ app.command()(runs.validate)
 app.command()(cases.check)
 app.command()(cases.cases)
 app.command()(cases.init)
+app.command()(studies.sweep)
+app.command()(studies.outages)
+app.command()(studies.compare)
+app.command("import")(exchange.import_files)
+app.command()(exchange.export)
 app.command()(runs.report)
 app.command()(cases.schema)
 

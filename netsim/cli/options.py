@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -50,3 +51,12 @@ def load_case(name: str, assignments: list[str] | None, ignore: str, **solver: f
     for doubt in doubts(case):
         warnings.warn(str(doubt), InputWarning, stacklevel=1)
     return case
+
+
+def results_folder(case: Case, out: Path | None, ending: str, inputs: list[Path]) -> Path:
+    """Make sure of the folder before any time is spent."""
+    from netsim.results.folder import require_free
+
+    folder = out or Path("results") / ((re.sub(r"[^\w-]+", "-", case.name).strip("-")[:80] or "case") + ending)
+    require_free(folder, {*inputs, *case.source.files})
+    return folder

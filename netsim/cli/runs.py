@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from netsim.cli.options import CaseName, Gap, Ignore, NoPhysics, NoRepair, Out, Set, TimeLimit, load_case
+from netsim.cli.options import (
+    CaseName,
+    Gap,
+    Ignore,
+    NoPhysics,
+    NoRepair,
+    Out,
+    Set,
+    TimeLimit,
+    load_case,
+    results_folder,
+)
 from netsim.cli.terminal import live_progress, print_summary
 
 if TYPE_CHECKING:
-    from netsim.case.model import Case
     from netsim.results.result import Result
 
 
@@ -38,7 +47,7 @@ def run(
     with live_progress() as progress:
         with progress.stage("read"):
             loaded = load_case(case, changes, ignore, gap=gap, time_limit_s=time_limit, prove=prove)
-            folder = _prepare(loaded, out, "", [])
+            folder = results_folder(loaded, out, "", [])
             from netsim.pipeline.jobs import run_case
             from netsim.pipeline.stages import Stages
         result = run_case(loaded, Stages(progress, not no_physics, not no_repair), window, overlap, vss)
@@ -61,7 +70,7 @@ def validate(
     with live_progress() as progress:
         with progress.stage("read"):
             loaded = load_case(case, changes, ignore, gap=gap, time_limit_s=time_limit)
-            folder = _prepare(loaded, out, "-repaired" if repair else "-validated", [schedule.resolve()])
+            folder = results_folder(loaded, out, "-repaired" if repair else "-validated", [schedule.resolve()])
             from netsim.pipeline.jobs import validate_case
             from netsim.pipeline.stages import Stages
         result = validate_case(loaded, schedule, Stages(progress, repair=repair))
@@ -77,15 +86,6 @@ def report(
     from netsim.report import redraw
 
     print(f"Wrote {redraw(folder)}.")
-
-
-def _prepare(case: Case, out: Path | None, ending: str, inputs: list[Path]) -> Path:
-    """Make sure of the folder before any time is spent."""
-    from netsim.results.store import require_free
-
-    folder = out or Path("results") / ((re.sub(r"[^\w-]+", "-", case.name).strip("-")[:80] or "case") + ending)
-    require_free(folder, {*inputs, *case.source.files})
-    return folder
 
 
 def _finish(result: Result, folder: Path) -> None:

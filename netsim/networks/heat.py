@@ -8,12 +8,11 @@ from typing import ClassVar, Literal, Self
 
 import networkx as nx
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 from pydantic import model_validator
 
 from netsim.fields import Array, NonNegative, Positive, Spec, require_order
 from netsim.networks.base import IN_SERVICE, POSITION, Column, Layout, Network, RowFault
+from netsim.networks.friction import friction_flows
 
 
 class HeatSettings(Spec):
@@ -111,21 +110,11 @@ class HeatNetwork(Network):
         return live
 
     def pipe_flows(self, node_flows: Array, mask: Array) -> Array:
-        """The flows in kg/s that friction gives, for node flows that add up to zero in each island. By Newton."""
+        """The flows in kg/s that friction gives, for node flows that add up to zero in each island."""
         flows, pipes = np.zeros(len(mask)), np.flatnonzero(mask)
-        free = np.setdiff1d(np.arange(len(self.nodes)), [island[0] for island in self.islands(mask)])
-        if not free.size or not (scale := abs(node_flows).max()):
-            return flows
-        incidence, resistance, flow = self.incidence[pipes][:, free], self.resistance[pipes], flows[pipes]
-        slope = resistance * scale
-        for _ in range(100):
-            base, ease = flow - resistance * flow * abs(flow) / slope, sparse.diags_array(1 / slope)
-            heads = spsolve(sparse.csc_array(incidence.T @ ease @ incidence), node_flows[free] - incidence.T @ base)
-            flow, last = base + ease @ (incidence @ np.atleast_1d(heads)), flow
-            slope = 2 * resistance * np.maximum(abs(flow), 1e-6 * scale)
-            if abs(flow - last).max() < 1e-9 * scale:
-                break
-        flows[pipes] = np.where(abs(flow) < 1e-8 * scale, 0, flow)
+        potentials = np.full(len(self.nodes), np.nan)
+        potentials[[island[0] for island in self.islands(mask)]] = 0
+        flows[pipes] = friction_flows(self.incidence[pipes], self.resistance[pipes], node_flows, potentials)[0]
         return flows
 
     def faults(self) -> Iterator[RowFault]:

@@ -20,8 +20,8 @@ from netsim.findings import Findings
 from netsim.pipeline.record import Record, Run
 from netsim.pipeline.tables import result_tables
 from netsim.progress import Progress
+from netsim.results.folder import FORMAT
 from netsim.results.result import Result
-from netsim.results.store import FORMAT
 from netsim.scheduling.risk import Risk, tail
 
 _STAGES = ("read", "schedule", "validate", "repair", "report")

@@ -1,116 +1,39 @@
-"""Results in a folder."""
+"""Saving and loading the result of a run."""
 
 from __future__ import annotations
 
-import json
-import shutil
-import tempfile
 import time
-from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
 
 from netsim.case.load import load
 from netsim.case.save import save_case
 from netsim.errors import Fault, InputError
-from netsim.files import unguard_cell, write_csv, write_text
+from netsim.files import write_csv, write_text
+from netsim.results.folder import read_result_table, read_summary, staged
 from netsim.results.result import Result
 
-FORMAT = 1
-_TEXT = ("scenario", "network", "carrier", "element", "node", "device", "quantity", "unit", "kind", "cause")
+_TEXT = ("scenario", "network", "carrier", "element", "node", "device", "quantity", "unit", "kind", "cause", "verdict")
 
 
-def require_free(folder: Path, inputs: Iterable[Path]) -> None:
-    """Refuse a folder in which results could replace anything but earlier results. Cheap, so call it first."""
-    if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
-        raise InputError(Fault("is a file, not a folder for results", file=str(folder)))
-    for path in {(folder / name).resolve() for name in _earlier_files(folder)}.intersection(inputs):
-        raise InputError(Fault("is input to this run and would be replaced: choose another --out", file=str(path)))
-
-
-def save_result(result: Result, folder: Path, inputs: Iterable[Path] = ()) -> Path:
-    """Everything is written aside first and then moved in, with summary.json, which lists the files, last."""
+def save_result(result: Result, folder: Path) -> Path:
     from netsim.report import report_html
 
-    require_free(folder, {*inputs, *result.case.source.files})
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".netsim-", dir=folder))
-    except OSError as error:
-        raise InputError(Fault(f"cannot be written: {error.strerror}", file=str(folder))) from None
-    try:
-        began = time.perf_counter()
+    began = time.perf_counter()
+    with staged(folder, result.summary, result.case.source.files) as staging:
         for name, table in result.tables.items():
             write_csv(staging / f"{name}.csv", table)
         save_case(result.case, staging / "input")
         write_text(staging / "report.html", report_html(result))
-        files = sorted(path.relative_to(staging).as_posix() for path in staging.rglob("*") if path.is_file())
         result.summary["seconds"]["report"] = round(time.perf_counter() - began, 3)
-        result.summary["files"] = files
-        write_text(staging / "summary.json", json.dumps(result.summary, indent=1, ensure_ascii=False) + "\n")
-        _move_in(staging, folder, [*files, "summary.json"])
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
     return folder
-
-
-def _move_in(staging: Path, folder: Path, files: list[str]) -> None:
-    earlier = _earlier_files(folder)
-    for name in files:
-        if name not in earlier and (folder / name).exists():
-            message = "is not part of an earlier result and would be replaced: choose another --out"
-            raise InputError(Fault(message, file=str(folder / name)))
-    try:
-        for name in files:
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (staging / name).replace(folder / name)
-        for name in earlier.difference(files):
-            (folder / name).unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(Fault(f"cannot be written: {error.strerror}", file=str(error.filename))) from None
-
-
-def _earlier_files(folder: Path) -> set[str]:
-    with suppress(InputError):
-        listed = _read_summary(folder)["files"]
-        inside = {name for name in listed if (folder / name).resolve().is_relative_to(folder.resolve())}
-        return inside | {"summary.json"}
-    return set()
-
-
-def _read_summary(folder: Path) -> dict[str, Any]:
-    path = folder / "summary.json"
-    try:
-        summary = json.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(Fault(f"cannot be read: {error.strerror}", file=str(path))) from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(Fault(f"is not valid JSON: {error}", file=str(path))) from None
-    files = summary.get("files") if isinstance(summary, dict) else None
-    if not isinstance(files, list) or not all(isinstance(name, str) for name in files) or "verdict" not in summary:
-        raise InputError(Fault("is not the summary of a netsim run", file=str(path)))
-    return summary
 
 
 def load_result(folder: str | Path) -> Result:
     """Read what `Result.save` or a command wrote."""
     folder = Path(folder)
-    summary = _read_summary(folder)
-    if summary.get("format") != FORMAT:
-        raise InputError(Fault(f"this version of netsim reads format {FORMAT} only", file=str(folder / "summary.json")))
+    summary = read_summary(folder)
+    if "verdict" not in summary:
+        raise InputError(Fault("holds a study, not a run", file=str(folder)))
     names = [name for name in summary["files"] if name.endswith(".csv") and Path(name).name == name]
-    tables = {name.removesuffix(".csv"): _read_table(folder / name) for name in names}
+    tables = {name.removesuffix(".csv"): read_result_table(folder / name, _TEXT) for name in names}
     return Result(load(folder / "input"), summary, tables)
-
-
-def _read_table(path: Path) -> pd.DataFrame:
-    try:
-        table = pd.read_csv(path, converters=dict.fromkeys(_TEXT, unguard_cell), float_precision="round_trip")
-    except (OSError, ValueError) as error:
-        raise InputError(Fault(f"cannot be read: {error}", file=str(path))) from None
-    for name in table.select_dtypes(object).columns.difference(_TEXT) if len(table) else ():
-        raise InputError(Fault(f"{name}: expected numbers; was the file saved by another program?", file=str(path)))
-    return table.rename(columns=unguard_cell)

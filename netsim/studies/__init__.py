@@ -1,0 +1,1 @@
+"""Private. Many runs, side by side and resumable, summed up in one table."""
