@@ -40,7 +40,7 @@ def complete(case: Case, given: pd.DataFrame) -> pd.DataFrame:
     """Every column of the covered devices."""
     known = covered(case, given)
     chosen = [sheet for sheet in sheets(case, given) if sheet.device.name in known]
-    columns = {}
+    columns: dict[str, Array] = {}
     for sheet in chosen:
         spec, name = sheet.device.spec, sheet.device.name
         if spec.type == "spill":
@@ -165,7 +165,7 @@ def _converter(sheet: Sheet, spec: Converter) -> None:
         known = next(carrier for carrier in ratios if carrier in sheet)
         drawn = (sheet[known] / ratios[known]).clip(0)
         firsts.append(drawn * mode.outputs[mode.first])
-        misfit = sum(abs(sheet[carrier] - drawn * ratios.get(carrier, 0.0)) for carrier in given)
+        misfit: Array = np.sum([abs(sheet[it] - drawn * ratios.get(it, 0.0)) for it in given], axis=0)
         misfit = misfit + (mode.range.min - firsts[-1]).clip(0) + (firsts[-1] - mode.range.max).clip(0)
         misfits.append(misfit if flag is None else np.where(flag > 0.5, -1, np.inf))
     choice = np.argmin(misfits, axis=0)

@@ -135,7 +135,7 @@ def _plant(sheet: Sheet, spec: Generator | Chp) -> None:
 def _converter(sheet: Sheet, spec: Converter) -> None:
     _status(sheet, spec)
     outputs, rules = list(units.mode_outputs(sheet, spec)), spec.commitment
-    running = sum(on.round().clip(0, 1) for _, on, _ in outputs)
+    running = np.sum([on.round().clip(0, 1) for _, on, _ in outputs], axis=0)
     sheet.within("mode", running, sheet["on"], sheet["on"], len(outputs) > 1, tolerance=0.5)
     for mode, on, first in outputs:
         _output(sheet, mode.range, on, first, mode.first)

@@ -25,8 +25,8 @@ def _islands(case: Case) -> Iterator[Fault]:
     island_of = {node: number for number, nodes in enumerate(nx.connected_components(grids)) for node in nodes}
     members: dict[tuple[str, int], list[Device]] = defaultdict(list)
     for device in case.devices:
-        for place in device.nodes.items():
-            members[place[0], island_of[place]].append(device)
+        for carrier, node in device.nodes.items():
+            members[carrier, island_of[carrier, node]].append(device)
     for (carrier, _), devices in members.items():
         first, place = devices[0], f"{carrier} node '{devices[0].nodes[carrier]}'"
         if len(devices) == 1:

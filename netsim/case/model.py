@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 import numpy as np
 
-from netsim.case.schema import Emissions, Solver, Time, Tolerances, Uncertainty, Units
+from netsim.case.schema import Cvar, Emissions, Solver, Time, Tolerances, Uncertainty, Units
 from netsim.devices import DeviceSpec
 from netsim.fields import Array
 from netsim.networks import Network
@@ -83,6 +83,10 @@ class Case:
             for carrier, node in device.nodes.items():
                 nodes.setdefault(carrier, {})[node] = None
         return {carrier: list(names) for carrier, names in nodes.items()}
+
+    @property
+    def cvar(self) -> Cvar | None:
+        return self.uncertainty.cvar if self.uncertainty else None
 
     def on_network(self, carrier: str, node: str) -> bool:
         return carrier in self.networks and node in self.networks[carrier].nodes.index

@@ -25,7 +25,8 @@ from netsim.networks import NETWORK_KINDS
 
 def json_schema() -> str:
     """For editors. No key is required, as a file that extends another may leave out any."""
-    _, schema = models_json_schema([(model, "validation") for model in (CaseKeys, *DEVICE_TYPES.values())])
+    models: list[type[BaseModel]] = [CaseKeys, *DEVICE_TYPES.values()]
+    _, schema = models_json_schema([(model, "validation") for model in models])
     parts = schema["$defs"]
     for part in parts.values():
         part.pop("required", None)
@@ -109,9 +110,8 @@ def reference_page() -> str:
             names = f"`{layout.key}`" + ("" if table == "nodes" else ", `from`, `to`")
             lines += ["", f"`{table}.csv`{'' if layout.required else ' (optional)'} has {names} and:", *head]
             for key, column in layout.columns.items():
-                lines.append(
-                    f"| `{key}` | {'required' if column.default is None else _default(column.default)} | {column.meaning} |"
-                )
+                default = "required" if column.default is None else _default(column.default)
+                lines.append(f"| `{key}` | {default} | {column.meaning} |")
     return "\n".join(lines) + "\n"
 
 

@@ -95,7 +95,7 @@ def _weights(seconds: Array, texts: pd.Series, time: Time, file: str) -> sparse.
         return InputError(Fault(f"'{texts.iloc[row]}' {cause}", file=file, line=texts.index[row]))
 
     needed = (begins[1:] > 0) & (begins[:-1] + width < span) | (gaps == 0) & (begins[1:] >= 0) & (begins[1:] < span)
-    for position in np.flatnonzero((abs(gaps - width) > 1) & needed):
+    for position in np.flatnonzero((abs(gaps - width) > 1) & needed).tolist():
         advice = "" if time.timezone else "; if the clocks change here, set time.timezone"
         gap = f"comes {gaps[position] / 60:g} minutes after the row before, and the others {width / 60:g}"
         raise fault(position + 1, (gap if gaps[position] else "is given twice") + advice)

@@ -46,12 +46,12 @@ class _Builder:
     def __init__(self, text: str, file: str) -> None:
         self.origins: Origins = {(): (file, None)}
         self._file, self._count = file, 0
-        self._events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        self._events: Any = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
         self._anchors: dict[str, tuple[Any, int, int]] = {}
         self._deepest = 0
 
     def _fail(self, message: str, event: Any, keys: KeyPath = ()) -> InputError:
-        return InputError(Fault(message, keys, self._file, event.start_mark.line + 1))
+        return InputError(Fault(message, keys, self._file, _line(event)))
 
     def document(self) -> Any:
         found = None
@@ -99,7 +99,7 @@ class _Builder:
         while not isinstance(key := next(self._events), yaml.MappingEndEvent):
             if not isinstance(key, yaml.ScalarEvent):
                 raise self._fail("a key must be plain text", key, keys)
-            here, line = (*keys, key.value), key.start_mark.line + 1
+            here, line = (*keys, key.value), _line(key)
             if key.value in mapping:
                 raise self._fail(f"given twice, on lines {self.origins[here][1]} and {line}", key, here)
             self.origins[here] = (self._file, line)
@@ -112,6 +112,10 @@ class _Builder:
                     raise self._fail("<< merges mappings only", key, keys)
                 merged = base | merged
         return merged | mapping
+
+
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
 
 
 def _scalar(text: str) -> Any:

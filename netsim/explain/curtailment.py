@@ -31,7 +31,7 @@ def curtailment_causes(dispatch: Dispatch, limits: pd.DataFrame) -> pd.DataFrame
     layers_of = cache(lambda device, carrier: layers(case, device, carrier, schedule))
     curtailed = curtailed_power(case, schedule)
     renewables = {device.name: device for device in case.devices}
-    for step in np.flatnonzero((curtailed > 0).any(axis=1)):
+    for step in np.flatnonzero((curtailed > 0).any(axis=1)).tolist():
         used: dict[tuple[str, str, str], float] = {}
         for name, left in curtailed.iloc[step][lambda row: row > 0].items():
             ((carrier, node),) = renewables[name].nodes.items()
@@ -78,8 +78,10 @@ def after_repair(case: Case, causes: pd.DataFrame, schedule: pd.DataFrame) -> pd
     final = (curtailed_power(case, schedule) * case.step_h).set_axis(range(1, case.steps + 1)).stack()
     final = final.rename_axis(["step", "device"]).astype(float)
     linear = causes.groupby(["step", "device"])["energy"].sum().reindex(final.index, fill_value=0.0)
-    scale = (final / linear).clip(upper=1).reindex(pd.MultiIndex.from_frame(causes[["step", "device"]]))
-    more = (final - linear).rename("energy").reset_index().assign(cause="physics", element="")[COLUMNS]
+    # What Ipopt's tolerance leaves over is no cause of its own.
+    linear_part = final.where(final < linear * (1 + 1e-4), linear)
+    scale = (linear_part / linear).reindex(pd.MultiIndex.from_frame(causes[["step", "device"]]))
+    more = (final - linear_part).rename("energy").reset_index().assign(cause="physics", element="")[COLUMNS]
     parts = [part[part["energy"] > 0] for part in (causes.assign(energy=causes["energy"] * scale.to_numpy()), more)]
     table = pd.concat([part for part in parts if len(part)] or parts[:1])
     return table.sort_values("step", kind="stable", ignore_index=True)

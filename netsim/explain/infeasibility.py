@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ class _Elastic:
     """A model in which every node may be short or in surplus and, if `rules`, every rule may be missed too."""
 
     def __init__(self, case: Case, rules: bool) -> None:
-        devices = DeviceModel(case)
+        devices = DeviceModel(replace(case, solver=case.solver.but(prove=None)))
         problem, total = devices.problem, Affine.fixed(0.0)
         self.gaps: dict[str, Affine] = {}
         for carrier, injection in devices.injections.items():
@@ -95,7 +96,7 @@ def shortfalls(scenarios: Sequence[Scenario], progress: Progress) -> list[pd.Dat
     probabilities = np.array([scenario.probability for scenario in scenarios])
     for rules in (False, True):
         elastics = [_Elastic(scenario.case, rules) for scenario in scenarios]
-        found = solve([elastic.model for elastic in elastics], probabilities, progress)
+        found = solve([elastic.model for elastic in elastics], probabilities, progress, thorough=False)
         if found.dispatches:
             return [elastic.table(dispatch) for elastic, dispatch in zip(elastics, found.dispatches, strict=True)]
     return [pd.DataFrame(columns=COLUMNS) for _ in scenarios]

@@ -43,7 +43,7 @@ class Obstacles:
         reasons = [describe_limit(row) for row in rows.itertuples()]
         reasons += self._shared_rules(step)
         reasons += filter(None, (self._state(device, carrier, step, short) for device in sources))
-        return listing(reasons, most=6, separator="; ") or (
+        return listing(reasons, most=4, separator="; ") or (
             "serving it would cost more" if short else "nothing takes it"
         )
 
@@ -106,7 +106,7 @@ def shed_table(case: Case, schedule: pd.DataFrame, cause: Callable[[Device, int]
     for device in case.devices:
         if (shed := schedule.get(f"{device.name}.shed")) is not None:
             ((carrier, node),) = device.nodes.items()
-            for step in np.flatnonzero(shed > _noise(case, device)):
+            for step in np.flatnonzero(shed > _noise(case, device)).tolist():
                 rows.append((step + 1, carrier, node, device.name, "shed", shed.iloc[step], cause(device, step)))
     return pd.DataFrame(rows, columns=COLUMNS).sort_values("step", kind="stable", ignore_index=True)
 

@@ -33,6 +33,18 @@ _LIMITS = {
     "supply_max": ("supply {}", "max"),
     "supply_min": ("supply {}", "min"),
 }
+_AT_NODES = (
+    "voltage",
+    "pressure",
+    "temperature",
+    "balance",
+    "reactive_balance",
+    "losses",
+    "well",
+    "heat_delivered",
+    "pump_head",
+    "consumer_head",
+)
 _MOST_OF_A_KIND = 3
 
 
@@ -96,9 +108,13 @@ def _violations(table: pd.DataFrame | None) -> Iterator[str]:
     for (network, element, quantity), rows in groups[: 2 * _MOST_OF_A_KIND]:
         worst = rows.loc[rows["excess"].idxmax()]
         amounts = f", at worst {worst['value']:.6g} against {worst['limit']:.6g}" if worst["excess"] else ""
-        yield f"Violated: {quantity} of {element} ({network}) in {steps_text(rows['step'])}{amounts}."
+        yield f"Violated: {_subject(quantity, element)} ({network}) in {steps_text(rows['step'])}{amounts}."
     if (more := len(groups) - 2 * _MOST_OF_A_KIND) > 0:
         yield f"{more} more limits are violated: see violations.csv."
+
+
+def _subject(quantity: str, element: str) -> str:
+    return f"{quantity} {'at node' if quantity in _AT_NODES else 'of'} {element}"
 
 
 def _expected(table: pd.DataFrame, column: str, weights: Mapping[str, float]) -> pd.Series:
@@ -112,7 +128,7 @@ def _shortfalls(table: pd.DataFrame | None, summary: Mapping[str, Any], weights:
     for carrier, rows in table[table["kind"] == "shed"].groupby("carrier", sort=False):
         energy = _expected(rows, "power", weights).sum() * summary["step_h"]
         loads = listing(rows["device"].str.split("[@#]").str[0].unique(), most=3)
-        cause = rows.loc[rows["power"].idxmax(), "cause"]
+        cause = rows.groupby("cause")["power"].sum().idxmax()
         yield f"{number(energy)} {unit}h of {carrier} load ({loads}) is shed in {steps_text(rows['step'])}: {cause}."
     groups = list(table[table["kind"] != "shed"].groupby(["kind", "carrier", "node", "device"], sort=False))
     for (kind, carrier, node, device), rows in groups[: 2 * _MOST_OF_A_KIND]:
@@ -137,7 +153,7 @@ def _repair(summary: Mapping[str, Any]) -> Iterator[str]:
             "The sources have room for it, but the cost leaves it out."
         )
     if repair := summary["repair"]:
-        broken = dict.fromkeys(f"{it['quantity']} of {it['element']}" for it in summary["linear"]["violations"])
+        broken = dict.fromkeys(_subject(it["quantity"], it["element"]) for it in summary["linear"]["violations"])
         before = f"broke {listing(broken, most=3)}" if broken else "lacked the networks' losses"
         change = f"{'added' if repair['cost'] >= 0 else 'saved'} {number(abs(repair['cost']))} {units['currency']}"
         yield f"Before repair the schedule {before}. The repair {change}."
@@ -149,7 +165,7 @@ def _curtailment(table: pd.DataFrame | None, summary: Mapping[str, Any], weights
         return
     shares = (_expected(table, "energy", weights) / total).groupby([table["cause"], table["element"]]).sum()
     parts = [
-        f"{share:.0%} by {CAUSES[cause].format(element)}"
+        f"{share:.{1 if 0.995 <= share < 0.9995 else 0}%} by {CAUSES[cause].format(element)}"
         for (cause, element), share in shares.nlargest(_MOST_OF_A_KIND).items()
         if share >= 0.005
     ]
@@ -165,5 +181,7 @@ def _congestion(tables: Mapping[str, pd.DataFrame], currency: str) -> Iterator[s
     for row in worst.itertuples():
         steps = tables["binding_limits"].merge(worst.loc[[row.Index], keys])
         text = describe_limit(next(steps.itertuples()))
-        worth = f"; 1 % more room would save {number(row.relief_worth)} {currency}" if row.relief_worth > 0 else ""
+        worth = f"; at the margin, 1 % more room is worth {number(row.relief_worth)} {currency}" * (
+            row.relief_worth > 0
+        )
         yield f"{text[0].upper()}{text[1:]} in {steps_text(steps['step'])}{worth}."

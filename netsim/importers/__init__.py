@@ -30,7 +30,8 @@ def import_case(format: str, *sources: Any, out: str | Path | None = None) -> Ca
     draft = Draft(Path(label).stem)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", (RuntimeWarning, FutureWarning))  # type: ignore[arg-type]
+            warnings.simplefilter("ignore", RuntimeWarning)
+            warnings.simplefilter("ignore", FutureWarning)
             import_module(f"netsim.importers.{format.replace('-', '_')}").read(draft, *opened)
         notes = draft.sentences()
         case = build(

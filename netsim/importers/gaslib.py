@@ -137,13 +137,14 @@ def _connections(draft: Draft, root: Element, limits: dict[str, list[float]]) ->
         name, kind, ends = element.attrib["id"], element.tag, {end: element.attrib[end] for end in ("from", "to")}
         if kind in ("compressorStation", "controlValve"):
             inlet, outlet = limits[ends["from"]], limits[ends["to"]]
-            inlet[0] = max(inlet[0], _value(element, "pressureInMin", 0))
-            outlet[1] = min(outlet[1], _value(element, "pressureOutMax", np.inf))
-            ratios = 1.0, max(outlet[1] / inlet[0], 1)
+            lowest = max(inlet[0], _value(element, "pressureInMin", 0))
+            ratios = 1.0, max(min(outlet[1], _value(element, "pressureOutMax", np.inf)) / lowest, 1)
             if kind == "controlValve":
                 ratios = max(1 - _value(element, "pressureDifferentialMax", np.inf) / inlet[1], 0.01), 1.0
             compressors.append({"compressor": name, **ends, "ratio_min": ratios[0], "ratio_max": ratios[1]})
-            draft.note(f"Each {kind} is a one-way range of ratios, without fuel, drag or a bypass backwards", [name])
+            draft.note(
+                f"Each {kind} is a one-way range of ratios, without fuel, drag or pressure limits of its own", [name]
+            )
             continue
         shape = _SHORT_PIPE
         if kind == "pipe":

@@ -18,7 +18,8 @@ from netsim.importers.draft import Draft, present
 _COMMENT = re.compile(r"('[^'\n]*')|^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$|[%#][^\n]*", re.DOTALL | re.MULTILINE)
 _STATEMENT = re.compile(
     r"""[\s;]*(?:function[^\n]*|(?:end|return)\b|\Z
-    |\w+\.(?P<name>[\w.]+)\s*=\s*(?:\[(?P<matrix>[^\]]*)\]|\{[^}]*\}|'(?P<text>[^'\n]*)'|(?P<number>[-+.\deE]+))[ \t]*(?:;|$))""",
+    |\w+\.(?P<name>[\w.]+)\s*=\s*(?:\[(?P<matrix>[^\]]*)\]|\{[^}]*\}|'(?P<text>[^'\n]*)'|(?P<number>[-+.\deE]+))
+    [ \t]*(?:;|$))""",
     re.VERBOSE | re.MULTILINE,
 )
 _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11}

@@ -65,9 +65,7 @@ def _read_gas(draft: Draft, net: PipeNet) -> None:
         float(net.property("compressibility", held.mean())),
     )
     pipes["friction"] = _effective_friction(net, pipes, compressors, fed, held, kelvin, density) / compressibility
-    draft.note(
-        "Each pipe's friction factor holds the viscosity and compressibility of the file's flows, and is kept at other flows"
-    )
+    draft.note("Friction factors are those of the file's flows, viscosity and compressibility included")
     draft.keys["networks"] = {
         "gas": {
             "kind": "gas",

@@ -20,7 +20,7 @@ def read_heat(draft: Draft, net: PipeNet) -> None:
     draft.note("Not carried over", [name for name in sources if closed and name not in closed])
     if not (sources := closed or sources):
         raise ValueError("no pump or ext_grid feeds the network")
-    at = {name: row.get("flow_junction", row.get("junction")) for name, row in sources.items()}
+    at = {name: row.get("flow_junction") or row["junction"] for name, row in sources.items()}
     temperatures = [row.get("t_flow_k", row.get("t_k")) for row in sources.values()]
     hot = float(np.mean([it for it in temperatures if it]))
     draft.note("All sources feed at their mean temperature", sources if len(set(temperatures)) > 1 else ())
@@ -34,11 +34,8 @@ def read_heat(draft: Draft, net: PipeNet) -> None:
     _note_twins(draft, pipes, others)
     nodes = net.nodes([name for name in net.junctions if name in supply_side])
     consumers = net.elements("heat_consumer", "heat_exchanger", "sink")
-    consumers = {
-        name: row
-        for name, row in consumers.items()
-        if _inlet(row) in supply_side or draft.note("Not carried over", [name])
-    }
+    draft.note("Not carried over", [name for name, row in consumers.items() if _inlet(row) not in supply_side])
+    consumers = {name: row for name, row in consumers.items() if _inlet(row) in supply_side}
     capacity, ground = (
         float(net.property("heat_capacity", hot)),
         float(pipes["ground_k"].astype(float).fillna(293.15).mode().iloc[0]),
@@ -79,7 +76,7 @@ def read_heat(draft: Draft, net: PipeNet) -> None:
 
 
 def _inlet(row: Row) -> str:
-    return row.get("from_junction", row.get("junction"))
+    return row.get("from_junction") or row["junction"]
 
 
 def _note_twins(draft: Draft, supply: pd.DataFrame, others: pd.DataFrame) -> None:

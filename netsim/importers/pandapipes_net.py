@@ -66,11 +66,12 @@ class PipeNet:
         for name, row in (self.elements("pipe") | valves | passing).items():
             if "from_junction" in row:
                 diameter = row.get("inner_diameter_mm") or 1000 * row.get("diameter_m", 1)
+                transfer = row.get("u_w_per_m2k") or row.get("alpha_w_per_m2k", 0)
                 rows.append({
                     "pipe": name, "from": row["from_junction"], "to": row["to_junction"],
                     "length_m": max(1000 * row.get("length_km", 0), 0.01), "diameter_mm": diameter,
                     "roughness_mm": max(row.get("k_mm", 0.1), 1e-4), "drag": row.get("loss_coefficient", 0),
-                    "loss_w_m_k": row.get("u_w_per_m2k", row.get("alpha_w_per_m2k", 0)) * np.pi * row.get("outer_diameter_mm", diameter) / 1000,
+                    "loss_w_m_k": transfer * np.pi * (row.get("outer_diameter_mm") or diameter) / 1000,
                     "ground_k": row.get("text_k"), "in_service": int(row.get("opened", True) and name not in shut),
                 })  # fmt: skip
         return pd.DataFrame(rows)

@@ -14,6 +14,7 @@ from netsim.importers.draft import Draft
 from netsim.importers.plain_json import Net, unwrap
 
 Row = dict[str, Any]
+_OLD_CHANGERS: dict[Any, str] = {True: "Ideal", False: "Ratio"}
 _WINDINGS = ("hv", "mv", "lv")
 
 
@@ -139,9 +140,7 @@ class Grid:
             return
         kv, shift = {"hv": row["vn_hv_kv"], "lv": row["vn_lv_kv"]}, row.get("shift_degree", 0)
         for tap in ("tap", "tap2"):
-            kind = row.get(f"{tap}_changer_type") or {True: "Ideal", False: "Ratio"}.get(
-                row.get(f"{tap}_phase_shifter")
-            )  # type: ignore[arg-type]
+            kind = row.get(f"{tap}_changer_type") or _OLD_CHANGERS.get(row.get(f"{tap}_phase_shifter"))
             if kind and (side := row.get(f"{tap}_side")) in kv:
                 moved = row.get(f"{tap}_pos", row.get(f"{tap}_neutral", 0)) - row.get(f"{tap}_neutral", 0)
                 rise, degrees = moved * row.get(f"{tap}_step_percent", 0) / 100, row.get(f"{tap}_step_degree", 0)

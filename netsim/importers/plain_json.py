@@ -27,6 +27,8 @@ def unwrap(value: Any) -> Any:
     if not isinstance(value, dict) or "_object" not in value:
         return value
     content = value["_object"]
+    if isinstance(content, list):
+        return [unwrap(item) for item in content]
     try:
         return json.loads(content) if isinstance(content, str) and content.startswith(("{", "[")) else content
     except RecursionError:

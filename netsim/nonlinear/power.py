@@ -127,7 +127,7 @@ class PowerEquations(Equations):
         return table
 
     def line_losses(self, x: Array) -> Array:
-        return self._by_line(sum(end[0].value(x) for end in self._ends) * self.unit)
+        return self._by_line((self._ends[0][0] + self._ends[1][0]).value(x) * self.unit)
 
     def states(self, x: Array) -> States:
         network = self.network

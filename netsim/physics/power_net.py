@@ -47,7 +47,8 @@ class PowerNet:
             size = np.where(np.isfinite(rating), rating, base)[other]
             pp.create_transformers_from_parameters(
                 net, start[other], end[other], size, (kv * tap)[other], kv_to[other],
-                vkr_percent=100 * r[other] * size / base, vk_percent=100 * (np.sign(x) * np.hypot(r, x))[other] * size / base,
+                vkr_percent=100 * r[other] * size / base,
+                vk_percent=100 * (np.sign(x) * np.hypot(r, x))[other] * size / base,
                 pfe_kw=0.0, i0_percent=0.0, shift_degree=shift[other], name=lines.index[other],
             )  # fmt: skip
         charging = np.where(plain, 0, base * (g - 1j * b) / 2)

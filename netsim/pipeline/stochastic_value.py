@@ -29,8 +29,8 @@ def objective_of_mean_commitment(scenarios: Sequence[Scenario], progress: Progre
         if ((commitment < model.problem.lower[columns]) | (commitment > model.problem.upper[columns])).any():
             return math.inf
         model.problem.fix(columns, commitment)
-    probabilities, uncertainty = np.array([it.probability for it in scenarios]), scenarios[0].case.uncertainty
+    probabilities = np.array([it.probability for it in scenarios])
     dispatches = solve(models, probabilities, progress).dispatches
     if not dispatches:
         return math.inf
-    return Risk(probabilities, uncertainty and uncertainty.cvar).objective([it.point.objective for it in dispatches])
+    return Risk(probabilities, scenarios[0].case.cvar).objective([it.point.objective for it in dispatches])

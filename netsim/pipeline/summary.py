@@ -48,7 +48,7 @@ class Figures:
             }
         )
         self.worst_cost = [own + robust_term(*pair) for own, pair in zip(cost, pairs, strict=True)]
-        self.objective = Risk(self.probabilities, case.uncertainty and case.uncertainty.cvar).objective(self.worst_cost)
+        self.objective = Risk(self.probabilities, case.cvar).objective(self.worst_cost)
 
     def mean(self, column: str) -> float:
         return float(self.probabilities @ self.table[column])
@@ -84,7 +84,7 @@ def make_result(case: Case, run: Run, progress: Progress, vss: float | None = No
         if stochastic:
             verdicts = [it.findings and ("holds" if it.findings.holds else "violated") for it in run.records]
             tables["scenarios"] = final.table.assign(verdict=[verdict or "unchecked" for verdict in verdicts])
-            alpha = case.uncertainty.cvar.alpha if case.uncertainty and case.uncertainty.cvar else _DEFAULT_ALPHA
+            alpha = case.cvar.alpha if case.cvar else _DEFAULT_ALPHA
             at_risk, in_tail = tail(final.table["cost"].to_numpy(), final.probabilities, alpha)
             distance = run.records[0].scenario.distance
             summary["risk"] = {"alpha": alpha, "var": at_risk, "cvar": in_tail, "distance": distance, "vss": vss}

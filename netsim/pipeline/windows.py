@@ -95,11 +95,9 @@ def _carry_device(device: Device, past: pd.DataFrame, rest: Case) -> Device:
         # Only a commitment holds an initial output. One that must run leaves the unit as it was.
         always = validated(Commitment, {"must_run": 1}, (), Horizon(rest.steps, rest.step_h, Profiles(None, rest.time)))
         spec = spec.but(commitment=always)
-        if np.isinf(ranges[0].max).any():
+        if isinstance(spec, Converter) and np.isinf(ranges[0].max).any():
             ceiling = np.nan_to_num(ranges[0].max, posinf=1e3 * rest.size)
-            spec = spec.but(
-                max=ceiling, modes=spec.modes and {name: it.but(max=ceiling) for name, it in spec.modes.items()}
-            )  # type: ignore[union-attr]
+            spec = spec.but(max=ceiling, modes={name: it.but(max=ceiling) for name, it in (spec.modes or {}).items()})
     assert spec.commitment
     mode = max(modes, key=lambda it: column(f"on_{it.name}")[-1]) if len(modes) > 1 else modes[0] if modes else None
     on, output = column("on") > 0.5, float(column(mode.first if mode else ELECTRICITY)[-1])

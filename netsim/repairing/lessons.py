@@ -13,10 +13,8 @@ from netsim.fields import Array
 from netsim.nonlinear.base import Equations
 from netsim.nonlinear.gas import GasEquations
 from netsim.nonlinear.power import PowerEquations
-from netsim.repairing.redispatch import Redispatch
+from netsim.repairing.redispatch import NOISE, Redispatch
 
-# A balance that is missed by less than this share of its network's throughput is met.
-_NOISE = 1e-5
 # Each round keeps this much further from the limits that were in the way, so that the MILP's answer changes.
 _CAUTION = 0.01
 
@@ -30,26 +28,19 @@ def troubled_steps(attempt: Redispatch) -> Array:
     )
     peak = max((equations.unit for equations in attempt.equations.values()), default=1.0)
     # Where the MILP itself sheds, every unit that could help is on already, and losses only add to it.
-    troubled = (now > _NOISE * peak) & (now > 1.1 * before)
-    for equations in attempt.equations.values():
-        troubled |= abs(equations.extra.value(attempt.x)).max(axis=1) > _NOISE
-        if isinstance(equations, PowerEquations):
-            troubled |= abs(equations.missing_reactive.value(attempt.x)).max(axis=1) > _NOISE
-    return troubled
+    return attempt.missed() | ((now > 10 * NOISE * peak) & (now > 1.1 * before))
 
 
 def learn(case: Case, attempt: Redispatch, troubled: Array, caution: int, notes: list[str]) -> Case:
     """`case`, which may hold earlier lessons, with those of this attempt."""
     networks, devices = dict(case.networks), case.devices
+    notes.append("That took a new commitment, chosen with the losses and margins that the physics showed.")
     for carrier, equations in attempt.equations.items():
         margins = dict(networks[carrier].margins)
         for name, values in _margins(equations, attempt, troubled, caution * _CAUTION).items():
             margins[name] = values if name == "losses" else np.maximum(values, margins.get(name, 0))
         networks[carrier] = replace(networks[carrier], margins=margins)
-        if "rating" in margins and (lines := equations.network.branches.index[margins["rating"].any(axis=0)]).size:
-            notes.append(f"The MILP was solved again with a margin on {listing(lines, most=5)}.")
         if isinstance(equations, PowerEquations):
-            notes.append(f"The MILP was solved again with the {carrier} network's losses.")
             devices = _with_voltage_support(devices, equations, attempt, troubled, notes)
     return replace(case, networks=networks, devices=devices)
 
@@ -83,10 +74,10 @@ def _with_voltage_support(
     network, holders, x = equations.network, equations.injections.holders, attempt.x
     missing = abs(equations.missing_reactive.value(x))
     at_floor = equations.live & (equations.voltage.value(x) < network.nodes["v_min_pu"].to_numpy() + 1e-5)
-    need = np.where(missing > _NOISE, 1 + missing, at_floor) * troubled[:, None]
+    need = np.where(missing > NOISE, 1 + missing, at_floor) * troubled[:, None]
     by_name, reactance = {device.name: device for device in devices}, abs(network.branches["x_pu"].to_numpy())
     forced: dict[str, list[int]] = {}
-    for step in np.flatnonzero(need.any(axis=1)):
+    for step in np.flatnonzero(need.any(axis=1)).tolist():
         graph = network.graph(network.in_service[step])
         distance = nx.single_source_dijkstra_path_length(
             graph, int(need[step].argmax()), weight=lambda a, b, lines: reactance[list(lines)].min()

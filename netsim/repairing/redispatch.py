@@ -29,6 +29,8 @@ _EQUATIONS: dict[str, type[Equations]] = {
 # A missed balance costs this many times the dearest power, so that it is the last resort.
 _PENALTY = 50
 _ATTEMPTS = 4
+# A balance that is missed by less than this share of its network's throughput is met.
+NOISE = 1e-6
 
 
 class Redispatch:
@@ -53,6 +55,11 @@ class Redispatch:
                     program.guess(np.arange(first, program.column_count), 0.0, 10.0)
             program.constrain(injection[:, count:], 0, 0)
         self.converged, self.x = self._solve(progress)
+        if self.converged and self.missed().any():
+            # A limit can be worth more than the penalty. Only a far higher one shows that it cannot be met.
+            program.objective = 300 * program.objective - 299 * self._devices.problem.objective
+            converged, x = self._solve(progress)
+            self.x = x if converged else self.x
 
     def _add_devices(self) -> float:
         """Returns the price of a missed balance."""
@@ -90,15 +97,22 @@ class Redispatch:
             pairs.settle(self.program, x, broken | (attempt == _ATTEMPTS - 1))
         return answer.converged, np.concatenate([x[: (own := self._devices.problem.column_count)], answer.x[own:]])
 
+    def missed(self) -> Array:
+        """The steps in which a balance is not met."""
+        gaps = [it.extra for it in self.equations.values()]
+        gaps += [it.missing_reactive for it in self.equations.values() if isinstance(it, PowerEquations)]
+        return np.any([np.zeros(self.case.steps), *(abs(it.value(self.x)).max(axis=1) > NOISE for it in gaps)], axis=0)
+
     @property
     def objective(self) -> float:
         return float(self._devices.problem.objective.value(self.x))
 
     def states(self) -> States:
-        return joined([it.states(self.x) for it in (*self.equations.values(), *self._linear)])
+        networks: list[Equations | Flow] = [*self.equations.values(), *self._linear]
+        return joined([it.states(self.x) for it in networks])
 
     def schedule(self) -> pd.DataFrame:
-        columns = {}
+        columns: dict[str, Array] = {}
         for equations in self.equations.values():
             if isinstance(equations, PowerEquations):
                 holders, reactive = equations.injections.holders, equations.reactive.value(self.x) * equations.unit

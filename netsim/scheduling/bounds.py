@@ -11,6 +11,8 @@ from netsim.fields import Array
 from netsim.links import Links
 
 _ROUNDS = 100
+# A hull much thinner than the solver's tolerances is taken for empty by its presolve.
+_ROOM = 1e-3
 
 
 def narrowed(problem: Problem, links: Links, lower: Array, upper: Array) -> Links:
@@ -50,8 +52,8 @@ def narrowed(problem: Problem, links: Links, lower: Array, upper: Array) -> Link
             return links  # the solver is left to prove that there is no solution
         if np.allclose(before, np.concatenate([lower, upper]), rtol=1e-3, atol=1e-4):
             break
-    low = np.clip(lower[links.x] - 1e-6, links.low, links.high)
-    return replace(links, low=low, high=np.clip(upper[links.x] + 1e-6, low, links.high))
+    low = np.clip(lower[links.x] - _ROOM, links.low, links.high)
+    return replace(links, low=low, high=np.clip(upper[links.x] + _ROOM, low, links.high))
 
 
 def _follow_curves(links: Links, monotone: Links, lower: Array, upper: Array) -> None:

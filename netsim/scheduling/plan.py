@@ -64,23 +64,23 @@ def plan(scenarios: Sequence[Scenario], progress: Progress, near: Sequence[pd.Da
     return solve(models, np.array([scenario.probability for scenario in scenarios]), progress)
 
 
-def solve(models: Sequence[Model], probabilities: Array, progress: Progress) -> Plan:
+def solve(models: Sequence[Model], probabilities: Array, progress: Progress, thorough: bool = True) -> Plan:
     case = models[0].case
     shared = [model.devices.first_stage for model in models]
-    risk = Risk(probabilities / probabilities.sum(), case.uncertainty.cvar if case.uncertainty else None, shared)
+    risk = Risk(probabilities / probabilities.sum(), case.cvar, shared)
     apart = not shared[0].size or (case.uncertainty is not None and case.uncertainty.commitment == "per_scenario")
     with progress.limit(case.solver.time_limit_s):
         if apart and len(models) > 1:
-            outcome = _side_by_side(models, risk, progress)
+            outcome = _side_by_side(models, risk, progress, thorough)
         else:
-            outcome = Search(models, risk, case.solver, progress).run()
+            outcome = Search(models, risk, case.solver, progress, thorough).run()
     dispatches = [Dispatch(model, point) for model, point in zip(models, outcome.points, strict=False)]
     for dispatch in dispatches:
         dispatch.model.devices.exclusives.require_bounded(dispatch.point.x)
     return Plan(outcome.status, dispatches, outcome.bound, outcome.stopped)
 
 
-def _side_by_side(models: Sequence[Model], risk: Risk, progress: Progress) -> Outcome:
+def _side_by_side(models: Sequence[Model], risk: Risk, progress: Progress, thorough: bool) -> Outcome:
     """Scenarios that share no decision. Mean and CVaR both rise with every cost, so each is best on its own.
 
     Threads are enough, as HiGHS releases the interpreter while it works.
@@ -90,7 +90,7 @@ def _side_by_side(models: Sequence[Model], risk: Risk, progress: Progress) -> Ou
 
     def search(number: int) -> Outcome:
         clock = progress.share(1 / math.ceil((len(models) - number) / workers))
-        return Search([models[number]], Risk(np.ones(1), None), options.but(threads=1), clock).run()
+        return Search([models[number]], Risk(np.ones(1), None), options.but(threads=1), clock, thorough).run()
 
     with ThreadPoolExecutor(workers) as pool:
         outcomes = list(pool.map(search, range(len(models))))

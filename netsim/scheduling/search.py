@@ -23,7 +23,10 @@ _WIDE_GAP = 0.01
 _FEW_LINKS = 6
 _SPLITS = 8
 _SPLITS_FOR_A_SCHEDULE = 25
+_NODES = 500
 _CUT_ROUNDS = 8
+# With fewer commitment decisions than this, the whole MILP is about as quick as rounding.
+_MANY_UNIT_STEPS = 200
 _TANGENT_MILPS = 4
 
 
@@ -43,7 +46,11 @@ class Search:
     3. While the gap is open, the relaxation is tightened where its solution was wrong, and solved again.
     """
 
-    def __init__(self, models: Sequence[Model], risk: Risk, options: Solver, progress: Progress) -> None:
+    def __init__(
+        self, models: Sequence[Model], risk: Risk, options: Solver, progress: Progress, thorough: bool = True
+    ) -> None:
+        self.thorough = thorough
+        """False takes the first exact schedule, without tightening the bound."""
         self.models, self.risk, self.progress = models, risk, progress
         self.relaxations = [Relaxation(model) for model in models]
         self.target = max(options.gap, options.prove or 0)
@@ -70,7 +77,10 @@ class Search:
         found, xs = self._solve_linear()
         while found.x is not None:
             if self.options.name != "highs" or any(it.problem.integer.any() for it in self.relaxations):
-                found, xs = self._solve([it.problem for it in self._caught_up()], "commitment")
+                if not self.best and self._try_rounding(found):
+                    break
+                limit = {"mip_max_nodes": _NODES} if splits and self.best and not self.proving else None
+                found, xs = self._solve([it.problem for it in self._caught_up()], "commitment", limit)
                 if found.x is None:
                     break
             self.bound = max(self.bound, min(found.bound, self.objective))
@@ -112,15 +122,38 @@ class Search:
             if found.x is None:
                 return found, []
             xs, rounds = [found.x[part] for part in parts], rounds + 1
+            stalled = found.bound - self.bound < self.options.gap * abs(found.bound) / 20
             self.bound = max(self.bound, min(found.bound, self.objective))
             added = [model.add_broken_limits(x) for model, x in zip(self.models, xs, strict=True)]
-            if not any(added) and (rounds > _CUT_ROUNDS or not self._add_cuts(xs)):
+            if not any(added) and (rounds > _CUT_ROUNDS or (stalled and rounds > 1) or not self._add_cuts(xs)):
                 return found, xs
 
     def _add_cuts(self, xs: list[Array]) -> int:
         return sum(it.add_cuts(x, self.options.gap / 10) for it, x in zip(self.relaxations, xs, strict=True))
 
-    def _solve(self, problems: list[Problem], label: str) -> tuple[Solution, list[Array]]:
+    def _try_rounding(self, linear: Solution) -> bool:
+        """Fix the units that the LP has wholly on or off, and solve the small MILP that is left.
+
+        Its schedule is a start for the whole MILP, or makes that needless. Returns whether the gap is closed.
+        """
+        assert linear.x is not None
+        joint, parts = self.risk.join([it.problem for it in self._caught_up()])
+        on = np.concatenate([part.start + it.devices.first_stage for it, part in zip(self.models, parts, strict=True)])
+        if len(on) < _MANY_UNIT_STEPS or self.options.name != "highs":
+            return False
+        small, clear = joint.copy(), on[abs(linear.x[on] - linear.x[on].round()) < 1e-6]
+        small.fix(clear, linear.x[clear].round())
+        enough = {"objective_target": linear.objective + self.options.gap * abs(linear.objective), "mip_max_nodes": 50}
+        found = solve_milp(small, self.options.but(gap=self.options.gap / 3), self.progress, "rounding", tuning=enough)
+        if found.x is not None:
+            xs = [found.x[part] for part in parts]
+            self._enforce_rules(xs)
+            self._try(xs)
+        return self.closed
+
+    def _solve(
+        self, problems: list[Problem], label: str, tuning: dict[str, int] | None = None
+    ) -> tuple[Solution, list[Array]]:
         joint, parts = self.risk.join(problems)
         start = None
         if self.best:
@@ -129,7 +162,7 @@ class Search:
                 discrete = np.flatnonzero(model.problem.integer)
                 start[part.start + discrete] = point.x[discrete].round()
             label += f" (proven gap {self.gap:.3%})"
-        found = solve_milp(joint, self.options, self.progress, label, start)
+        found = solve_milp(joint, self.options, self.progress, label, start, tuning)
         return found, [] if found.x is None else [found.x[part] for part in parts]
 
     def _enforce_rules(self, xs: list[Array]) -> bool:
@@ -180,7 +213,7 @@ class Search:
             return True
         if not self.best:
             return splits < _SPLITS_FOR_A_SCHEDULE
-        return splits < _SPLITS and (wrong <= _FEW_LINKS or self.gap > _WIDE_GAP)
+        return self.thorough and splits < _SPLITS and (wrong <= _FEW_LINKS or self.gap > _WIDE_GAP)
 
     def _tighten(self, xs: list[Array], wrong: list[Array]) -> bool:
         cuts = self._add_cuts(xs)

@@ -18,6 +18,8 @@ from netsim.fields import Array
 from netsim.progress import Progress
 
 _STATUS = highspy.HighsModelStatus
+# Both cost more than they find on scheduling problems, which have a good start from the relaxation.
+_TUNING = {"mip_heuristic_run_feasibility_jump": False, "mip_find_analytic_centre": False}
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class LinearSolver:
             if rows < problem.row_count:
                 self._basis.row_status += [highspy.HighsBasisStatus.kBasic] * (problem.row_count - rows)
             highs.setBasis(self._basis)
-        highs.run()
+        _run(highs)
         self._basis = None
         if highs.getModelStatus() != _STATUS.kOptimal:
             unsure = warm and highs.getModelStatus() != _STATUS.kTimeLimit
@@ -77,7 +79,7 @@ def solve_milp(
     if options.name != "highs":
         return _solve_through_pyomo(problem, options, progress.remaining_s)
     highs = _load(problem, options, progress.remaining_s, integer=True)
-    for name, value in {"mip_rel_gap": options.gap, **(tuning or {})}.items():
+    for name, value in {"mip_rel_gap": options.gap, **_TUNING, **(tuning or {})}.items():
         highs.setOptionValue(name, value)
     if start is not None:
         known = np.flatnonzero(~np.isnan(start)).astype(np.int32)
@@ -90,12 +92,20 @@ def solve_milp(
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(watch)
-    highs.run()
+    _run(highs, confirm=not tuning)
     info = highs.getInfo()
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible or _is_unbounded(highs):
         return _failure(highs, problem)
     x, done = np.array(highs.getSolution().col_value), highs.getModelStatus() == _STATUS.kOptimal
     return Solution("solved" if done else "stopped", x, info.objective_function_value, info.mip_dual_bound)
+
+
+def _run(highs: highspy.Highs, confirm: bool = True) -> None:
+    """Presolve has called feasible problems infeasible, and that answer is too grave to take from it alone."""
+    highs.run()
+    if confirm and highs.getModelStatus() == _STATUS.kInfeasible and highs.getInfo().simplex_iteration_count <= 0:
+        highs.setOptionValue("presolve", "off")
+        highs.run()
 
 
 _pool = threading.local()

@@ -71,7 +71,8 @@ def _locally(jobs: list[Job], workers: int) -> Done:
 
     waiting = jobs[::-1]
     while waiting:
-        pool, running = ProcessPoolExecutor(min(workers, len(waiting)), env=_ONE_THREAD), {}
+        pool = ProcessPoolExecutor(min(workers, len(waiting)), env=_ONE_THREAD)
+        running: dict[Any, Job] = {}
         try:
             while waiting or running:
                 while waiting and len(running) < workers:
