@@ -25,6 +25,8 @@ _RULES = {
     "served": "its load cannot be moved as required",
     "ratio_min": "the pressure limits on its two sides leave no ratio as high as its ratio_min",
     "ratio_max": "the pressure limits on its two sides leave no ratio as low as its ratio_max",
+    "temperature": "its supply temperature cannot stay within its limits",
+    "return_temperature": "its water flow is too small for its heat",
     "reserve": "the units cannot hold this much reserve",
     "emissions": "what must be bought or run emits more than the cap",
 }

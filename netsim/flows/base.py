@@ -33,6 +33,8 @@ class Flow:
     """Adds a network's rows to a problem. `injection` is steps × nodes, in the case's unit."""
 
     network: Any
+    stores_energy = False
+    """Whether links tie the steps together, which makes LPs on their tangents slow and ill-conditioned."""
 
     def __init__(self, problem: Problem, case: Case, network: Any, injection: Affine) -> None:
         self.case = case

@@ -19,6 +19,8 @@ class LinepackFlow(GasFlow):
     The pipes end with the pressures that they began with or, if those are given, with at least the same gas.
     """
 
+    stores_energy = True
+
     def build(self, problem: Problem) -> None:
         self._add_flows(problem)
         network, steps = self.network, self.case.steps

@@ -33,6 +33,17 @@ class HeatSettings(Spec):
     control: Literal["flow", "temperature"] = "flow"
     """What follows the load: the flow at fixed temperatures, or the temperature at fixed flows."""
 
+    return_min_c: float | None = None
+    """With `control: temperature`: the coldest that a consumer can return. Absent: `return_temperature_c` less 20 K."""
+
+    @property
+    def coldest_return_c(self) -> float:
+        return (
+            max(self.return_temperature_c - 20, self.ground_temperature_c)
+            if self.return_min_c is None
+            else self.return_min_c
+        )
+
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.supply_temperature_c <= self.return_temperature_c:
@@ -83,6 +94,12 @@ class HeatNetwork(Network):
         friction = (2 * np.log10(3.71 * pipes["diameter_mm"] / pipes["roughness_mm"])) ** -2
         pascal = 8 * friction * pipes["length_m"] / (np.pi**2 * (pipes["diameter_mm"] / 1000) ** 5)
         return pascal.to_numpy() / (1e5 * self.settings.density_kg_m3)
+
+    @property
+    def water_kg(self) -> Array:
+        """In one pipe."""
+        volume_m3 = np.pi / 4 * (self.branches["diameter_mm"] / 1000) ** 2 * self.branches["length_m"]
+        return volume_m3.to_numpy() * self.settings.density_kg_m3
 
     @property
     def conductance_w_k(self) -> Array:

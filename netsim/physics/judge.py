@@ -17,7 +17,9 @@ _NODES_A_NET = 6000
 
 
 class Judge:
-    def __init__(self, injections: Injections) -> None:
+    def __init__(self, injections: Injections, whole: bool = True) -> None:
+        self.whole = whole
+        """False for a window of a longer horizon, whose next one needs the state of pipes that store energy."""
         self.injections, self.case = injections, injections.case
         self.network: Any = injections.network
         self.tolerances = self.case.tolerances

@@ -19,7 +19,7 @@ from netsim.physics.judge import Judge
 
 def check(case: Case, schedule: pd.DataFrame, hint: States | None = None, rules: bool = True) -> Findings:
     """Of a complete schedule. `hint` offers settings, such as gas pressures, which are tried first but not trusted."""
-    judges = [Judge(Injections(case, carrier, schedule)) for carrier in case.networks]
+    judges = [Judge(Injections(case, carrier, schedule), rules) for carrier in case.networks]
     with quiet():
         for judge in judges:
             # Each kind has a module of its name, imported only now, as the simulators take seconds to load.

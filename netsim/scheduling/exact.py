@@ -54,24 +54,44 @@ def on_tangents(
 
 
 def make_exact(model: Model, x: Array) -> Point | None:
-    """Newton-like passes from `x`. A link whose x swings back and forth gets a shrinking limit on its moves."""
-    links, exclusives, width = model.links, model.devices.exclusives, model.problem.column_count
+    """None if no schedule on the exact curves is found with the discrete choices of `x`."""
+    exclusives, width = model.devices.exclusives, model.problem.column_count
     fixed = Problem()
     fixed.variables(width, model.problem.lower, model.problem.upper)
     discrete = np.flatnonzero(model.problem.integer)
     fixed.fix(discrete, x[discrete].round())
     exclusives.settle(fixed, x, exclusives.broken(x))
-    solver, best = LinearSolver(model.case.solver), None
     money = max(abs(model.problem.cost) @ abs(x[:width]), abs(model.problem.cost).max(initial=0), 1e-9)
     # At first, an error as large as the whole quantity costs as much as ten whole steps.
-    penalty, rises = 10 * money / model.case.steps, 0
+    penalty = 10 * money / model.case.steps
+    if not any(flow.stores_energy for flow in model.flows.values()):
+        point, hopeless = _by_tangents(model, fixed, x, money, penalty)
+        if point or hopeless:
+            return point
+    from netsim.scheduling.interior import solve_exactly
+
+    for dearer in (penalty, 400 * penalty):
+        if (found := solve_exactly(model, fixed, x, dearer)) is None:
+            break
+        if not model.links.wrong(found, 10 * EXACT).any():
+            return Point(found, model.objective(found), fixed, dearer)
+    return None
+
+
+def _by_tangents(model: Model, fixed: Problem, x: Array, money: float, penalty: float) -> tuple[Point | None, bool]:
+    """Newton-like passes from `x`. A link whose x swings back and forth gets a shrinking limit on its moves.
+
+    Returns the schedule, and whether the passes came to rest without one.
+    """
+    links, exclusives, width = model.links, model.devices.exclusives, model.problem.column_count
+    solver, best, rises = LinearSolver(model.case.solver), None, 0
     at, move, radius = x[links.x], np.zeros(len(links)), np.full(len(links), np.inf)
     for number in range(_PASSES):
         # A token cost on every move keeps the LP from jumping between equally good corners.
         found = solver.solve(on_tangents(model, fixed, at, penalty, (radius, EXACT * money / max(len(links), 1))))
         if found.x is None:
             if np.isinf(radius).all():
-                break
+                return best, found.status == "infeasible"
             radius[:] = np.inf
             continue
         x, broken = found.x, exclusives.broken(found.x)
@@ -88,13 +108,13 @@ def make_exact(model: Model, x: Array) -> Point | None:
         elif not (changed or held.any()) and (step**2 <= np.maximum(EXACT / links.worth, FINEST) / 2).all():
             # Nothing moves, yet a tangent is missed: either that is too cheap, or no such schedule exists.
             if (rises := rises + 1) > _PENALTY_RISES:
-                break
+                return best, True
             penalty *= 20
         radius = np.where(step * move < 0, np.maximum(abs(step) / 2, 1e-6), np.where(held, 1.5 * radius, radius))
         if number >= _PASSES / 2:
             radius = np.minimum(radius, np.where(held, 1.5, 0.7) * np.maximum(abs(step), 1e-4))
         at, move = x[links.x], np.where(abs(step) > 1e-9, step, move) * (number > 0)
-    return best
+    return best, False
 
 
 def sensitivities(model: Model, point: Point) -> Solution:
@@ -102,4 +122,7 @@ def sensitivities(model: Model, point: Point) -> Solution:
     found = LinearSolver(model.case.solver).solve(
         on_tangents(model, point.fixed, point.x[model.links.x], point.penalty)
     )
+    if found.x is None:
+        # Without duals there are no prices, which is better than wrong ones.
+        return replace(found, duals=np.full(model.problem.row_count, np.nan), reduced=np.full(len(point.x), np.nan))
     return replace(found, duals=found.duals[len(model.links) :])

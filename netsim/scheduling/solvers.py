@@ -103,6 +103,14 @@ def solve_milp(
 def _run(highs: highspy.Highs, confirm: bool = True) -> None:
     """Presolve has called feasible problems infeasible, and that answer is too grave to take from it alone."""
     highs.run()
+    if (
+        highs.getModelStatus() in (_STATUS.kNotset, _STATUS.kSolveError, _STATUS.kUnknown)
+        and highs.getInfo().mip_node_count < 0
+    ):
+        # The simplex method has lost its way in an ill-conditioned LP.
+        highs.clearSolver()
+        highs.setOptionValue("solver", "ipm")
+        highs.run()
     if confirm and highs.getModelStatus() == _STATUS.kInfeasible and highs.getInfo().simplex_iteration_count <= 0:
         highs.setOptionValue("presolve", "off")
         highs.run()

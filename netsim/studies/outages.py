@@ -86,7 +86,7 @@ def _planned(job: Job) -> Any:
     from netsim.uncertainty import make_scenarios
 
     case = replace(job.case, solver=job.case.solver.but(threads=job.case.solver.threads or 1))
-    planned = Stages(Progress(), job.physics, job.repair).run(make_scenarios(case))
+    planned = Stages(Progress(), job.physics, job.repair, rules=False).run(make_scenarios(case))
     if not planned.has_schedule:
         raise InputError(f"{case.name} has no schedule that an outage could surprise: run it to see why")
     return planned
