@@ -173,6 +173,24 @@ def transition_fuel(rules: Commitment | None, status: Status, step_h: float) -> 
     return rules.startup_fuel / step_h * status.start + rules.shutdown_fuel / step_h * status.stop
 
 
+def switching_limits(limits: Range, rules: Commitment | None, available: Array, step_h: float) -> tuple[Array, Array]:
+    """The most output in each step, if it is the first one on, and if it is the last."""
+    given = (rules.startup_max, rules.shutdown_max) if rules else (None, None)
+    first, last = (
+        np.minimum(
+            limits.max, own if own is not None else np.inf if ramp is None else np.maximum(limits.min, ramp * step_h)
+        )
+        for own, ramp in zip(given, (limits.ramp_up, limits.ramp_down), strict=True)
+    )
+    return first, np.where(np.append(available[1:], 0) == 0, limits.max, last)
+
+
+def band(status: Status, first_max: Array, last_max: Array, low: float, high: float) -> Array:
+    """How much of the output between two levels a step can use. Stating it for each piece of a curve is tighter."""
+    room = (high - low) * status.on - (high - np.clip(first_max, low, high)) * status.start
+    return room - (high - np.clip(last_max, low, high)) * np.append(status.stop[1:], 0) if status.stays_on else room
+
+
 def output(
     block: Block,
     name: str,
@@ -193,10 +211,7 @@ def output(
     """
     low, high, on, start, stop = limits.min, limits.max, status.on, status.start, status.stop
     rise, fall = (np.inf if ramp is None else ramp * block.step_h for ramp in (limits.ramp_up, limits.ramp_down))
-    first, last = (rules.startup_max, rules.shutdown_max) if rules else (None, None)
-    first_max = np.minimum(np.maximum(low, rise) if first is None else first, high)
-    last_max = np.minimum(np.maximum(low, fall) if last is None else last, high)
-    last_max = np.where(np.append(available[1:], 0) == 0, high, last_max)
+    first_max, last_max = switching_limits(limits, rules, available, block.step_h)
     if on.dtype == object:
         power = block.variable(name, np.minimum(low, 0) * available, np.maximum(high, 0) * available)
         block.at_most(f"{name}_min", low * on, power)
@@ -224,6 +239,7 @@ def output(
     if (binding := known & (fall < high_before - low) & (available > 0)).any():
         leaving = earlier(np.where(np.isinf(last_max), 0, last_max), before) * stop
         block.at_most(f"{name}_ramp_down", previous - power, fall * (on - start) + leaving - low * start, where=binding)
-    if on.dtype == object and available[0] and before > (max(low[0], fall) if last is None else last) + 1e-6:
+    last = max(low[0], fall) if rules is None or rules.shutdown_max is None else rules.shutdown_max
+    if on.dtype == object and available[0] and before > last + 1e-6:
         block.at_most(f"{name}_first_stop", stop[:1], 0)
     return power

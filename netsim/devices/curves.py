@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -25,6 +26,9 @@ def _pair(point: Any) -> Any:
 
 
 Point = Annotated[tuple[float, float], BeforeValidator(_pair), WithJsonSchema({"type": ["array", "object"]})]
+
+
+Band = Callable[[float, float], Array]
 
 
 class Curve(Spec):
@@ -70,7 +74,16 @@ class Curve(Spec):
             value = value + np.interp(power, *np.transpose(self.points))
         return on * value
 
-    def build(self, block: Block, name: str, on: Array, power: Array, corners: Array, heat: Array | int = 0) -> Array:
+    def build(
+        self,
+        block: Block,
+        name: str,
+        on: Array,
+        power: Array,
+        corners: Array,
+        heat: Array | int = 0,
+        band: Band | None = None,
+    ) -> Array:
         """The curve as an expression. `corners` holds the (power, heat) extremes of the operating range.
 
         The quadratic part is turned to its principal axes, Σ λ·z², so that the cross term needs only squares
@@ -95,10 +108,10 @@ class Curve(Spec):
                 )
                 value = value + float(weight) * square
         if self.points:
-            value = value + self._build_points(block, name, on, power, corners[:, 0], in_order=is_fuel)
+            value = value + self._build_points(block, name, on, power, corners[:, 0], band)
         return value
 
-    def _build_points(self, block: Block, name: str, on: Array, power: Array, ends: Array, in_order: bool) -> Array:
+    def _build_points(self, block: Block, name: str, on: Array, power: Array, ends: Array, band: Band | None) -> Array:
         """P = P₀·on + Σ segments. Binaries make the segments fill in order where the objective would not."""
         assert self.points
         powers, values = np.transpose(self.points)
@@ -106,11 +119,12 @@ class Curve(Spec):
         heights = np.interp(knots, powers, values)
         widths = np.diff(knots).tolist()
         slopes = (np.diff(heights) / widths).tolist()
-        in_order = in_order or any(a > b + 1e-9 * abs(b) for a, b in pairwise(slopes))
+        in_order = isinstance(self, Fuel) or any(a > b + 1e-9 * abs(b) for a, b in pairwise(slopes))
         total, value, open_ = float(knots[0]) * on, float(heights[0]) * on, on
         for number, (width, slope) in enumerate(zip(widths, slopes, strict=True)):
             segment = block.variable(f"{name}_segment_{number}", 0, width)
-            block.at_most(f"{name}_open_{number}", segment, width * open_)
+            room = band(*knots[number : number + 2].tolist()) if band and open_ is on else width * open_
+            block.at_most(f"{name}_open_{number}", segment, room)
             if in_order and number + 1 < len(widths):
                 open_ = block.variable(f"{name}_full_{number}", 0, 1, integer=True)
                 block.at_most(f"{name}_filled_{number}", width * open_, segment)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from netsim.devices.base import ELECTRICITY, Source, largest
-from netsim.devices.commitment import Commitment, Range, Status, commit, output, transition_fuel
+from netsim.devices.commitment import Commitment, Range, Status, band, commit, output, switching_limits, transition_fuel
 from netsim.devices.curves import Cost, Fuel
 from netsim.fields import Array, NonNegative, Series, default, require_order
 
@@ -70,10 +71,13 @@ class Plant(Source):
         return status, power, reserve
 
     def _build_curves(self, block: Block, status: Status, power: Array, corners: Array, heat: Array | int = 0) -> None:
+        usable = partial(
+            band, status, *switching_limits(self.power_range, self.commitment, self.available, block.step_h)
+        )
         if self.cost:
-            block.cost(block.step_h * self.cost.build(block, "cost", status.on, power, corners, heat))
+            block.cost(block.step_h * self.cost.build(block, "cost", status.on, power, corners, heat, usable))
         if self.fuel:
-            burnt = self.fuel.build(block, "fuel", status.on, power, corners, heat)
+            burnt = self.fuel.build(block, "fuel", status.on, power, corners, heat, usable)
             block.draw(self.fuel.carrier, burnt + transition_fuel(self.commitment, status, block.step_h))
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import networkx as nx
 import numpy as np
 from scipy import sparse
 
@@ -30,7 +29,8 @@ class GasFlow(Flow):
         self._add_flows(problem)
         self.balance_rows = problem.constrain(self.injection - self._leaving(), 0, 0)
         feed, _ = throughput(problem, self.injection)
-        self._add_weymouth(problem, np.inf if self._can_circulate() else feed[:, None])
+        # Unless a compressor drives gas around a loop, no pipe carries more than is fed in.
+        self._add_weymouth(problem, feed[:, None] if self.network.bridges[~self._is_pipe].all() else np.inf)
 
     def _add_flows(self, problem: Problem) -> None:
         network, nodes, compressors = self.network, self.network.nodes, self.network.compressors
@@ -54,12 +54,6 @@ class GasFlow(Flow):
     def _leaving(self) -> Affine:
         incidence = self.network.incidence
         return self.flow.combine(incidence + sparse.diags_array(self._burnt) @ incidence.maximum(0))
-
-    def _can_circulate(self) -> bool:
-        """Whether a compressor lies on a loop. If none does, no pipe carries more than is fed in."""
-        graph = self.network.graph(self.network.ever_in_service)
-        bridges = {key for ends in nx.bridges(graph) for key in graph[ends[0]][ends[1]]}
-        return not bridges.issuperset(np.flatnonzero(~self._is_pipe))
 
     def _add_weymouth(self, problem: Problem, most: Array | float) -> None:
         network, pipes = self.network, self._is_pipe

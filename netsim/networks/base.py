@@ -105,6 +105,14 @@ class Network:
     def ever_in_service(self) -> Array:
         return self.in_service.max(axis=0)
 
+    @cached_property
+    def bridges(self) -> Array:
+        """Which branches lie on no loop."""
+        graph = self.graph(self.ever_in_service)
+        return np.isin(
+            np.arange(len(self.branches)), [key for ends in nx.bridges(graph) for key in graph[ends[0]][ends[1]]]
+        )
+
     def graph(self, mask: Array) -> nx.MultiGraph:
         """The branches of a mask. Nodes and edge keys are positions in `nodes` and `branches`."""
         graph: nx.MultiGraph = nx.MultiGraph()

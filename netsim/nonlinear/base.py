@@ -38,6 +38,10 @@ class Equations:
     def states(self, x: Array) -> States:
         raise NotImplementedError
 
+    def sharpen(self, x: Array) -> bool:
+        """For equations that begin simplified: make them exact near `x`, and say whether anything changed."""
+        return False
+
     def soft(self, below: float, above: float) -> tuple[float, float] | None:
         return (below, above) if self.penalty is None else None
 

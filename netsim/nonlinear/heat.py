@@ -14,7 +14,8 @@ from netsim.networks import HeatNetwork
 from netsim.nonlinear.base import Equations
 from netsim.nonlinear.jets import smooth_abs
 
-_SMOOTHING = 1e-5
+# Of |m|, relative to the network's peak flow: at first where a flow may turn, and everywhere in the end.
+_BLUNT, _SHARP = 2e-2, 1e-5
 
 
 class HeatEquations(Equations):
@@ -35,6 +36,7 @@ class HeatEquations(Equations):
         spread = water.supply_temperature_c - water.return_temperature_c
         hot = (water.supply_temperature_c - water.ground_temperature_c) / spread
         self._kg_s = self.unit * self.case.units.mw * 1e6 / (water.heat_capacity_j_kg_k * spread)
+        self._cooling = network.conductance_w_k / (water.heat_capacity_j_kg_k * self._kg_s)
         heat, islands = self.injections.value / self.unit, network.island_numbers()
         feeds, draws = heat > 1e-7, heat < -1e-7
         fed, drawn = by_island(islands, heat * feeds)[islands], by_island(islands, -heat * draws)[islands]
@@ -67,16 +69,32 @@ class HeatEquations(Equations):
             )
             self._add_inflows(rows, temperature, sign, live)
         self._add_heads(live, wet)
+        in_loop = ~network.bridges
+        self._between_sources = live & network.live_pipes(feeds, feeds) & ~in_loop
+        self._smoothing = np.where(self._between_sources | in_loop, _BLUNT, _SHARP)[live]
+
+    def sharpen(self, x: Array) -> bool:
+        """Where two sources' water meets, a pipe's loss falls away as its flow nears zero, a trap for Ipopt.
+
+        So the first solve blurs it. The next keeps each such flow's direction, and keeps it from standing.
+        """
+        if not (self._smoothing > _SHARP).any():
+            return False
+        self._smoothing = np.full_like(self._smoothing, _SHARP)
+        flows, columns, chosen = self._flow.value(x), self._flow.columns, self._between_sources
+        least = np.minimum(3 * self._cooling, _BLUNT / 10) + 10 * _SHARP + np.zeros(flows.shape)
+        self.program.lower[columns[chosen & (flows >= 0)]] = least[chosen & (flows >= 0)]
+        self.program.upper[columns[chosen & (flows < 0)]] = -least[chosen & (flows < 0)]
+        return True
 
     def _add_inflows(self, rows: Array, temperature: Affine, sign: int, live: Array) -> None:
         """Each pipe is an inflow at whichever end its water runs to."""
         network = self.network
-        cooling = network.conductance_w_k / (network.settings.heat_capacity_j_kg_k * self._kg_s)
-        own = np.broadcast_to(cooling, live.shape)[live]
+        own = np.broadcast_to(self._cooling, live.shape)[live]
         for (source, target), way in ((network.ends, sign), (network.ends[::-1], -sign)):
 
             def inflow(m: Any, t_source: Any, t_target: Any, way: int = way) -> Any:
-                size = smooth_abs(m, _SMOOTHING)
+                size = smooth_abs(m, self._smoothing)
                 return (size + way * m) / 2 * (t_source * np.exp(-own / size) - t_target)
 
             arguments = [self._flow[live], temperature[:, source][live], temperature[:, target][live]]
@@ -88,7 +106,7 @@ class HeatEquations(Equations):
         self._head = program.unknowns(np.full(wet.shape, min(least + 1, most)), least, np.where(wet, most, least))
         own = np.broadcast_to(2 * network.resistance * self._kg_s**2, live.shape)[live]
         rows = program.constrain(self._head.combine(network.incidence.T)[live], 0, 0)
-        program.add_terms(rows, [self._flow[live]], lambda m: -own * m * smooth_abs(m, 10 * _SMOOTHING))
+        program.add_terms(rows, [self._flow[live]], lambda m: -own * m * smooth_abs(m, 10 * _SHARP))
 
     def states(self, x: Array) -> States:
         network, flows = self.network, self._flow.value(x) * self._kg_s

@@ -29,11 +29,15 @@ _OPTIONS = {
     "honor_original_bounds": "yes",
     "max_iter": 400,
 }
-_ATTEMPTS: tuple[dict[str, Any], ...] = ({"mu_strategy": "adaptive"}, {"mu_strategy": "monotone", "mu_init": 1.0})
-# For a start that is already a solution, which the usual push into the interior would throw away.
-_WARM = {"mu_strategy": "monotone", "mu_init": 1e-7, "max_iter": 100} | dict.fromkeys(
-    ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-8
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
+# Tried in turn until one converges. The start is near the answer, so the first pushes it only a little inwards.
+_ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {"mu_strategy": "adaptive", "max_iter": 200} | dict.fromkeys(_PUSHES, 1e-4),
+    {"mu_strategy": "monotone", "obj_scaling_factor": 1e-2},
+    {"mu_strategy": "adaptive", "adaptive_mu_globalization": "kkt-error"},
 )
+# For a start that is already a solution.
+_WARM = {"mu_strategy": "monotone", "mu_init": 1e-5, "max_iter": 100} | dict.fromkeys(_PUSHES, 1e-8)
 # An interior point stays this near to a bound that it means to be on, in scaled units.
 _DUST = 1e-6
 

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 
 from netsim.case.model import Case, Device
-from netsim.explain.sentences import listing, steps_text
+from netsim.explain.sentences import steps_text
 from netsim.fields import Array
 from netsim.nonlinear.base import Equations
 from netsim.nonlinear.gas import GasEquations

@@ -63,6 +63,6 @@ def repair(
             ]
             if not any(attempt.converged for attempt in attempts):
                 break
-            if not (linear := plan(taught, progress, near)).dispatches:
+            if not (linear := plan(taught, progress, near, thorough=False)).dispatches:
                 break
     return best

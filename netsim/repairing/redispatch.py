@@ -90,11 +90,13 @@ class Redispatch:
 
         pairs = self._devices.exclusives
         for attempt in range(1, _ATTEMPTS + 1):
-            answer = ipopt.solve(self.program, keep_going)
+            answer = ipopt.solve(self.program, keep_going, warm=attempt > 1)
             x = ipopt.without_dust(self.program, answer.x)
-            if not answer.converged or not (broken := pairs.broken(x)).any():
+            broken, sharpened = pairs.broken(x), [equations.sharpen(x) for equations in self.equations.values()]
+            if not answer.converged or not (broken.any() or any(sharpened)):
                 break
             pairs.settle(self.program, x, broken | (attempt == _ATTEMPTS - 1))
+            self.program.guess(np.arange(len(x)), answer.x, self.program.start_and_size()[1])
         return answer.converged, np.concatenate([x[: (own := self._devices.problem.column_count)], answer.x[own:]])
 
     def missed(self) -> Array:

@@ -15,15 +15,15 @@ _ROUNDS = 100
 _ROOM = 1e-3
 
 
-def narrowed(problem: Problem, links: Links, lower: Array, upper: Array) -> Links:
-    """The links, with the ranges that interval propagation gives from these column bounds.
+def narrowed(problem: Problem, links: Links) -> Links:
+    """The links, with the ranges that interval propagation gives from the column bounds.
 
     The bounds are not written to the problem, where they would take a share of the shadow prices.
     """
     matrix = problem.matrix.tocoo()
     keep = abs(matrix.data) > 1e-9
     rows, columns, values = matrix.row[keep], matrix.col[keep], matrix.data[keep]
-    lower, upper = lower.copy(), upper.copy()
+    lower, upper = problem.lower.copy(), problem.upper.copy()
     rising, always = values > 0, links[lower[links.on] > 0.5]
     np.maximum.at(lower, links.x, np.where(lower[links.on] > 0.5, links.low, np.minimum(links.low, 0)))
     np.minimum.at(upper, links.x, np.where(lower[links.on] > 0.5, links.high, np.maximum(links.high, 0)))

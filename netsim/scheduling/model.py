@@ -37,7 +37,7 @@ class Model:
         self.convex.add_hull(self.problem, CURVE_ERROR, most=6)
         self.links = links[links.two_sided]
         if len(self.links):
-            self.links = narrowed(self.problem, self.links, self.problem.lower, self.problem.upper)
+            self.links = narrowed(self.problem, self.links)
 
     def add_broken_limits(self, x: Array) -> bool:
         return any([flow.add_broken_limits(self.problem, x) for flow in self.flows.values()])  # noqa: C419

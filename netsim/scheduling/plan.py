@@ -56,12 +56,14 @@ class Plan:
     """time_limit or interrupted, where that cut the search short."""
 
 
-def plan(scenarios: Sequence[Scenario], progress: Progress, near: Sequence[pd.DataFrame] | None = None) -> Plan:
+def plan(
+    scenarios: Sequence[Scenario], progress: Progress, near: Sequence[pd.DataFrame] | None = None, thorough: bool = True
+) -> Plan:
     """Schedule the scenarios: at least cost, or as near as can be to the schedules in `near`."""
     progress.say("building the model")
     targets = [None] * len(scenarios) if near is None else near
     models = [Model(DeviceModel(it.case, target)) for it, target in zip(scenarios, targets, strict=True)]
-    return solve(models, np.array([scenario.probability for scenario in scenarios]), progress)
+    return solve(models, np.array([scenario.probability for scenario in scenarios]), progress, thorough)
 
 
 def solve(models: Sequence[Model], probabilities: Array, progress: Progress, thorough: bool = True) -> Plan:

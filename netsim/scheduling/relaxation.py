@@ -7,7 +7,6 @@ import numpy as np
 from netsim.algebra import Affine, Problem
 from netsim.fields import Array
 from netsim.links import Links
-from netsim.scheduling.bounds import narrowed
 from netsim.scheduling.model import Model
 
 # A link that is off by less than this is not worth a cut or a binary.
@@ -42,12 +41,6 @@ class Relaxation:
 
     def wrong(self, x: Array) -> Array:
         return self.links.wrong(x, _CLOSE / 10) & (x[self.links.on] > 0.5)
-
-    def narrow(self, lower: Array, upper: Array) -> None:
-        """Tighten the hulls to column bounds that hold for every schedule better than the best one known."""
-        before = self.links
-        self.links = narrowed(self.problem, before, lower, upper)
-        self._add_hull(self.links[self.links.high - self.links.low < 0.9 * (before.high - before.low)])
 
     def split(self, x: Array, chosen: Array) -> None:
         """Give each chosen link a narrow piece around its x, so that its hull there is close to the curve."""

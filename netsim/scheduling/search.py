@@ -28,6 +28,8 @@ _CUT_ROUNDS = 8
 # With fewer commitment decisions than this, the whole MILP is about as quick as rounding.
 _MANY_UNIT_STEPS = 200
 _TANGENT_MILPS = 4
+# With a good start and many hull rows, HiGHS's own search for better schedules takes most of its time for little.
+_NO_SUB_MILPS: dict[str, int] = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 
 
 @dataclass(frozen=True)
@@ -100,8 +102,6 @@ class Search:
                     break
                 splits += 1
             found, xs = self._solve_linear()
-        if found.status == "infeasible" and self.best:
-            self.bound = self.objective  # narrowing has left nothing better
         failure = "infeasible" if found.status == "infeasible" else "no_solution"
         status = failure if not self.best else "optimal" if self.closed else "feasible"
         stopped = None if status in ("optimal", "infeasible") else self.progress.stopped
@@ -162,6 +162,8 @@ class Search:
                 discrete = np.flatnonzero(model.problem.integer)
                 start[part.start + discrete] = point.x[discrete].round()
             label += f" (proven gap {self.gap:.3%})"
+            if any(len(model.links) for model in self.models):
+                tuning = _NO_SUB_MILPS | (tuning or {})
         found = solve_milp(joint, self.options, self.progress, label, start, tuning)
         return found, [] if found.x is None else [found.x[part] for part in parts]
 
@@ -209,11 +211,10 @@ class Search:
         )
 
     def _worth_tightening(self, splits: int, wrong: int) -> bool:
-        if self.proving:
-            return True
         if not self.best:
-            return splits < _SPLITS_FOR_A_SCHEDULE
-        return self.thorough and splits < _SPLITS and (wrong <= _FEW_LINKS or self.gap > _WIDE_GAP)
+            return self.proving or splits < _SPLITS_FOR_A_SCHEDULE
+        worth = splits < _SPLITS and (wrong <= _FEW_LINKS or self.gap > _WIDE_GAP)
+        return self.thorough and (self.proving or worth)
 
     def _tighten(self, xs: list[Array], wrong: list[Array]) -> bool:
         cuts = self._add_cuts(xs)

@@ -92,7 +92,7 @@ def solve_milp(
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(watch)
-    _run(highs, confirm=not tuning)
+    _run(highs, confirm="objective_target" not in (tuning or {}))
     info = highs.getInfo()
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible or _is_unbounded(highs):
         return _failure(highs, problem)
