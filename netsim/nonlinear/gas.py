@@ -64,6 +64,11 @@ class GasEquations(Equations):
         least = (incidence @ sparse.linalg.splu(normal).solve(self.injections.value.T / self.unit)).T
         return self.hinted("mass_flows", self.network.branches.index, least * self._kg_s) / self._kg_s
 
+    def _fine(self, name: str, otherwise: Array) -> Array:
+        """A start from an earlier solution on this grid, which states hold with a step's substeps side by side."""
+        by_step = otherwise.reshape(self.case.steps, -1)
+        return self.hinted(name, range(by_step.shape[1]), by_step).reshape(otherwise.shape)
+
     def _add_pipes(self, start: Array, open_: Array, resistance: Array, drop: Affine) -> tuple[Affine, Array]:
         flow = self.program.unknowns(start, np.where(open_, -np.inf, 0), np.where(open_, np.inf, 0))
         own = np.broadcast_to(resistance, open_.shape)[open_]
@@ -77,15 +82,16 @@ class GasEquations(Equations):
         """`pressure` holds p to this power. Returns what leaves each node through compressors and as their fuel."""
         program, network, table = self.program, self.network, self.network.compressors
         on, start = network.in_service[steps][:, ~self._is_pipe], self._start_flows()[steps][:, ~self._is_pipe]
-        self._boosted = program.limited(start.clip(0), 0.0, np.inf, self.soft(_REVERSE_PRICE, 0))
-        program.fix(self._boosted.columns[~on], 0)
+        forward = program.unknowns(self._fine("_boosted", start).clip(0), 0, np.where(on, np.inf, 0))
+        self._boosted = forward - program.excess(on & (self.penalty is None), _REVERSE_PRICE)
         inlet, outlet = (pressure[:, end[~self._is_pipe]] for end in network.ends)
         for name, sign in (("ratio_min", 1.0), ("ratio_max", -1.0)):
             room = sign * (outlet - table[name].to_numpy() ** power * inlet)
             program.constrain((room + program.excess(on & (self.penalty is None), _RATIO_PRICE))[on], lower=0)
-        self._burnt = table["fuel_fraction"].to_numpy()
         incidence = network.incidence[len(network.pipes) :]
-        return self._boosted.combine(incidence + sparse.diags_array(self._burnt) @ incidence.maximum(0))
+        return self._boosted.combine(incidence) + (table["fuel_fraction"].to_numpy() * forward).combine(
+            incidence.maximum(0)
+        )
 
     def states(self, x: Array) -> States:
         pressures = np.sqrt(self._squared.value(x).clip(0)) * self._top_bar
@@ -148,7 +154,7 @@ class LinepackEquations(GasEquations):
             whole[:, island] = number
         fed = self.fed(whole, np.ones(whole.shape, bool), _MAKE_UP_PRICE)[steps]
         fed = fed - self._add_compressors(pressure, 1, steps)
-        program.guess(self._boosted.columns, self._fine("_boosted", program.start_and_size()[0][self._boosted.columns]))
+
         leaving = self._flow.combine(inlets - outlets) + self._packing.combine(ends) / 2
         program.constrain(fed.combine(sparse.eye_array(count, along.shape[1])) - leaving, 0, 0)
         self._mean_by_pipe = sparse.diags_array(share) @ scatter(pipe_of, len(network.pipes))
@@ -166,11 +172,6 @@ class LinepackEquations(GasEquations):
         way = sparse.diags_array((number * share)[inner])
         between = scatter(start[inner], count) + way @ (scatter(end[inner], count) - scatter(start[inner], count))
         return pipe_of, share, a, b, sparse.csr_array(sparse.hstack([sparse.eye_array(count), between.T]))
-
-    def _fine(self, name: str, otherwise: Array) -> Array:
-        """A start from an earlier solution on this grid, which states hold with a step's substeps side by side."""
-        by_step = otherwise.reshape(self.case.steps, -1)
-        return self.hinted(name, range(by_step.shape[1]), by_step).reshape(otherwise.shape)
 
     def node_pressures(self, x: Array) -> Array:
         """Steps × substeps × nodes, in bar."""
