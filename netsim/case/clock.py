@@ -14,7 +14,9 @@ from netsim.case.schema import Time
 from netsim.errors import Fault, InputError
 
 _ZONES = {"UTC": 0, "GMT": 0, "Z": 0, "CET": 3600, "CEST": 7200, "MEZ": 3600, "MESZ": 7200}
-DATE = re.compile(r"\d{1,4}[-./ ]\w{1,9}[-./ ,]+\d{1,4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}|^\d{8}[T ]\d")
+DATE = re.compile(
+    r"\d{1,4}([-./])\w{1,9}\1\d{1,4}|\d{1,2}\.? [A-Za-z]{3,9},? \d{2,4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}|^\d{8}[T ]\d"
+)
 
 
 def parse_time(text: str, day_first: bool) -> datetime | None:

@@ -11,6 +11,7 @@ import numpy as np
 from netsim.case.model import Case, Device
 from netsim.devices import Demand, Storage
 from netsim.errors import Fault
+from netsim.fields import Array
 from netsim.networks import GasNetwork, PowerNetwork
 
 
@@ -33,7 +34,7 @@ def _islands(case: Case) -> Iterator[Fault]:
             yield Fault(f"nothing else reaches {place}", first.keys)
             continue
         loads = [device for device in devices if isinstance(device.spec, Demand)]
-        load = sum((device.spec.load for device in loads), np.zeros(case.steps))  # type: ignore[attr-defined]
+        load = sum((_firm_load(it.spec) for it in devices if isinstance(it.spec, Demand)), np.zeros(case.steps))
         most = sum((device.spec.most_fed(carrier) for device in devices if device not in loads), np.zeros(case.steps))
         if (load > most * (1 + 1e-9)).any():
             step = int((load - most).argmax())
@@ -42,6 +43,11 @@ def _islands(case: Case) -> Iterator[Fault]:
                 f"the {carrier} load of {load[step]:g} {unit} in step {step + 1} is above all supply that reaches it"
             )
             yield Fault(f"{message}, {most[step]:g} {unit}{advice}", loads[0].keys)
+
+
+def _firm_load(spec: Demand) -> Array:
+    movable = (spec.shift.down if spec.shift else 0) + (spec.transfer.fraction if spec.transfer else 0)
+    return spec.load * (1 - movable)
 
 
 def _hubs(case: Case) -> Iterator[Fault]:

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from netsim.case.clock import DATE, parse_time, start_time, zone
+from netsim.case.numbers import readings
 from netsim.case.schema import Time
 from netsim.case.tables import Table, fold
 from netsim.errors import Fault, InputError
@@ -22,7 +23,7 @@ def stamps(table: Table) -> pd.Series | None:
         (
             header
             for header, text in first.items()
-            if DATE.search(text) and (parse_time(text, True) or parse_time(text, False))
+            if DATE.search(text) and not readings(text) and (parse_time(text, True) or parse_time(text, False))
         ),
         None,
     )
@@ -43,11 +44,11 @@ def stamps(table: Table) -> pd.Series | None:
 
 def step_weights(texts: pd.Series, time: Time, file: str) -> sparse.csr_array:
     """Steps × rows: the share of each step that each row covers. Finer rows are averaged, and coarser ones held."""
-    readings = [[parse_time(text, day_first) for text in texts] for day_first in (True, False)]
-    if readings[0] == readings[1]:
-        readings.pop()
+    orders = [[parse_time(text, day_first) for text in texts] for day_first in (True, False)]
+    if orders[0] == orders[1]:
+        orders.pop()
     results, errors = [], []
-    for moments in sorted(readings, key=lambda moments: moments.count(None)):
+    for moments in sorted(orders, key=lambda moments: moments.count(None)):
         try:
             results.append(_weights(_seconds(moments, texts, time, file), texts, time, file))
         except InputError as error:

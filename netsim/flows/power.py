@@ -87,9 +87,9 @@ class PowerFlow(Flow):
             rows = problem.constrain(self.injection[grid.steps].combine(members), 0, 0)
             self.balance_rows[grid.steps] = rows[:, island_of]
         if self._rows.size <= _FEW_LIMITS:
-            self._add_limits(problem, network.in_service & (np.isfinite(self._least) | np.isfinite(self._most)))
+            self.add_limits(problem, network.in_service & (np.isfinite(self._least) | np.isfinite(self._most)))
 
-    def _add_limits(self, problem: Problem, chosen: Array) -> None:
+    def add_limits(self, problem: Problem, chosen: Array) -> None:
         buses = len(self.network.nodes)
         for grid in self._grids:
             steps, lines = np.nonzero(chosen[grid.steps])
@@ -116,7 +116,7 @@ class PowerFlow(Flow):
             return False
         # Relieving the worst lines relieves many others, whose rows would be dead weight.
         worst = np.isin(np.arange(flows.shape[1]), broken[np.argsort(-excess.max(axis=0)[broken])[:_LINES_A_ROUND]])
-        self._add_limits(problem, open_ & worst & (excess > 1 - 1 / _NEARLY))
+        self.add_limits(problem, open_ & worst & (excess > 1 - 1 / _NEARLY))
         return True
 
     def _line_duals(self, duals: Array) -> Array:
