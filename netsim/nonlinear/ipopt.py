@@ -46,6 +46,8 @@ _DUST = 1e-6
 class Answer:
     x: Array
     converged: bool
+    prices: Array
+    """How much the objective hangs on each row, without a sign."""
 
 
 def solve(program: Program, keep_going: Callable[[int], bool] = lambda _: True, warm: bool = False) -> Answer:
@@ -53,7 +55,7 @@ def solve(program: Program, keep_going: Callable[[int], bool] = lambda _: True, 
     import cyipopt
 
     scaled = Scaled(program, keep_going)
-    answer = Answer(scaled.whole(scaled.start), scaled.consistent)
+    answer = Answer(scaled.whole(scaled.start), scaled.consistent, np.zeros(program.row_count))
     if not scaled.consistent or not scaled.start.size:
         return answer
     for attempt in (_WARM, *_ATTEMPTS) if warm else _ATTEMPTS:
@@ -62,7 +64,7 @@ def solve(program: Program, keep_going: Callable[[int], bool] = lambda _: True, 
             ipopt.add_option(name, value)
         with np.errstate(all="ignore"):
             z, info = ipopt.solve(scaled.start)
-        answer = Answer(scaled.whole(z), info["status"] in (0, 1))
+        answer = Answer(scaled.whole(z), info["status"] in (0, 1), abs(scaled.by_row(info["mult_g"])) * scaled.money)
         if answer.converged or not keep_going(0):
             break
     return answer
@@ -161,7 +163,8 @@ class Scaled:
         self.bounds = (lower[self._free] / self._size, upper[self._free] / self._size, *limits)
         cost = program.cost[self._free] * self._size
         # The small costs must stand out from the barrier, and the penalties must not swamp the arithmetic.
-        self._cost = cost / max(np.quantile(abs(cost[cost != 0]), 0.1), abs(cost).max() / 1e5) if cost.any() else cost
+        self.money = max(np.quantile(abs(cost[cost != 0]), 0.1), abs(cost).max() / 1e5) if cost.any() else 1.0
+        self._cost = cost / self.money
 
         bodies, settled = self._bodies(self._x), np.setdiff1d(np.arange(program.row_count), self.rows)
         miss = np.maximum(program.row_lower - bodies, bodies - program.row_upper)
@@ -171,6 +174,11 @@ class Scaled:
         x = self._x.copy()
         x[self._free] = z * self._size
         return x
+
+    def by_row(self, multipliers: Array) -> Array:
+        weights = np.zeros(self._program.row_count)
+        weights[self.rows] = multipliers * self._weight
+        return weights
 
     def _bodies(self, x: Array) -> Array:
         bodies = self._program.matrix @ x
@@ -206,8 +214,7 @@ class Scaled:
         return self._hessian.rows, self._hessian.columns
 
     def hessian(self, z: Array, multipliers: Array, objective_factor: float) -> Array:
-        weights = np.zeros(self._program.row_count)
-        weights[self.rows] = multipliers * self._weight
+        weights = self.by_row(multipliers)
         bends = [
             np.broadcast_to(jet.hessian * weights[terms.rows], (len(terms.columns), *terms.columns.shape)).ravel()
             for terms, jet in zip(self._program.terms, self._jets(z), strict=True)

@@ -69,6 +69,7 @@ class PowerEquations(Equations):
             shunt = self.live * sign * nodes[column].to_numpy() * self._per_mw
             rows = program.constrain(balance, 0, 0)
             program.add_terms(rows[shunt != 0], [self.voltage[shunt != 0]], lambda v, y=shunt[shunt != 0]: y * v * v)
+        self.reactive_rows = rows
 
     def _angles_without_load(self) -> Array:
         """Transformers may turn the angle by 150°, from which a flat start does not recover."""

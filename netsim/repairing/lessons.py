@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import networkx as nx
 import numpy as np
 
 from netsim.case.model import Case, Device
@@ -17,6 +16,8 @@ from netsim.repairing.redispatch import NOISE, Redispatch
 
 # Each round keeps this much further from the limits that were in the way, so that the MILP's answer changes.
 _CAUTION = 0.01
+# Reactive power is dear above this share of the dearest power.
+_DEAR = 0.05
 
 
 def troubled_steps(attempt: Redispatch) -> Array:
@@ -41,7 +42,8 @@ def learn(case: Case, attempt: Redispatch, troubled: Array, caution: int, notes:
             margins[name] = values if name == "losses" else np.maximum(values, margins.get(name, 0))
         networks[carrier] = replace(networks[carrier], margins=margins)
         if isinstance(equations, PowerEquations):
-            devices = _with_voltage_support(devices, equations, attempt, troubled, notes)
+            # Losses and margins get the first try, as they leave the choice of units to the MILP.
+            devices = _with_voltage_support(devices, equations, attempt, troubled & (caution > 1), notes)
     return replace(case, networks=networks, devices=devices)
 
 
@@ -70,25 +72,18 @@ def _margins(equations: Equations, attempt: Redispatch, troubled: Array, caution
 def _with_voltage_support(
     devices: tuple[Device, ...], equations: PowerEquations, attempt: Redispatch, troubled: Array, notes: list[str]
 ) -> tuple[Device, ...]:
-    """In each step in which the voltage was in the way, the idle unit nearest to the worst bus must run."""
-    network, holders, x = equations.network, equations.injections.holders, attempt.x
-    missing = abs(equations.missing_reactive.value(x))
-    at_floor = equations.live & (equations.voltage.value(x) < network.nodes["v_min_pu"].to_numpy() + 1e-5)
-    need = np.where(missing > NOISE, 1 + missing, at_floor) * troubled[:, None]
-    by_name, reactance = {device.name: device for device in devices}, abs(network.branches["x_pu"].to_numpy())
+    """In each step in which reactive power is dear, the idle unit whose reactive range is worth most must run."""
+    holders, by_name = equations.injections.holders, {device.name: device for device in devices}
+    prices = attempt.prices[equations.reactive_rows] / (equations.unit * attempt.dearest)
     forced: dict[str, list[int]] = {}
-    for step in np.flatnonzero(need.any(axis=1)).tolist():
-        graph = network.graph(network.in_service[step])
-        distance = nx.single_source_dijkstra_path_length(
-            graph, int(need[step].argmax()), weight=lambda a, b, lines: reactance[list(lines)].min()
-        )
+    for step in np.flatnonzero(troubled).tolist():
         idle = [
-            (distance[bus], name)
+            (prices[step, bus] * min(np.ptp(by_name[name].spec.reactive_range or 0), equations.unit), name)
             for name, bus, running in zip(holders.names, holders.bus, holders.running[step], strict=True)
-            if not running and bus in distance and _can_start(by_name[name], step, attempt.case.step_h)
+            if not running and prices[step, bus] > _DEAR and _can_start(by_name[name], step, attempt.case.step_h)
         ]
         if idle:
-            forced.setdefault(min(idle)[1], []).append(int(step))
+            forced.setdefault(max(idle)[1], []).append(step)
     for name, steps in forced.items():
         spec = by_name[name].spec
         rules = spec.commitment  # type: ignore[attr-defined]

@@ -16,7 +16,7 @@ from netsim.repairing.lessons import learn, troubled_steps
 from netsim.repairing.redispatch import Redispatch
 from netsim.scheduling.plan import Plan, plan
 
-_ROUNDS = 5
+_ROUNDS = 7
 # Once a schedule holds, further rounds only try to shed less, and end after this many without a gain.
 _PATIENCE = 2
 

@@ -54,11 +54,13 @@ class Redispatch:
                     self._linear.append(FLOWS[network.physics](program, case, network, injection[:, :count]))
                     program.guess(np.arange(first, program.column_count), 0.0, 10.0)
             program.constrain(injection[:, count:], 0, 0)
-        self.converged, self.x = self._solve(progress)
+        self.dearest = penalty / _PENALTY
+        """The highest price of power among the devices."""
+        self.converged, self.x, self.prices = self._solve(progress)
         if self.converged and self.missed().any():
             # A limit can be worth more than the penalty. Only a far higher one shows that it cannot be met.
             program.objective = 300 * program.objective - 299 * self._devices.problem.objective
-            converged, x = self._solve(progress)
+            converged, x, _ = self._solve(progress)
             self.x = x if converged else self.x
 
     def _add_devices(self) -> float:
@@ -83,7 +85,7 @@ class Redispatch:
         per_power = abs(program.cost) * np.where(np.isin(np.arange(len(x)), links.y), 1 / typical, 1)
         return _PENALTY * (float(per_power[free].max(initial=0)) or 1.0)
 
-    def _solve(self, progress: Progress) -> tuple[bool, Array]:
+    def _solve(self, progress: Progress) -> tuple[bool, Array, Array]:
         def keep_going(iteration: int) -> bool:
             progress.say(f"nonlinear problem, iteration {iteration}")
             return True
@@ -97,7 +99,8 @@ class Redispatch:
                 break
             pairs.settle(self.program, x, broken | (attempt == _ATTEMPTS - 1))
             self.program.guess(np.arange(len(x)), answer.x, self.program.start_and_size()[1])
-        return answer.converged, np.concatenate([x[: (own := self._devices.problem.column_count)], answer.x[own:]])
+        own = self._devices.problem.column_count
+        return answer.converged, np.concatenate([x[:own], answer.x[own:]]), answer.prices
 
     def missed(self) -> Array:
         """The steps in which a balance is not met."""
