@@ -28,7 +28,7 @@ def test_results_replace_earlier_results_and_nothing_else(command, tmp_path):
     out = tmp_path / "results/tiny"
     assert command("run", "tiny")[0] == 0
     summary = json.loads((out / "summary.json").read_text())
-    assert {key: summary[key] for key in ("format", "status", "verdict", "cost", "objective", "costs", "violations")} == {
+    assert summary == summary | {
         "format": 1, "status": "optimal", "verdict": "holds", "cost": 20, "objective": 20,
         "costs": {"grid": {"purchase": 20}}, "violations": [],
     }  # fmt: skip
@@ -66,5 +66,6 @@ def test_reading_loads_no_solver_or_simulator(arguments):
 
 
 def test_the_public_names_stay():
-    released = "Case InputError Result Study build compare export import_case load load_result outages repair run save schedule sweep validate"
+    released = "Case InputError Result Study build compare export import_case load load_result"
+    released += " outages repair run save schedule sweep validate"
     assert all(callable(getattr(netsim, name)) and name in netsim.__all__ for name in released.split())

@@ -107,7 +107,8 @@ def test_names_stay_text_through_a_run_and_its_files(tmp_path):
         "line,from,to,r_pu,x_pu\n" + "".join(f"{it},001,{it},0,0.1\n" for it in names[1:])
     )
     loads = "".join(f"  {it}: {{type: demand, carrier: electricity, profile: 1, at: {it}}}\n" for it in names[1:])
-    text = "time: {steps: 1}\nnetworks: {electricity: grid}\ndevices:\n  001: {type: supply, carrier: electricity, at: 001}\n"
+    text = "time: {steps: 1}\nnetworks: {electricity: grid}\n"
+    text += "devices:\n  001: {type: supply, carrier: electricity, at: 001}\n"
     (tmp_path / "case.yaml").write_text(text + loads)
     result = netsim.schedule(tmp_path)
     again = netsim.load_result(result.save(tmp_path / "out"))
