@@ -24,7 +24,7 @@ def pages():
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(("page", "slow"), pages())
+@pytest.mark.parametrize(("page", "slow"), list(pages()))
 def test_page(page, slow, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text(encoding="utf-8"), {}

@@ -14,7 +14,6 @@ from netsim.audit import stores, units
 from netsim.audit.sheet import Sheet, quantities, sheets
 from netsim.case.model import Case
 from netsim.devices import Chp, Converter, Demand, Generator, Renewable, Storage
-from netsim.devices.base import ELECTRICITY, HEAT
 from netsim.errors import InputError
 from netsim.fields import Array
 
@@ -147,7 +146,7 @@ def _plant(sheet: Sheet, spec: Generator | Chp) -> None:
     for carrier in spec.products:
         _require(sheet, carrier)
     if "on" not in sheet:
-        active = abs(sheet[ELECTRICITY]) + abs(sheet[HEAT] if isinstance(spec, Chp) else 0) > sheet.tolerance
+        active = np.sum([abs(sheet[carrier]) for carrier in spec.products], axis=0) > sheet.tolerance
         sheet["on"] = _status(sheet, spec, active, spec.power_range.min <= 0)
     if spec.fuel:
         sheet.setdefault(spec.fuel.carrier, -units.fuel_burnt(sheet, spec))

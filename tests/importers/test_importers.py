@@ -81,7 +81,7 @@ def pglib_cases():
             yield pytest.param(path, id=path.stem[10:], marks=[pytest.mark.slow] * (buses not in (5, 24, 89, 118, 300)))
 
 
-@pytest.mark.parametrize("path", pglib_cases())
+@pytest.mark.parametrize("path", list(pglib_cases()))
 def test_matpower_cost_equals_pypower(path):
     data = parse(path)
     data["gen"] = np.pad(data["gen"], ((0, 0), (0, 21 - data["gen"].shape[1])))
