@@ -44,7 +44,6 @@ hubs:
         ramp_down: 45
         commitment: {startup_cost: 3, shutdown_cost: 4}
 
-      # Assumed: the four stationary stores begin at their lowest level, and lose as the vehicles' tanks do.
       battery:
         type: storage
         carrier: electricity
@@ -69,7 +68,7 @@ hubs:
       hydrogen_store:
         type: storage
         carrier: hydrogen
-        energy: {min: 20, max: 200}
+        energy: {min: 20, max: 200, initial: 30}
         charge: {min: 10, max: 50, efficiency: 0.96}
         discharge: {min: 10, max: 50, efficiency: 0.96}
         loss_per_h: 0.001
