@@ -18,13 +18,15 @@ class Supply(Source):
     """Buys b and sells s, both measured on the market's side, and never both in one step.
 
     into the node = η·b − s/η,   min ≤ b ≤ max,   0 ≤ s ≤ sell_max
-    cost = (price·b − sell_price·s)·Δt
+    cost = (price_scale·price·b − sell_price·s)·Δt
     """
 
     carrier: Carrier
     """What is bought."""
     price: Series = default(0)
     """Per unit of energy bought."""
+    price_scale: Series = default(1)
+    """Multiplies `price`, as for a sweep."""
     min: Amounts = default(0)
     """Least power bought."""
     max: Limits = default(np.inf)
@@ -54,6 +56,10 @@ class Supply(Source):
         return largest(self.min, self.max, self.sell_max)
 
     @property
+    def tariff(self) -> Array:
+        return self.price * self.price_scale
+
+    @property
     def sale_limit(self) -> Array:
         """Most power sold in each step. A step with a minimum purchase cannot sell."""
         if self.sell_price is None:
@@ -66,7 +72,7 @@ class Supply(Source):
     def build(self, block: Block) -> None:
         bought = block.variable("bought", self.min * self.available, np.where(self.available, self.max, 0))
         block.feed(self.carrier, self.efficiency * bought)
-        block.cost(self.price * block.step_h * bought)
+        block.cost(self.tariff * block.step_h * bought)
         block.emit(self.emission_factor, bought)
         if self.sell_price is not None:
             sold = block.variable("sold", 0, self.sale_limit)

@@ -108,7 +108,7 @@ class DeviceModel:
         for device in case.named(robust.supply):
             if isinstance(device.spec, Supply):
                 bought = Affine.of(self.variables[device.name, "bought"])
-                rise = rise + robust.price_rise * abs(device.spec.price) * case.step_h * bought
+                rise = rise + robust.price_rise * abs(device.spec.tariff) * case.step_h * bought
         threshold, excess = self.problem.variables(()), self.problem.variables(case.steps)
         self.problem.constrain(excess + threshold - rise, lower=0)
         return robust.budget * threshold + excess.sum()

@@ -88,7 +88,7 @@ def _locally(jobs: list[Job], workers: int) -> Done:
                     _locally([job], 1) if len(running) > 1 else [(job, failed(RuntimeError("the worker process died")))]
                 )
         finally:
-            pool.shutdown(kill_workers=True)
+            pool.shutdown(kill_workers=bool(running))
 
 
 def _on_cluster(jobs: list[Job], address: str) -> Done:
