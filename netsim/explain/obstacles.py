@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.model import Case, Device
-from netsim.devices import Chp, Renewable, Storage, Supply
+from netsim.devices import Chp, Converter, Renewable, Storage, Supply
 from netsim.explain.congestion import ON_SUPPLY
 from netsim.explain.sentences import describe_limit, listing, number
 from netsim.explain.surroundings import Surroundings
@@ -71,11 +71,18 @@ class Obstacles:
         if power >= (most := spec.most_fed(carrier)[step]) * (1 - 1e-6):
             limit = f"{number(spec.max[step] if isinstance(spec, Supply) else most)} {self.case.units.power}"
             return f"{name} has only {limit}" if isinstance(spec, Renewable) else f"{name} is at its max of {limit}"
+        if isinstance(spec, Storage):
+            charging = schedule[f"{name}.{spec.charge_carrier}"].iloc[step] < -1e-6
+            return f"{name} is charging" if charging else f"{name} needs its energy for other steps"
+        modes = spec.all_modes if isinstance(spec, Converter) else []
+        for mode in (it for it in modes if len(modes) > 1 and carrier not in it.outputs):
+            if schedule[f"{name}.on_{mode.name}"].iloc[step] > 0.5:
+                return f"{name} is in its {mode.name} mode"
         if self._binds(name, "ramp_up", step) or self._binds(name, "_max", step):
             return f"{name} cannot ramp above {amount}"
         if isinstance(spec, Chp) and self._binds(name, "region_0", step):
             return f"{name} is at the edge of its region"
-        return f"{name} needs its energy for other steps" if isinstance(spec, Storage) else ""
+        return ""
 
     def _binds(self, device: str, ending: str, step: int) -> bool:
         duals = self.dispatch.sensitivities.duals

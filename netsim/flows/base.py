@@ -49,6 +49,10 @@ class Flow:
     def build(self, problem: Problem) -> None:
         raise NotImplementedError
 
+    def breaks_limits(self, x: Array) -> bool:
+        """Whether `x` breaks a limit that is held back."""
+        return False
+
     def add_broken_limits(self, problem: Problem, x: Array) -> bool:
         """Add the limits that were held back and that `x` breaks, and say whether there were any."""
         return False

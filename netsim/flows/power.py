@@ -21,6 +21,7 @@ _FEW_LIMITS = 400
 # Limits that are nearly reached come along with the broken ones, for the same reason.
 _NEARLY = 0.9
 _LINES_A_ROUND = 30
+_BROKEN = 1e-7
 
 
 class _Grid:
@@ -108,15 +109,23 @@ class PowerFlow(Flow):
             flows[grid.steps] = self._base * grid.flows(injection[grid.steps])
         return flows
 
-    def add_broken_limits(self, problem: Problem, x: Array) -> bool:
+    def _excess(self, x: Array) -> Array:
+        """By what share of its flow each line passes a limit that has no row yet."""
         flows, open_ = self.flows(x), (self._rows < 0) & self.network.in_service
-        excess = np.where(open_, np.maximum(flows - self._most, self._least - flows), 0) / np.maximum(abs(flows), 1e-3)
-        broken = np.flatnonzero(excess.max(axis=0, initial=0) > 1e-7)
+        beyond = np.maximum(flows - self._most, self._least - flows)
+        return np.where(open_, beyond / np.maximum(abs(flows), 1e-3), -np.inf)
+
+    def breaks_limits(self, x: Array) -> bool:
+        return bool((self._excess(x) > _BROKEN).any())
+
+    def add_broken_limits(self, problem: Problem, x: Array) -> bool:
+        excess = self._excess(x)
+        broken = np.flatnonzero(excess.max(axis=0, initial=0) > _BROKEN)
         if not broken.size:
             return False
         # Relieving the worst lines relieves many others, whose rows would be dead weight.
-        worst = np.isin(np.arange(flows.shape[1]), broken[np.argsort(-excess.max(axis=0)[broken])[:_LINES_A_ROUND]])
-        self.add_limits(problem, open_ & worst & (excess > 1 - 1 / _NEARLY))
+        worst = np.isin(np.arange(excess.shape[1]), broken[np.argsort(-excess.max(axis=0)[broken])[:_LINES_A_ROUND]])
+        self.add_limits(problem, worst & (excess > 1 - 1 / _NEARLY))
         return True
 
     def _line_duals(self, duals: Array) -> Array:

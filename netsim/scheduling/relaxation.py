@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from netsim.algebra import Affine, Problem
+from netsim.devices.base import ELECTRICITY
+from netsim.devices.generator import Plant
 from netsim.fields import Array
 from netsim.links import Links
 from netsim.scheduling.model import Model
@@ -23,6 +25,29 @@ class Relaxation:
         self.problem: Problem = model.problem.copy()
         self._rows_taken = model.problem.row_count
         self._add_hull(self.links)
+        self._add_capacity()
+
+    def _add_capacity(self) -> None:
+        """Σ max·on + the most that all else can feed ≥ reserve.
+
+        It follows from the other rows, but as one row of binaries it lets the solver derive far stronger cuts.
+        """
+        case, devices, problem = self.model.case, self.model.devices, self.problem
+        plants = [(it.name, it.spec) for it in case.devices if isinstance(it.spec, Plant) and it.spec.commitment]
+        flow = self.model.flows.get(ELECTRICITY)
+        if not plants or (flow and flow.network.physics != "power"):
+            return
+        injection = devices.injections[ELECTRICITY]
+        others = injection.combine(np.ones((injection.shape[1], 1)))[:, 0]
+        if flow:
+            others = others - flow.network.nodes["shunt_mw"].sum() / case.units.mw
+        capacity = Affine.fixed(np.zeros(case.steps))
+        for name, spec in plants:
+            others = others - devices.column(f"{name}.{ELECTRICITY}")
+            capacity = capacity + spec.power_range.max * devices.column(f"{name}.on")
+        others.matrix.eliminate_zeros()
+        needed = (0 if case.reserve is None else case.reserve) - others.range(problem.lower, problem.upper)[1]
+        problem.constrain(capacity[needed > 0], lower=needed[needed > 0])
 
     def _add_hull(self, links: Links) -> None:
         links.add_hull(self.problem, 10 * _CLOSE, most=4)

@@ -16,6 +16,7 @@ from netsim.scheduling.exact import Point, make_exact, on_tangents
 from netsim.scheduling.model import Model
 from netsim.scheduling.relaxation import Relaxation
 from netsim.scheduling.risk import Risk
+from netsim.scheduling.rounding import roundings
 from netsim.scheduling.solvers import LinearSolver, Solution, solve_milp
 
 # Without `prove`, hulls are split only while the gap is wider than this, or while that takes few binaries.
@@ -132,24 +133,18 @@ class Search:
         return sum(it.add_cuts(x, self.options.gap / 10) for it, x in zip(self.relaxations, xs, strict=True))
 
     def _try_rounding(self, linear: Solution) -> bool:
-        """Fix the units that the LP has wholly on or off, and solve the small MILP that is left.
-
-        Its schedule is a start for the whole MILP, or makes that needless. Returns whether the gap is closed.
-        """
-        assert linear.x is not None
+        """A start for the whole MILP, which it may make needless. Returns whether the gap is closed."""
         joint, parts = self.risk.join([it.problem for it in self._caught_up()])
         on = np.concatenate([part.start + it.devices.first_stage for it, part in zip(self.models, parts, strict=True)])
-        if len(on) < _MANY_UNIT_STEPS or self.options.name != "highs":
+        if len(self.models[0].devices.first_stage) < _MANY_UNIT_STEPS or self.options.name != "highs":
             return False
-        small, clear = joint.copy(), on[abs(linear.x[on] - linear.x[on].round()) < 1e-6]
-        small.fix(clear, linear.x[clear].round())
-        enough = {"objective_target": linear.objective + self.options.gap * abs(linear.objective), "mip_max_nodes": 50}
-        found = solve_milp(small, self.options.but(gap=self.options.gap / 3), self.progress, "rounding", tuning=enough)
-        if found.x is not None:
-            xs = [found.x[part] for part in parts]
+        for x in roundings(joint, on, linear, self._lp, self.options, self.progress):
+            xs = [x[part] for part in parts]
             self._enforce_rules(xs)
             self._try(xs)
-        return self.closed
+            if self.closed:
+                return True
+        return False
 
     def _solve(
         self, problems: list[Problem], label: str, tuning: dict[str, int] | None = None
@@ -164,7 +159,14 @@ class Search:
             label += f" (proven gap {self.gap:.3%})"
             if any(len(model.links) for model in self.models):
                 tuning = _NO_SUB_MILPS | (tuning or {})
-        found = solve_milp(joint, self.options, self.progress, label, start, tuning)
+
+        def breaks_limits(x: Array) -> bool:
+            pairs = zip(self.models, parts, strict=True)
+            return any(flow.breaks_limits(x[part]) for model, part in pairs for flow in model.flows.values())
+
+        # Without a start, the first solutions are poor, and break limits that no good one comes near.
+        useless = breaks_limits if self.best else None
+        found = solve_milp(joint, self.options, self.progress, label, start, tuning, useless)
         return found, [] if found.x is None else [found.x[part] for part in parts]
 
     def _enforce_rules(self, xs: list[Array]) -> bool:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import logging
 import math
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -42,6 +44,10 @@ class LinearSolver:
         self._basis: Any = None
         self._shape = (0, 0)
 
+    def copy(self) -> LinearSolver:
+        """For problems with the same rows as the last."""
+        return copy.copy(self)
+
     def solve(self, problem: Problem, limit_s: float = math.inf) -> Solution:
         if problem.column_count == 0:
             problem = problem.copy()
@@ -71,8 +77,12 @@ def solve_milp(
     label: str,
     start: Array | None = None,
     tuning: dict[str, Any] | None = None,
+    useless: Callable[[Array], bool] | None = None,
 ) -> Solution:
-    """`start` is a known solution; where it has NaN the solver completes it."""
+    """`start` is a known solution; where it has NaN the solver completes it.
+
+    The search stops at a solution that is `useless`, rather than prove it the best.
+    """
     if not problem.integer.any() and options.name == "highs":
         return LinearSolver(options).solve(problem, progress.remaining_s)
     progress.say(label)
@@ -85,14 +95,23 @@ def solve_milp(
         known = np.flatnonzero(~np.isnan(start)).astype(np.int32)
         highs.setSolution(len(known), known, start[known])
 
+    misled = [False]
+
+    def judge(event: Any) -> None:
+        misled[0] = useless is not None and useless(np.array(event.data_out.mip_solution))
+
+    target = (tuning or {}).get("objective_target", math.inf)
+
     def watch(event: Any) -> None:
         gap = event.data_out.mip_gap
         progress.say(f"{label}, gap {gap:.3%}" if math.isfinite(gap) else f"{label}, no schedule yet")
-        if progress.stopped:
+        out_of_reach = event.data_out.mip_dual_bound > target and gap < 3 * options.gap
+        if progress.stopped or out_of_reach or misled[0]:
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(watch)
-    _run(highs, confirm="objective_target" not in (tuning or {}))
+    highs.cbMipImprovingSolution.subscribe(judge)
+    _run(highs, confirm=math.isinf(target))
     info = highs.getInfo()
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible or _is_unbounded(highs):
         return _failure(highs, problem)
