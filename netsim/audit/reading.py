@@ -26,6 +26,8 @@ def read_schedule(case: Case, source: str | Path | pd.DataFrame) -> dict[str, pd
     others = set(map(table.find, ("step", "scenario", "time")))
     columns, faults = {}, []
     for header in (header for header in table.cells.columns if header not in others):
+        if header not in headers and "." not in header and table.is_notes(header):
+            continue
         try:
             if header not in headers:
                 raise InputError(

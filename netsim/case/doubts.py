@@ -12,7 +12,7 @@ from netsim.case.model import Case, Device
 from netsim.devices import Demand, Storage
 from netsim.errors import Fault
 from netsim.fields import Array
-from netsim.networks import GasNetwork, PowerNetwork
+from netsim.networks import GasNetwork, HeatNetwork, PowerNetwork
 
 
 def doubts(case: Case) -> list[Fault]:
@@ -76,6 +76,9 @@ def _networks(case: Case) -> Iterator[Fault]:
         place = ("networks", carrier)
         if isinstance(network, GasNetwork) and network.nodes["p_max_bar"].min() < 1.01:
             yield Fault("a p_max_bar is below the atmosphere's; pressures are absolute, not gauge", place)
+        limit = {PowerNetwork: "rating_mva", HeatNetwork: "max_flow_kg_s"}.get(type(network))
+        if limit and len(network.branches) and np.isinf(network.branches[limit]).all():
+            yield Fault(f"no branch has a {limit}, so none can be overloaded", place)
         if not isinstance(network, PowerNetwork):
             continue
         ratings = abs(network.incidence).T @ network.branches["rating_mva"].to_numpy()

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from netsim.case.numbers import readings
 from netsim.case.schema import Time
 from netsim.case.stamps import stamps, step_weights
 from netsim.case.tables import Table
@@ -88,6 +89,7 @@ def _check_rows(table: Table, steps: int) -> None:
                 raise InputError(Fault(message, file=table.file, line=table.cells.index[row + 1]))
     if len(table.cells) != steps:
         line = table.cells.index[min(steps, len(table.cells) - 1)] if len(table.cells) else None
-        raise InputError(
-            Fault(f"has {len(table.cells)} rows, but the case has {steps} steps", file=table.file, line=line)
-        )
+        message = f"has {len(table.cells)} rows, but the case has {steps} steps"
+        if line and not any(map(readings, table.cells.iloc[0])):
+            line, message = table.cells.index[0], f"{message}; this row holds no number: remove a row of units"
+        raise InputError(Fault(message, file=table.file, line=line))

@@ -84,6 +84,10 @@ class Table:
             raise InputError(Fault(f"{header}: {causes[text]}", file=self.file, line=line) for line, text in wrong)
         return texts.map(values).to_numpy(float)
 
+    def is_notes(self, header: str) -> bool:
+        """Whether a column holds no number at all."""
+        return not any(map(readings, self.cells[header].unique()))
+
     def frame(self) -> pd.DataFrame:
         """The cells in a form that reads back the same when written as plain CSV."""
         frame = self.cells.copy()
@@ -95,7 +99,7 @@ class Table:
 
 def read_table(path: Path) -> Table:
     (rows, separator), file = read_cells(path), str(path)
-    rows = {line: row for line, row in rows.items() if not (row[0].startswith("#") and _filled(row) == 1)}
+    rows = {line: row for line, row in rows.items() if not (row[0].startswith(("#", "```")) and _filled(row) == 1)}
     if not rows:
         raise InputError(Fault("the table is empty", file=file))
     first = _header_line(rows)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 from netsim.case.limits import TABLE_BYTES
@@ -40,6 +41,9 @@ def read_text(path: Path, limit: int = TABLE_BYTES) -> str:
 
 def _decoded(data: bytes, file: str) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data, re.IGNORECASE):
+        with suppress(LookupError, UnicodeError):
+            return data.decode(declared[1].decode())
     for name, high_bytes in (("utf-16-le", data[1:2000:2]), ("utf-16-be", data[:2000:2])):
         if not encoding and high_bytes.count(0) > len(high_bytes) / 2:
             encoding = name

@@ -161,7 +161,7 @@ def _repair(summary: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _curtailment(table: pd.DataFrame | None, summary: Mapping[str, Any], weights: Mapping[str, float]) -> Iterator[str]:
-    if table is None or (total := _expected(table, "energy", weights).sum()) < 1e-3:
+    if table is None or (total := _expected(table, "energy", weights).sum()) < 0.01:
         return
     shares = (_expected(table, "energy", weights) / total).groupby([table["cause"], table["element"]]).sum()
     parts = [

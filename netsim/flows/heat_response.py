@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import networkx as nx
 import numpy as np
-from scipy import sparse
+from scipy import fft, sparse
 
 from netsim.algebra import Affine
 from netsim.fields import Array
@@ -34,7 +34,7 @@ class Side:
     def carry(self, entering: Array, delayed: bool = True) -> Array:
         """Nodes × signal at the nodes, from the signal of the water that enters at each."""
         signal = entering * (self._entering / np.maximum(self._through, 1e-300))[:, None, None]
-        for node in self._order:
+        for node in (node for node in self._order if signal[node].any()):
             for pipe in self._pipes[self._from[self._pipes] == node]:
                 arriving = _later(signal[node], self._delay[pipe]) if delayed else signal[node]
                 signal[self._to[pipe]] += arriving * self._kept[pipe] * self._flow[pipe] / self._through[self._to[pipe]]
@@ -42,15 +42,14 @@ class Side:
 
     def content(self, signal: Array) -> Array:
         """Inputs × moments: Σ mass·temperature in the pipes at the end of each moment, in kg/s·K·moments."""
-        total = np.zeros(signal.shape[1:])
-        for pipe in self._pipes:
+        length = fft.next_fast_len(2 * signal.shape[2], real=True)
+        total = np.zeros((signal.shape[1], length // 2 + 1), complex)
+        for pipe in (pipe for pipe in self._pipes if signal[self._from[pipe]].any()):
             delay = self._delay[pipe]
             ages = np.arange(min(int(delay) + 1, signal.shape[2]))
             weights = np.clip(delay - ages, 0, 1) * self._kept[pipe] ** np.minimum((ages + 0.5) / delay, 1)
-            total += self._flow[pipe] * np.array(
-                [np.convolve(it, weights)[: len(it)] for it in signal[self._from[pipe]]]
-            )
-        return total
+            total += self._flow[pipe] * fft.rfft(signal[self._from[pipe]], length) * fft.rfft(weights, length)
+        return fft.irfft(total, length)[:, : signal.shape[2]]
 
     def longest_delay(self) -> float:
         """In steps."""

@@ -45,7 +45,23 @@ def read_heat(draft: Draft, net: PipeNet) -> None:
     flows = {name: row.get("controlled_mdot_kg_per_s", mass_flow(row)) for name, row in consumers.items()}
     drawn = pd.Series(flows, dtype=float).groupby({name: _inlet(row) for name, row in consumers.items()}).sum()
     arriving = ground + (hot - ground) * _warmth(nodes.index, pipes, drawn, list(at.values()), capacity)
-    cold = _return_temperature(draft, consumers, flows, hot, ground, capacity, arriving[drawn.index[drawn > 0]].min())
+    leaving = {
+        name: arriving[_inlet(row)] - row["qext_w"] / (capacity * flows[name])
+        for name, row in consumers.items()
+        if flows[name] and "qext_w" in row
+    }
+    fixed_flows = len(at) == 1 and len(leaving) == len(consumers) > 1 and np.ptp(list(leaving.values())) > 1
+    if fixed_flows:
+        # No one return temperature gives these flows, so they are kept, and the temperatures follow.
+        cold = float(np.average(list(leaving.values()), weights=[flows[name] for name in leaving]))
+        fed = pd.Series(drawn.sum(), list(at.values())).sub(drawn, fill_value=0)
+        nodes = nodes.assign(t_min_c=ground - _KELVIN, t_max_c=hot - _KELVIN + 10, flow_kg_s=fed)
+        draft.note("The consumers' flows are kept, with `control: temperature`; temperature limits are assumed")
+    else:
+        coldest = arriving[drawn.index[drawn > 0]].min()
+        cold = _return_temperature(draft, consumers, flows, hot, ground, capacity, coldest)
+        nodes = nodes.assign(t_min_c=cold - _KELVIN, t_max_c=hot - _KELVIN)
+        draft.note("Temperature limits are assumed: the return temperature, and the sources'")
     for name, row in consumers.items():
         cooling = row.get("deltat_k", arriving[_inlet(row)] - cold)
         draft.device(
@@ -56,9 +72,9 @@ def read_heat(draft: Draft, net: PipeNet) -> None:
             profile=row.get("qext_w", flows[name] * capacity * cooling) / 1e6,
         )
     for name, node in at.items():
-        draft.device(name, "supply", carrier="heat", at=node, price=0)
-    draft.note("These have no price or limit: add them", at)
-    draft.note("Temperature limits are assumed: the return temperature, and the sources'")
+        # Free heat would leave the temperature open.
+        draft.device(name, "supply", carrier="heat", at=node, price=1)
+    draft.note("These have no limit, and a price of 1 is assumed: give the real ones", at)
     draft.note("Local losses of pressure are left out", pipes["pipe"][pipes["drag"] > 0])
     draft.keys["networks"] = {
         "heat": {
@@ -69,7 +85,8 @@ def read_heat(draft: Draft, net: PipeNet) -> None:
             "heat_capacity_j_kg_k": capacity,
             "density_kg_m3": float(net.property("density", (hot + cold) / 2)),
             "pump_head_max_bar": max((row.get("plift_bar", 0) for row in sources.values()), default=0) or None,
-            "nodes": nodes.assign(t_min_c=cold - _KELVIN, t_max_c=hot - _KELVIN),
+            **({"control": "temperature", "return_min_c": ground - _KELVIN} if fixed_flows else {}),
+            "nodes": nodes,
             "pipes": pipes.drop(columns=["drag", "ground_k"]),
         }
     }

@@ -44,7 +44,8 @@ class HeatEquations(Equations):
         live = network.live_pipes(feeds, draws)
         wet = live @ abs(network.incidence) > 0
 
-        start = np.where(feeds, heat * drawn / np.maximum(fed, 1e-12), heat * draws)
+        # The water must carry the losses too. With less it would arrive cold, where more flow seems to bring nothing.
+        start = np.where(feeds, heat, heat * draws * fed / np.maximum(drawn, 1e-12))
         exchanged = program.unknowns(start, np.where(draws, -np.inf, 0), np.where(feeds, np.inf, 0))
         most = np.where(live, network.branches["max_flow_kg_s"].to_numpy() / self._kg_s, 0)
         flows = np.array([network.pipe_flows(own, mask) for own, mask in zip(start, live, strict=True)])

@@ -50,6 +50,8 @@ def _devices(case: Case, table: Table, header: str) -> list[Device]:
             by_name.append(device.name)
         elif fold(header) == fold(str(fields.get("profile", fields.get("price")))):
             by_profile.append(device.name)
+    if not (by_name or by_profile or case.named(header)) and table.is_notes(header):
+        return []
     try:
         return [device for name in by_name or by_profile or [header] for device in uncertain_devices(case, name)]
     except InputError as error:

@@ -99,6 +99,7 @@ def test_likely_slips_are_doubted():
     devices = {"grid": supply(1, at=1, max=5), "load": demand(4000, at=2), "lost": supply(1, at=3)}
     text = " ".join(map(str, doubts(case(devices, networks={"electricity": power_network([(1, 2)], {3: {}})}))))
     assert "4000 MW in step 1 is above all supply that reaches it, 5 MW; is it in kW" in text
+    assert "no branch has a rating_mva" in text
     assert "devices.lost: nothing else reaches electricity node '3'" in text
 
 

@@ -34,10 +34,20 @@ def profile(tmp_path, content, name="wärme", steps=2, minutes=60, **time):
         "Loads, winter\n\n Hour , WÄRME ,Price,\n1, 1234.5 ,-3,\n,,,\n2,.25,4,\n\nSource: assumed\n",
         ",hour,wärme\n0,1,1234.5\n1,2,0.25\n",
         "wärme\n1234,5\n0,25\n",
+        f"```csv\n{CLEAN}```\n",
     ],
 )
 def test_every_form_gives_the_same_series(tmp_path, content):
     assert profile(tmp_path, content) == [1234.5, 0.25]
+
+
+def test_remarks_are_passed_over_but_misspelt_numbers_are_not():
+    table = pd.DataFrame({"scenario": ["a", "b"], "load": [1, 3], "Remarks": ["mild", ""]})
+    system = case({"grid": supply(2), "load": demand(1)}, uncertainty={"table": table})
+    assert netsim.schedule(system).cost == 4
+    assert netsim.validate(system, pd.DataFrame({"grid.electricity": [1], "Remarks": ["seen"]})).verdict == "holds"
+    with pytest.raises(netsim.InputError, match="'grid' is of no device"):
+        netsim.validate(system, pd.DataFrame({"grid": [1]}))
 
 
 def test_a_workbook(tmp_path):
@@ -55,6 +65,7 @@ def test_a_workbook(tmp_path):
         ("hour,wärme\n1,1\n2,1\n3,1\n", "has 3 rows, but the case has 2 steps"),
         ("hour,wärme\n1,1\n2,1\n3,1\n5,1\n", "line 5: hour 5 follows 3"),
         ("hour,wärme\n1,1\n2,1,5\n", "line 3: '5' stands under no header"),
+        ("hour,wärme\nh,MW\n1,1\n2,1\n", "line 2: .* remove a row of units"),
         ("wärme,wärme\n1,1\n2,1\n", "is given 2 times"),
         ("час,wärme\n1,1\n2,1\n".encode("cp1251", "replace"), "encoding cannot be told"),
     ],

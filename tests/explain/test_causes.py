@@ -113,3 +113,14 @@ def test_shed_load_is_pointed_out_with_its_cause():
     unit = generator(50, 1, ramp_up=10, commitment={"initial_output": 10})
     text = findings({"g": unit, "load": demand(30, shed_cost=99)})
     assert "10 MWh of electricity load (load) is shed in step 1: g cannot ramp above 20 MW" in text
+
+
+def test_shed_load_names_the_mode_in_the_way():
+    modes = {"heating": {"outputs": {"heat": 3}, "max": 9}, "cooling": {"outputs": {"cooling": 3}, "max": 9}}
+    devices = {
+        "grid": supply(1),
+        "pump": {"type": "converter", "input": "electricity", "modes": modes},
+        "warm": demand(5, "heat"),
+        "cold": demand(5, "cooling", shed_cost=10),
+    }
+    assert netsim.schedule(case(devices)).tables["shortfalls"]["cause"].tolist() == ["pump is in its heating mode"]

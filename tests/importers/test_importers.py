@@ -137,6 +137,17 @@ def test_pandapipes_gives_the_same_state(name):
     assert ours == approx(theirs.to_numpy(), abs=1e-3 if net.fluid.is_gas else 0.01)
 
 
+@pytest.mark.slow
+def test_consumers_with_given_flows_keep_them():
+    net = pandapipes.networks.schutterwald_heat()
+    result = netsim.run(netsim.import_case("pandapipes", net))
+    pandapipes.pipeflow(net, mode="bidirectional", iter=100, use_numba=False)
+    ours = result.tables["temperatures"].iloc[0, 1:]
+    theirs = net.res_junction["t_k"][[int(name.removeprefix("heat.")) for name in ours.index]] - 273.15
+    assert result.verdict == "holds"
+    assert ours.to_numpy() == approx(theirs.to_numpy(), abs=0.2)
+
+
 def test_twin_heat_pipes_are_folded():
     ours = netsim.run(netsim.load("ies-6-6-30", ignore=["electricity", "gas"]))
     folded = netsim.run(netsim.import_case("pandapipes", netsim.export(ours, "heat", 4)))
@@ -150,6 +161,12 @@ def test_twin_heat_pipes_are_folded():
 def test_gaslib_gauge_pressures_become_absolute(tmp_path):
     result = netsim.run(imported(tmp_path, "gaslib", GASLIB))
     assert (result.tables["ratios"]["gas.c"][0], result.schedule["in.gas"][0]) == approx((1.997, 10), abs=1e-3)
+
+
+def test_xml_in_the_code_page_that_it_declares(tmp_path):
+    text = '<?xml version="1.0" encoding="windows-1251"?>\n<!-- Газопровод -->' + GASLIB.split("?>")[-1]
+    (tmp_path / "a.net").write_bytes(text.encode("cp1251"))
+    assert "gas" in netsim.import_case("gaslib", tmp_path / "a.net").networks
 
 
 def test_xml_entities_are_refused(tmp_path):
