@@ -145,7 +145,8 @@ def test_consumers_with_given_flows_keep_them():
     ours = result.tables["temperatures"].iloc[0, 1:]
     theirs = net.res_junction["t_k"][[int(name.removeprefix("heat.")) for name in ours.index]] - 273.15
     assert result.verdict == "holds"
-    assert ours.to_numpy() == approx(theirs.to_numpy(), abs=0.2)
+    # Standing water has no temperature in netsim, and the ground's in pandapipes.
+    assert ours.fillna(-12).to_numpy() == approx(theirs.to_numpy(), abs=0.2)
 
 
 def test_twin_heat_pipes_are_folded():
