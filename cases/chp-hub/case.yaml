@@ -2,7 +2,7 @@ format: 1
 name: chp-hub
 description: >
   A summer day of the CHP hub of Javadi et al. under scenarios, with all input assumed.
-  The paper gives its equations but no data.
+  The paper gives its equations but no input.
 units: {power: kW, currency: USD}
 time: {steps: 24, step_minutes: 60}
 profiles: profiles.csv

@@ -53,7 +53,7 @@ class Search:
         self, models: Sequence[Model], risk: Risk, options: Solver, progress: Progress, thorough: bool = True
     ) -> None:
         self.thorough = thorough
-        """False takes the first exact schedule, without tightening the bound."""
+        """False settles for a good schedule, without tightening the bound."""
         self.models, self.risk, self.progress = models, risk, progress
         self.relaxations = [Relaxation(model) for model in models]
         self.target = max(options.gap, options.prove or 0)
@@ -133,7 +133,7 @@ class Search:
         return sum(it.add_cuts(x, self.options.gap / 10) for it, x in zip(self.relaxations, xs, strict=True))
 
     def _try_rounding(self, linear: Solution) -> bool:
-        """A start for the whole MILP, which it may make needless. Returns whether the gap is closed."""
+        """A start for the whole MILP, which it may make needless. Returns whether it has."""
         joint, parts = self.risk.join([it.problem for it in self._caught_up()])
         on = np.concatenate([part.start + it.devices.first_stage for it, part in zip(self.models, parts, strict=True)])
         if len(self.models[0].devices.first_stage) < _MANY_UNIT_STEPS or self.options.name != "highs":
@@ -144,7 +144,7 @@ class Search:
             self._try(xs)
             if self.closed:
                 return True
-        return False
+        return not self.thorough and self.gap < _WIDE_GAP
 
     def _solve(
         self, problems: list[Problem], label: str, tuning: dict[str, int] | None = None

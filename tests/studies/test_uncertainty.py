@@ -121,6 +121,6 @@ def test_every_scenario_is_checked_and_repaired():
 @pytest.mark.slow
 def test_more_weight_on_cvar_never_lowers_the_mean_or_raises_the_tail():
     table = netsim.sweep("ies-6-6-30/risk", {"uncertainty.cvar.weight": [0, 0.5, 0.9]}, physics=False).table
-    within_gap = 1e-4 * table["cost"][0]
+    within_gap = 1e-5 * table["cost"][0]
     assert np.diff(table["cost"]).min() > -within_gap
     assert np.diff(table["cvar"]).max() < within_gap
