@@ -166,3 +166,27 @@ def in_kilowatts(keys):
         return {name: convert(it) if isinstance(it, dict) else it for name, it in fields.items()} | scaled
 
     return keys | {"units": {"power": "kW"}, "devices": {name: convert(it) for name, it in keys["devices"].items()}}
+
+
+def many_units(seed, steps=18, buses=20):
+    """Large enough for rounding, and for line limits that are held back."""
+    rng = np.random.default_rng(seed)
+    shape = 1 + 0.4 * np.sin(np.arange(steps) / 3)
+    devices = {f"load{bus}": demand(rng.uniform(5, 20) * shape, at=bus, shed_cost=500) for bus in range(buses)}
+    devices["wind"] = {"type": "renewable", "carrier": "electricity", "at": 0, "profile": rng.uniform(0, 60, steps)}
+    devices["battery"] = {"type": "storage", "carrier": "electricity", "at": 1, "energy": {"max": 20}}
+    for number in range(12):
+        most = rng.uniform(20, 70)
+        devices[f"unit{number}"] = {
+            "type": "generator",
+            "at": int(rng.integers(buses)),
+            "min": 0.3 * most,
+            "max": most,
+            "cost": {"constant": rng.uniform(0, 80), "power": rng.uniform(10, 60)},
+            "commitment": {"min_up_h": int(rng.integers(4)), "startup_cost": rng.uniform(0, 200)} if number else {},
+        }
+    ends = [(bus, (bus + jump) % buses) for jump in (1, 3) for bus in range(buses)]
+    grid = power_network([(*it, {"rating_mva": rng.uniform(25, 60)}) for it in ends], {2: {"shunt_mw": -4}})
+    for node in grid["nodes"]:
+        node.setdefault("shunt_mw", 0)
+    return {"devices": devices, "steps": steps, "networks": {"electricity": grid}, "reserve": 15}

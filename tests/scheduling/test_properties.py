@@ -10,7 +10,10 @@ from systems import case
 
 import netsim
 from netsim.progress import Progress
+from netsim.scheduling.devices import DeviceModel
+from netsim.scheduling.model import Model
 from netsim.scheduling.plan import plan
+from netsim.scheduling.solvers import solve_milp
 from netsim.uncertainty import make_scenarios
 
 
@@ -74,3 +77,16 @@ def test_a_schedule_that_holds_keeps_every_limit_and_conserves_energy(seed):
         flow = tables["mass_flows"][f"gas.{pipe['pipe']}"] / pipe["weymouth_kg_s_bar"]
         start, end = (tables["pressures"][f"gas.{pipe[side]}"] for side in ("from", "to"))
         assert np.sqrt(start**2 - flow * abs(flow)).tolist() == approx(end.tolist(), abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_shortcuts_of_the_search_change_no_answer(seed):
+    system = case(**random_systems.many_units(seed), solver={"gap": 1e-3})
+    model = Model(DeviceModel(system))
+    model.flows["electricity"].add_limits(model.problem, system.networks["electricity"].in_service)
+    plain = solve_milp(model.problem, system.solver, Progress(), "")
+    result = netsim.schedule(system)
+    assert result.status == "optimal"
+    assert result.summary["linear"]["bound"] <= plain.objective * (1 + 1e-9)
+    assert plain.bound * (1 - 1e-9) <= result.cost <= plain.objective * (1 + 1e-3)
+    assert result.tables["loading"].drop(columns="step").max().max() <= 1 + 1e-6
