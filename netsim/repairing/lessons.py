@@ -42,8 +42,9 @@ def learn(case: Case, attempt: Redispatch, troubled: Array, caution: int, notes:
             margins[name] = values if name == "losses" else np.maximum(values, margins.get(name, 0))
         networks[carrier] = replace(networks[carrier], margins=margins)
         if isinstance(equations, PowerEquations):
-            # Losses and margins get the first try, as they leave the choice of units to the MILP.
-            devices = _with_voltage_support(devices, equations, attempt, troubled & (caution > 1), notes)
+            # Where a line is full, margins get the first try, as they leave the choice of units to the MILP.
+            due = troubled & ((caution > 1) | ~margins["rating"].any(axis=1))
+            devices = _with_voltage_support(devices, equations, attempt, due, notes)
     return replace(case, networks=networks, devices=devices)
 
 
