@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -17,7 +18,8 @@ def cases() -> None:
 
     files = bundled_cases()
     for name, file in files.items():
-        summary = " ".join(read_yaml(file)[0].get("description", "").split()).split(". ")[0].rstrip(".")
+        text = " ".join(read_yaml(file)[0].get("description", "").split())
+        summary = re.split(r"\. (?=[A-Z])", text)[0].rstrip(".")
         print(f"{name:{max(map(len, files))}}  {summary}")
 
 
