@@ -8,4 +8,4 @@ uncertainty:
   scenarios: 10
   seed: 1
   commitment: per_scenario
-solver: {gap: 0.002}
+solver: {gap: 0.002, time_limit_s: 900}

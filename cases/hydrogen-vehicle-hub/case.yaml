@@ -7,7 +7,7 @@ units: {power: kW, currency: USD}
 time: {steps: 24, step_minutes: 60}
 # Assumed: the hydrogen load after hour 1, and that the other profiles and the tariff are those of ev-hub.
 profiles: profiles.csv
-solver: {gap: 0.0005}
+solver: {gap: 0.0005, time_limit_s: 300}  # some variants take very long to prove this gap
 
 hubs:
   site:

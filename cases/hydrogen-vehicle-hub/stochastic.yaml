@@ -11,4 +11,4 @@ uncertainty:
   reduction: backward
   seed: 1
   commitment: per_scenario
-solver: {gap: 0.002}
+solver: {gap: 0.002, time_limit_s: 900}

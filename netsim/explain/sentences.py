@@ -78,6 +78,8 @@ def findings(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> 
     sentences = list(_search(summary))
     sentences += _violations(tables.get("violations"))
     sentences += _shortfalls(tables.get("shortfalls"), summary, weights)
+    if summary["ignored"] and summary["verdict"] != "unchecked":
+        sentences.append(f"The verdict does not cover the ignored networks: {', '.join(summary['ignored'])}.")
     sentences += _repair(summary)
     sentences += _curtailment(tables.get("curtailment"), summary, weights)
     sentences += _congestion(tables, summary["units"]["currency"])

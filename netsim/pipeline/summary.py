@@ -70,6 +70,7 @@ def make_result(case: Case, run: Run, progress: Progress, vss: float | None = No
         "name": case.name,
         "units": case.units.model_dump(),
         "step_h": case.step_h,
+        "ignored": list(dict.fromkeys(case.source.keys.get("ignore") or ())),
         "status": run.status,
         "stopped": run.stopped,
         "verdict": "unchecked" if not checked else "holds" if all(it.holds for it in checked) else "violated",

@@ -130,3 +130,8 @@ def test_hubs_scheduled_without_networks_break_all_three():
     assert {("electricity", "loading"), ("gas", "pressure"), ("heat", "mass_flow")} <= set(
         zip(broken["network"], broken["quantity"], strict=True)
     )
+
+
+def test_a_verdict_says_which_networks_it_leaves_out():
+    result = netsim.run(netsim.load("ies-6-6-30", ignore=["electricity", "gas", "heat"]))
+    assert "The verdict does not cover the ignored networks: electricity, gas, heat." in result.summary["findings"]
