@@ -48,7 +48,7 @@ def chords(case: str, solver: dict[str, Any]) -> Answer:
     from netsim.progress import Progress
     from netsim.scheduling.devices import DeviceModel
     from netsim.scheduling.model import Model
-    from netsim.scheduling.solvers import solve_milp
+    from netsim.scheduling.solvers import OFF_BY_DEFAULT, solve_milp
 
     loaded, progress = netsim.load(case, set={"solver": solver}), Progress()
     began = time.perf_counter()
@@ -61,7 +61,7 @@ def chords(case: str, solver: dict[str, Any]) -> Answer:
     problem.constrain(full - filled[:, 1:], lower=0)
     for columns, values in ((pipes.x, knots), (pipes.y, knots * abs(knots))):
         problem.constrain(Affine.of(columns) - filled.combine(np.diff(values)[:, None])[:, 0], -1, -1)
-    defaults = {"mip_heuristic_run_feasibility_jump": True, "mip_find_analytic_centre": True}
+    defaults = dict.fromkeys(OFF_BY_DEFAULT, True)
     with progress.limit(loaded.solver.time_limit_s):
         found = solve_milp(problem, loaded.solver, progress, "", tuning=defaults)
     return {"seconds": time.perf_counter() - began, "cost": found.objective, "bound": found.bound}

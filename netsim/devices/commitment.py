@@ -131,8 +131,9 @@ def commit(block: Block, rules: Commitment | None, available: Array) -> Status:
     if rules.initially_off_h is not None:
         most[: whole_steps(rules.min_down_h - rules.initially_off_h, step_h)] = 0
     on = block.variable("on", np.minimum(least, most), most, integer=True, first_stage=True)
-    start = block.variable("start", 0, most, integer=True)
-    stop = block.variable("stop", 0, 1, integer=True)
+    # The rows below make these whole wherever `on` is, and the solver is quicker if it need not branch on them.
+    start = block.variable("start", 0, most)
+    stop = block.variable("stop", 0, 1)
     was_on = float(rules.initially_on)
     block.equal("status", on - earlier(on, was_on), start - stop)
     up, down = (max(whole_steps(hours, step_h), 1) for hours in (rules.min_up_h, rules.min_down_h))

@@ -68,7 +68,8 @@ class Redispatch:
         program, devices = self.program, self._devices
         program.objective = program.include(devices.problem)
         x, links = self.dispatch.point.x[: program.column_count].copy(), devices.links
-        discrete = np.flatnonzero(self.dispatch.model.problem.integer[: program.column_count])
+        declared = np.flatnonzero(self.dispatch.model.problem.integer[: program.column_count])
+        discrete = np.concatenate([declared, devices.switches])
         program.fix(discrete, x[discrete].round())
         pairs = devices.exclusives
         pairs.settle(program, x, np.maximum(x[pairs.first], x[pairs.second]) > 1e-6)

@@ -37,6 +37,9 @@ class DeviceModel:
         """(device, variable) → its columns."""
         shared = [self.variables[block.device.name, name] for block in blocks for name in block.first_stage]
         self.first_stage = np.concatenate([np.zeros(0, int), *shared])
+        switches = [columns for (_, name), columns in self.variables.items() if name in ("start", "stop")]
+        self.switches = np.concatenate([np.zeros(0, int), *switches])
+        """Starts and stops, which are whole without being declared so. Their cost is no price of power."""
 
         series: dict[tuple[str, str], Array] = {}
         for block in blocks:
@@ -133,7 +136,7 @@ class DeviceModel:
         problem.constrain(self.table[is_shed] - extra_shed, upper=np.nan_to_num(target[is_shed]))
         prices = abs(problem.cost)
         prices[self.table[is_shed].matrix.indices] = 0
-        prices[np.concatenate([np.flatnonzero(problem.integer), self.links.y])] = 0
+        prices[np.concatenate([np.flatnonzero(problem.integer), self.switches, self.links.y])] = 0
         return 20 * (prices.max(initial=0) or 1.0) * ((weight[given] * (above + below)).sum() + 100 * extra_shed.sum())
 
 

@@ -30,7 +30,7 @@ _CUT_ROUNDS = 8
 _MANY_UNIT_STEPS = 200
 _TANGENT_MILPS = 4
 # With a good start and many hull rows, HiGHS's own search for better schedules takes most of its time for little.
-_NO_SUB_MILPS: dict[str, int] = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
+_NO_SUB_MILPS: dict[str, int] = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens")}
 
 
 @dataclass(frozen=True)

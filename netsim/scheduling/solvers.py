@@ -20,8 +20,13 @@ from netsim.fields import Array
 from netsim.progress import Progress
 
 _STATUS = highspy.HighsModelStatus
-# Both cost more than they find on scheduling problems, which have a good start from the relaxation.
-_TUNING = {"mip_heuristic_run_feasibility_jump": False, "mip_find_analytic_centre": False}
+# These cost more than they find on scheduling problems, which have a good start from the relaxation.
+OFF_BY_DEFAULT = (
+    "mip_heuristic_run_feasibility_jump",
+    "mip_heuristic_run_root_reduced_cost",
+    "mip_find_analytic_centre",
+    "mip_allow_restart",
+)
 
 
 @dataclass(frozen=True)
@@ -89,7 +94,7 @@ def solve_milp(
     if options.name != "highs":
         return _solve_through_pyomo(problem, options, progress.remaining_s)
     highs = _load(problem, options, progress.remaining_s, integer=True)
-    for name, value in {"mip_rel_gap": options.gap, **_TUNING, **(tuning or {})}.items():
+    for name, value in {"mip_rel_gap": options.gap, **dict.fromkeys(OFF_BY_DEFAULT, False), **(tuning or {})}.items():
         highs.setOptionValue(name, value)
     if start is not None:
         known = np.flatnonzero(~np.isnan(start)).astype(np.int32)
