@@ -103,8 +103,8 @@ def year(folder: Path) -> Iterator[Row]:
 
 
 def sweep(folder: Path) -> Iterator[Row]:
-    runs = ["sweep", "ies-6-6-30", "--set", "devices.wind.scale=0.55:1.5:0.05", "--workers"]
-    yield "A sweep of 20 whole runs on two cores; on one", 1e-4, command(folder, *runs, 2), command(folder, *runs, 1)
+    runs = ["sweep", "ies-6-6-30", "--set", "devices.wind.scale=0.55:1.5:0.05", "--no-repair", "--workers"]
+    yield "A sweep of 20 checked runs on two cores; on one", 1e-4, command(folder, *runs, 2), command(folder, *runs, 1)
 
 
 GROUPS: dict[str, Callable[[Path], Iterator[Row]]] = {
