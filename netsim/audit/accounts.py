@@ -30,7 +30,7 @@ def costs(case: Case, schedule: pd.DataFrame) -> dict[str, dict[str, float]]:
 def _hourly_costs(sheet: Sheet) -> Iterator[tuple[str, Array]]:
     spec = sheet.device.spec
     if isinstance(spec, Supply):
-        yield "purchase", spec.price * spec.price_scale * _bought(sheet[spec.carrier], spec)
+        yield "purchase", spec.tariff * _bought(sheet[spec.carrier], spec)
         if spec.sell_price is not None:
             yield "sale", spec.sell_price * sheet[spec.carrier].clip(None, 0) * spec.efficiency
     elif isinstance(spec, Renewable):
@@ -89,5 +89,5 @@ def robust_term(case: Case, schedule: pd.DataFrame) -> float:
     for device in case.named(robust.supply):
         if isinstance(spec := device.spec, Supply):
             bought = _bought(schedule[f"{device.name}.{spec.carrier}"].to_numpy(), spec)
-            extra += robust.price_rise * abs(spec.price * spec.price_scale) * bought * case.step_h
+            extra += robust.price_rise * abs(spec.tariff) * bought * case.step_h
     return float(np.sort(extra)[::-1] @ np.clip(robust.budget - np.arange(case.steps), 0, 1))

@@ -134,10 +134,10 @@ class Search:
 
     def _try_rounding(self, linear: Solution) -> bool:
         """A start for the whole MILP, which it may make needless. Returns whether it has."""
-        joint, parts = self.risk.join([it.problem for it in self._caught_up()])
-        on = np.concatenate([part.start + it.devices.first_stage for it, part in zip(self.models, parts, strict=True)])
         if len(self.models[0].devices.first_stage) < _MANY_UNIT_STEPS or self.options.name != "highs":
             return False
+        joint, parts = self.risk.join([it.problem for it in self._caught_up()])
+        on = np.concatenate([part.start + it.devices.first_stage for it, part in zip(self.models, parts, strict=True)])
         for x in roundings(joint, on, linear, self._lp, self.options, self.progress):
             xs = [x[part] for part in parts]
             self._enforce_rules(xs)

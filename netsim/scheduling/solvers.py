@@ -100,10 +100,11 @@ def solve_milp(
         known = np.flatnonzero(~np.isnan(start)).astype(np.int32)
         highs.setSolution(len(known), known, start[known])
 
-    misled = [False]
+    misled = False
 
     def judge(event: Any) -> None:
-        misled[0] = useless is not None and useless(np.array(event.data_out.mip_solution))
+        nonlocal misled
+        misled = useless is not None and useless(np.array(event.data_out.mip_solution))
 
     target = (tuning or {}).get("objective_target", math.inf)
 
@@ -111,7 +112,7 @@ def solve_milp(
         gap = event.data_out.mip_gap
         progress.say(f"{label}, gap {gap:.3%}" if math.isfinite(gap) else f"{label}, no schedule yet")
         out_of_reach = event.data_out.mip_dual_bound > target and gap < 3 * options.gap
-        if progress.stopped or out_of_reach or misled[0]:
+        if progress.stopped or out_of_reach or misled:
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(watch)
