@@ -44,17 +44,17 @@ def chords(case: str, solver: dict[str, Any]) -> Answer:
     import numpy as np
 
     import netsim
-    from netsim.algebra import Affine
-    from netsim.progress import Progress
+    from netsim.optimization.algebra import Affine
+    from netsim.optimization.solvers import OFF_BY_DEFAULT, solve_milp
     from netsim.scheduling.devices import DeviceModel
     from netsim.scheduling.model import Model
-    from netsim.scheduling.solvers import OFF_BY_DEFAULT, solve_milp
+    from netsim.support.progress import Progress
 
     loaded, progress = netsim.load(case, set={"solver": solver}), Progress()
     began = time.perf_counter()
     model = Model(DeviceModel(loaded))
-    problem, pipes, knots = model.problem, model.flows["gas"].links, np.linspace(-1, 1, 9)
-    model.links[~model.links.signed].add_hull(problem, 1e-5, 4)
+    problem, pipes, knots = model.problem, model.flows["gas"].curves, np.linspace(-1, 1, 9)
+    model.curves[~model.curves.signed].add_hull(problem, 1e-5, 4)
     model.flows["electricity"].add_limits(problem, loaded.networks["electricity"].in_service)  # type: ignore[attr-defined]
     filled, full = problem.variables((len(pipes), 8), 0, 1), problem.variables((len(pipes), 7), 0, 1, integer=True)
     problem.constrain(filled[:, :-1] - full, lower=0)

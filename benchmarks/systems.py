@@ -36,10 +36,10 @@ def grid_day(name: str, commitment: bool) -> Any:
                 "carrier": "electricity",
                 "at": at,
                 "profile": "load",
-                "scale": spec.load[0],
+                "scale": spec.load[0],  # type: ignore[attr-defined]
             }
-        elif (most := spec.max[0]) > 0:
-            devices[device.name] = {"type": "generator", "at": at, "max": most, "cost": {"power": spec.cost.power[0]}}
+        elif (most := spec.max[0]) > 0:  # type: ignore[attr-defined]
+            devices[device.name] = {"type": "generator", "at": at, "max": most, "cost": {"power": spec.cost.power[0]}}  # type: ignore[attr-defined]
             if commitment:
                 devices[device.name] |= {
                     "min": 0.3 * most,

@@ -6,35 +6,67 @@ The names in `__all__` are the public interface. Every submodule is private and 
 from __future__ import annotations
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-# Imported on first use, so that reading a case loads no solver or simulator.
-_HOMES = {
-    "Case": "case.model",
-    "InputError": "errors",
-    "Result": "results.result",
-    "Study": "studies.study",
-    "build": "case.load",
-    "compare": "studies.compare",
-    "export": "physics.export",
-    "import_case": "importers",
-    "load": "case.load",
-    "load_result": "results.store",
-    "outages": "studies.outages",
-    "repair": "pipeline.api",
-    "run": "pipeline.api",
-    "save": "case.copy",
-    "schedule": "pipeline.api",
-    "sweep": "studies.sweep",
-    "validate": "pipeline.api",
-}
-__all__ = list(_HOMES)
+__version__ = "0.2.0"
+__all__ = [
+    "Case",
+    "InputError",
+    "InputWarning",
+    "Result",
+    "Study",
+    "build",
+    "compare",
+    "export",
+    "import_case",
+    "load",
+    "load_result",
+    "outages",
+    "repair",
+    "run",
+    "save",
+    "schedule",
+    "sweep",
+    "validate",
+]
 
+if TYPE_CHECKING:
+    from netsim.case.copy import save
+    from netsim.case.load import build, load
+    from netsim.case.model import Case
+    from netsim.importers import import_case
+    from netsim.results.result import Result
+    from netsim.results.store import load_result
+    from netsim.results.study import Study
+    from netsim.support.errors import InputError, InputWarning
+    from netsim.workflows.api import repair, run, schedule, validate
+    from netsim.workflows.export import export
+    from netsim.workflows.studies.compare import compare
+    from netsim.workflows.studies.outages import outages
+    from netsim.workflows.studies.sweep import sweep
+else:
+    # The same names, imported on first use, so that reading a case loads no solver or simulator.
+    _HOMES = {
+        "case.copy": ["save"],
+        "case.load": ["build", "load"],
+        "case.model": ["Case"],
+        "importers": ["import_case"],
+        "results.result": ["Result"],
+        "results.store": ["load_result"],
+        "results.study": ["Study"],
+        "support.errors": ["InputError", "InputWarning"],
+        "workflows.api": ["repair", "run", "schedule", "validate"],
+        "workflows.export": ["export"],
+        "workflows.studies.compare": ["compare"],
+        "workflows.studies.outages": ["outages"],
+        "workflows.studies.sweep": ["sweep"],
+    }
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"netsim.{home}"), name)
         raise AttributeError(f"module 'netsim' has no attribute {name!r}")
-    return getattr(import_module(f"netsim.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

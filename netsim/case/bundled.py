@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from netsim.errors import InputError, suggest
+from netsim.support.errors import InputError, suggest
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from netsim.case.load import load
 from netsim.case.model import Case
 from netsim.case.save import save_case
-from netsim.errors import Fault, InputError
+from netsim.support.errors import Fault, InputError
 
 
 def save(case: str | Path | Case, folder: str | Path) -> Path:

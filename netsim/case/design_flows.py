@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from netsim.case.model import Device
 from netsim.devices import Converter, Demand, Storage
 from netsim.devices.base import largest
-from netsim.errors import Fault, InputError
-from netsim.fields import Array
+from netsim.devices.device import Device
 from netsim.networks import Network
+from netsim.support.errors import Fault, InputError
+from netsim.support.fields import Array
 
 
 def with_design_flows(network: Network, devices: Sequence[Device], mw: float) -> Network:

@@ -8,19 +8,20 @@ from typing import Any
 
 from netsim.case import limits
 from netsim.case.bundled import find_case
-from netsim.case.clock import start_time
 from netsim.case.design_flows import with_design_flows
 from netsim.case.model import Case
-from netsim.case.networks import make_network, with_outage
 from netsim.case.placing import Placer
-from netsim.case.profiles import Profiles
-from netsim.case.schema import FORMAT, CaseKeys, Time
-from netsim.case.source import Source, from_mapping, read_source
-from netsim.case.validation import validated
+from netsim.case.reading.clock import start_time
+from netsim.case.reading.networks import make_network, with_outage
+from netsim.case.reading.profiles import Profiles
+from netsim.case.reading.source import Source, from_mapping, read_source
+from netsim.case.reading.validation import validated
+from netsim.case.schema import FORMAT, CaseKeys
+from netsim.case.time import Time
 from netsim.devices import Supply
-from netsim.errors import Fault, InputError, suggest
-from netsim.fields import Horizon
 from netsim.networks import Network
+from netsim.support.errors import Fault, InputError, suggest
+from netsim.support.fields import Horizon
 
 
 def load(case: str | Path | Case, *, set: Mapping[str, Any] | None = None, ignore: Iterable[str] = ()) -> Case:

@@ -3,46 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
-import numpy as np
 
-from netsim.case.schema import Cvar, Emissions, Solver, Time, Tolerances, Uncertainty, Units
-from netsim.devices import DeviceSpec
-from netsim.fields import Array
+from netsim.case.schema import Cvar, Emissions, Uncertainty, Units
+from netsim.case.time import Time
+from netsim.case.tolerances import Tolerances
+from netsim.devices.device import Device
 from netsim.networks import Network
+from netsim.optimization.options import Solver
+from netsim.support.fields import Array
 
 if TYPE_CHECKING:
-    from netsim.case.source import Source
+    from netsim.case.reading.source import Source
 
 # The one node of a carrier that has no network, or whose network is ignored.
 SYSTEM_NODE = "system"
-
-
-@dataclass(frozen=True, eq=False)
-class Device:
-    """One copy of a device, in its place."""
-
-    name: str
-    """As in the schedule: `site.boiler`, `power_load@4`, `site.vehicles#3`. A hub's spill is `site.spill`."""
-    group: str
-    """The name before copies and parts were made: `power_load`, `site.vehicles`."""
-    spec: DeviceSpec
-    nodes: Mapping[str, str]
-    """Carrier → node, for each of `spec.carriers`."""
-    hub: str | None = None
-    shifted_before: float = 0.0
-    """For a demand in a later window of a longer horizon: the sum of its `shifted` so far."""
-    transfers_due: Array = field(default_factory=lambda: np.zeros(0))
-    """Likewise: load put off in earlier windows, from the first step on."""
-
-    @property
-    def keys(self) -> tuple[str, ...]:
-        """Where the device stands in the case file."""
-        return ("hubs", self.hub, "devices", self.group[len(self.hub) + 1 :]) if self.hub else ("devices", self.group)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 
 from netsim.case import limits
-from netsim.case.model import SYSTEM_NODE, Device
+from netsim.case.model import SYSTEM_NODE
+from netsim.case.reading.tables import Table
+from netsim.case.reading.validation import validated
 from netsim.case.schema import CaseKeys, Hub
-from netsim.case.tables import Table
-from netsim.case.validation import validated
 from netsim.devices import DEVICE_TYPES, Demand, DeviceSpec
+from netsim.devices.device import Device
 from netsim.devices.spill import Spill
-from netsim.errors import Fault, InputError, KeyPath, suggest
-from netsim.fields import Horizon
 from netsim.networks import Network
+from netsim.support.errors import Fault, InputError, KeyPath, suggest
+from netsim.support.fields import Horizon
 
 
 @dataclass

@@ -15,12 +15,12 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
+from netsim.case.reading.validation import inner_schema
 from netsim.case.schema import CaseKeys
-from netsim.case.validation import inner_schema
 from netsim.devices import DEVICE_TYPES
 from netsim.devices.base import DeviceSpec
-from netsim.files import write_text
 from netsim.networks import NETWORK_KINDS
+from netsim.support.files import write_text
 
 
 def json_schema() -> str:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from netsim.case.model import Case
-from netsim.case.networks import make_network
-from netsim.case.profiles import Profiles
+from netsim.case.reading.networks import make_network
+from netsim.case.reading.profiles import Profiles
+from netsim.case.reading.yaml_file import yaml_text
 from netsim.case.schema import FORMAT
-from netsim.case.yaml_file import yaml_text
-from netsim.files import write_csv, write_text
+from netsim.support.files import write_csv, write_text
 
 
 def save_case(case: Case, folder: Path) -> Path:

@@ -7,8 +7,11 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from netsim.case import limits
+from netsim.case.time import Time
+from netsim.case.tolerances import Tolerances
 from netsim.devices.base import Carrier
-from netsim.fields import Amounts, Name, NonNegative, Positive, Series, Spec, Text, default
+from netsim.optimization.options import Solver
+from netsim.support.fields import Amounts, Name, NonNegative, Series, Spec, Text, default
 
 FORMAT = 1
 
@@ -23,51 +26,6 @@ class Units(Spec):
     def mw(self) -> float:
         """One unit of the case's power, in MW."""
         return 1.0 if self.power == "MW" else 1e-3
-
-
-class Time(Spec):
-    steps: int = Field(ge=1, le=limits.STEPS)
-    """Number of steps."""
-    step_minutes: float = Field(default=60, ge=1e-3, le=1e6)
-    """Length of each."""
-    start: Text | None = None
-    """Date and time at which step 1 begins."""
-    timezone: Name | None = None
-    """Such as Europe/Berlin."""
-
-
-class Solver(Spec):
-    gap: float = Field(default=1e-4, ge=0, lt=1)
-    """Relative gap at which a MILP counts as solved."""
-    time_limit_s: Positive | None = None
-    """For scheduling. The best schedule so far is kept."""
-    threads: int | None = Field(default=None, ge=1)
-    """Absent: the solver's choice."""
-    name: Name = "highs"
-    """Or any MILP solver that Pyomo can find."""
-    seed: int = Field(default=0, ge=0, lt=2**31)
-    """HiGHS's random seed."""
-    prove: float | None = Field(default=None, ge=0, lt=1)
-    """Keep tightening the bound until the gap to the exact flow equations is this small."""
-
-
-class Tolerances(Spec):
-    power: NonNegative = 1e-5
-    """Device rules, as a fraction of the device's peak power, or of a tenth of the schedule's if that is more."""
-    loading: NonNegative = 1e-4
-    """Line ratings and pipe flow limits, as a fraction."""
-    voltage_pu: NonNegative = 1e-4
-    """Voltage limits and setpoints."""
-    pressure_bar: NonNegative = 1e-3
-    """Gas pressures."""
-    ratio: NonNegative = 1e-4
-    """Compressor ratios."""
-    temperature_k: NonNegative = 0.01
-    """Water temperatures."""
-    head_bar: NonNegative = 0.01
-    """Pump and consumer heads."""
-    network_balance: NonNegative = 1e-4
-    """What a network needs beyond the schedule, and reactive limits, as a fraction of the network's throughput."""
 
 
 class Cvar(Spec):

@@ -8,7 +8,7 @@ import warnings
 import typer
 
 from netsim.cli import cases, exchange, runs, studies
-from netsim.errors import InputError, InputWarning
+from netsim.support.errors import InputError, InputWarning
 
 app = typer.Typer(
     help="Schedule coupled power, gas and heat networks, and check the schedule against their full physics.",

@@ -14,7 +14,7 @@ from netsim.cli.options import CaseName, Ignore, Set, load_case
 
 def cases() -> None:
     """List the bundled cases."""
-    from netsim.case.yaml_file import read_yaml
+    from netsim.case.reading.yaml_file import read_yaml
 
     files = bundled_cases()
     for name, file in files.items():
@@ -35,7 +35,7 @@ def init(
 
 def check(case: CaseName, changes: Set = None, ignore: Ignore = "") -> None:
     """Read and check the input only, and warn of likely slips."""
-    from netsim.uncertainty import make_scenarios
+    from netsim.case.scenarios import make_scenarios
 
     loaded = load_case(case, changes, ignore)
     counts = f"{loaded.steps} steps, {len(loaded.devices)} devices"

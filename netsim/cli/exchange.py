@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from netsim.errors import Fault, InputError
+from netsim.support.errors import Fault, InputError
 
 
 def import_files(
@@ -30,9 +30,9 @@ def export(
     scenario: Annotated[str | None, typer.Option(help="Default: the first.")] = None,
 ) -> None:
     """Write one scheduled step of a network as a pandapower or pandapipes file."""
-    from netsim.files import write_text
-    from netsim.physics.export import export, to_json
     from netsim.results.store import load_result
+    from netsim.support.files import write_text
+    from netsim.workflows.export import export, to_json
 
     if out.exists():
         raise InputError(Fault("already exists; nothing was written", file=str(out)))

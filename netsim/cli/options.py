@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from netsim.errors import InputError, InputWarning
+from netsim.support.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from netsim.case.model import Case
@@ -28,7 +28,7 @@ NoRepair = Annotated[bool, typer.Option("--no-repair", help="Check the schedule,
 
 def parse_changes(assignments: list[str] | None) -> dict[str, Any]:
     """`--set PATH=VALUE`, where VALUE is YAML."""
-    from netsim.case.yaml_file import parse_yaml
+    from netsim.case.reading.yaml_file import parse_yaml
 
     changes = {}
     for assignment in assignments or ():
@@ -41,15 +41,15 @@ def parse_changes(assignments: list[str] | None) -> dict[str, Any]:
 
 def load_case(name: str, assignments: list[str] | None, ignore: str, **solver: float | None) -> Case:
     """The case as the command line changes it, after warning of likely slips. `solver` holds keys of that block."""
-    from netsim.case.doubts import doubts
+    from netsim.case.input_warnings import input_warnings
     from netsim.case.load import load
 
     changes = parse_changes(assignments) | {
         f"solver.{key}": value for key, value in solver.items() if value is not None
     }
     case = load(name, set=changes, ignore=[carrier.strip() for carrier in ignore.split(",") if carrier.strip()])
-    for doubt in doubts(case):
-        warnings.warn(str(doubt), InputWarning, stacklevel=1)
+    for warning in input_warnings(case):
+        warnings.warn(str(warning), InputWarning, stacklevel=1)
     return case
 
 

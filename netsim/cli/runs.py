@@ -48,8 +48,8 @@ def run(
         with progress.stage("read"):
             loaded = load_case(case, changes, ignore, gap=gap, time_limit_s=time_limit, prove=prove)
             folder = results_folder(loaded, out, "", [])
-            from netsim.pipeline.jobs import run_case
-            from netsim.pipeline.stages import Stages
+            from netsim.workflows.jobs import run_case
+            from netsim.workflows.stages import Stages
         result = run_case(loaded, Stages(progress, not no_physics, not no_repair), window, overlap, vss)
         progress.say("writing results")
         result.save(folder)
@@ -71,8 +71,8 @@ def validate(
         with progress.stage("read"):
             loaded = load_case(case, changes, ignore, gap=gap, time_limit_s=time_limit)
             folder = results_folder(loaded, out, "-repaired" if repair else "-validated", [schedule.resolve()])
-            from netsim.pipeline.jobs import validate_case
-            from netsim.pipeline.stages import Stages
+            from netsim.workflows.jobs import validate_case
+            from netsim.workflows.stages import Stages
         result = validate_case(loaded, schedule, Stages(progress, repair=repair))
         progress.say("writing results")
         result.save(folder)
@@ -83,7 +83,7 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Results of a run, validation or study.")],
 ) -> None:
     """Draw report.html again from saved results."""
-    from netsim.report import redraw
+    from netsim.results.redraw import redraw
 
     print(f"Wrote {redraw(folder)}.")
 

@@ -21,10 +21,10 @@ from netsim.cli.options import (
     parse_changes,
     results_folder,
 )
-from netsim.errors import InputError
+from netsim.support.errors import InputError
 
 if TYPE_CHECKING:
-    from netsim.studies.study import Study
+    from netsim.results.study import Study
 
 Workers = Annotated[int | None, typer.Option(help="Local processes. Default: one for each core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Send the runs to this Dask scheduler.")]
@@ -46,7 +46,7 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Run a case for every combination of some values."""
-    from netsim.studies.sweep import sweep
+    from netsim.workflows.studies.sweep import sweep
 
     values = {assignment: _values(assignment) for assignment in changes}
     swept = {it: own for it, own in values.items() if len(own) > 1} or values
@@ -79,7 +79,7 @@ def outages(
     scheduler: Scheduler = None,
 ) -> None:
     """Take devices, lines and pipes out one at a time, and rank them by unserved energy and cost."""
-    from netsim.studies.outages import outages
+    from netsim.workflows.studies.outages import outages
 
     loaded = load_case(case, changes, ignore, gap=gap, time_limit_s=time_limit)
     folder, names = (
@@ -109,7 +109,7 @@ def compare(
     from dataclasses import replace
 
     from netsim.case.model import Case
-    from netsim.studies.compare import compare, open_item
+    from netsim.workflows.studies.compare import compare, open_item
 
     def changed(item: str) -> Any:
         if not isinstance(open_item(item), Case):
@@ -124,7 +124,7 @@ def compare(
 
 
 def _values(assignment: str) -> list[Any]:
-    from netsim.studies.sweep import MOST_RUNS
+    from netsim.workflows.studies.sweep import MOST_RUNS
 
     path, equals, text = assignment.partition("=")
     if not (span := re.fullmatch(":".join([_NUMBER] * 3), text)):

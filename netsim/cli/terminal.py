@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from netsim.progress import Progress
+from netsim.support.progress import Progress
 
 if TYPE_CHECKING:
     from netsim.results.result import Result
@@ -36,7 +36,7 @@ def live_progress() -> Iterator[Progress]:
 
 
 def print_summary(result: Result, folder: Path) -> None:
-    from netsim.explain.sentences import number
+    from netsim.support.wording import number
 
     summary, units = result.summary, result.summary["units"]
     lines = {"status": summary["status"]}

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
-from netsim.fields import Array, Name, Positive, Spec, Switches, default, require_order
+from netsim.support.fields import Array, Name, Positive, Spec, Switches, default, require_order
 
 if TYPE_CHECKING:
-    from netsim.scheduling.block import Block
+    from netsim.devices.block import DeviceBlock
 
 ELECTRICITY = "electricity"
 HEAT = "heat"
@@ -89,7 +89,7 @@ class DeviceSpec(Spec):
         """The most of one of its carriers that the device could feed in each step, available or not."""
         return np.zeros(len(self.available))
 
-    def build(self, block: Block) -> None:
+    def build(self, block: DeviceBlock) -> None:
         """Add the device's variables, rules, costs and schedule columns to the MILP."""
         raise NotImplementedError
 

@@ -12,10 +12,10 @@ from pydantic import Field, model_validator
 from netsim.devices.base import ELECTRICITY, HEAT, largest
 from netsim.devices.commitment import Range
 from netsim.devices.generator import Plant
-from netsim.fields import Array, NonNegative, Spec
+from netsim.support.fields import Array, NonNegative, Spec
 
 if TYPE_CHECKING:
-    from netsim.scheduling.block import Block
+    from netsim.devices.block import DeviceBlock
 
 
 class Vertex(Spec):
@@ -77,7 +77,7 @@ class Chp(Plant):
             self.corners[:, self.products.index(carrier)].max() if carrier in self.products else 0
         )
 
-    def build(self, block: Block) -> None:
+    def build(self, block: DeviceBlock) -> None:
         status, power, reserve = self._build_power(block)
         heat = block.variable("heat", 0, self.corners[:, 1].max() * self.available)
         pieces = _convex_pieces(self.shape)
@@ -92,7 +92,9 @@ class Chp(Plant):
         self._build_curves(block, status, power, self.corners, heat)
 
 
-def _keep_inside(block: Block, name: str, pieces: list[Array], chosen: list[Array], power: Array, heat: Array) -> None:
+def _keep_inside(
+    block: DeviceBlock, name: str, pieces: list[Array], chosen: list[Array], power: Array, heat: Array
+) -> None:
     weighted: list[tuple[Array, list[float]]] = []
     for k, (corners, choice) in enumerate(zip(pieces, chosen, strict=True)):
         weights = [block.variable(f"{name}_{k}_{i}", 0, 1) for i in range(len(corners))]

@@ -11,10 +11,10 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from netsim.devices.base import earlier
-from netsim.fields import Array, Name, NonNegative, Spec, Switches, default, require_order
+from netsim.support.fields import Array, Name, NonNegative, Spec, Switches, default, require_order
 
 if TYPE_CHECKING:
-    from netsim.scheduling.block import Block
+    from netsim.devices.block import DeviceBlock
 
 
 class StartupCost(Spec):
@@ -112,7 +112,7 @@ def whole_steps(hours: float, step_h: float) -> int:
     return max(math.ceil(hours / step_h - 1e-9), 0)
 
 
-def commit(block: Block, rules: Commitment | None, available: Array) -> Status:
+def commit(block: DeviceBlock, rules: Commitment | None, available: Array) -> Status:
     """The status u, v, w of a unit, with Rajan and Takriti's rows for the minimum times UT and DT:
 
     u(t) − u(t−1) = v(t) − w(t),   Σ v over the last UT steps ≤ u(t),   Σ w over the last DT steps ≤ 1 − u(t)
@@ -148,7 +148,7 @@ def commit(block: Block, rules: Commitment | None, available: Array) -> Status:
     return Status(on, start, stop, stays_on=up > 1)
 
 
-def _credit_warm_starts(block: Block, rules: Commitment, start: Array, stop: Array, down: int) -> None:
+def _credit_warm_starts(block: DeviceBlock, rules: Commitment, start: Array, stop: Array, down: int) -> None:
     """Every start pays the cold price, and earns some back if it is matched with a recent stop (Knueven et al.)."""
     cold = rules.startup_cost[-1]
     lags = range(down, whole_steps(cold.after_off_h, block.step_h))
@@ -193,7 +193,7 @@ def band(status: Status, first_max: Array, last_max: Array, low: float, high: fl
 
 
 def output(
-    block: Block,
+    block: DeviceBlock,
     name: str,
     limits: Range,
     status: Status,

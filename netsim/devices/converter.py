@@ -10,11 +10,11 @@ from pydantic import model_validator
 from netsim.devices.base import Carrier, Source, earlier, largest
 from netsim.devices.commitment import Commitment, Range, Status, commit, output, transition_fuel
 from netsim.devices.curves import Cost
-from netsim.errors import suggest
-from netsim.fields import Amounts, Array, Limits, Name, NonNegative, Ratios, Spec, require_order
+from netsim.support.errors import suggest
+from netsim.support.fields import Amounts, Array, Limits, Name, NonNegative, Ratios, Spec, require_order
 
 if TYPE_CHECKING:
-    from netsim.scheduling.block import Block
+    from netsim.devices.block import DeviceBlock
 
 
 class Conversion(Spec):
@@ -121,7 +121,7 @@ class Converter(Conversion, Source):
         ]
         return np.max([super().most_fed(carrier), *tops], axis=0)
 
-    def build(self, block: Block) -> None:
+    def build(self, block: DeviceBlock) -> None:
         modes, unit = self.all_modes, commit(block, self.commitment, self.available)
         statuses = [unit] if len(modes) == 1 else [self._mode_status(block, mode) for mode in modes]
         if len(modes) > 1:
@@ -138,7 +138,7 @@ class Converter(Conversion, Source):
                 block.cost(block.step_h * mode.cost.build(block, f"{name}_cost", status.on, first, corners))
         block.draw(modes[0].input, transition_fuel(self.commitment, unit, block.step_h))
 
-    def _mode_status(self, block: Block, mode: Mode) -> Status:
+    def _mode_status(self, block: DeviceBlock, mode: Mode) -> Status:
         on = block.variable(f"on_{mode.name}", 0, self.available, integer=True)
         start = block.variable(f"enter_{mode.name}", 0, 1)
         stop = block.variable(f"leave_{mode.name}", 0, 1)

@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import BeforeValidator, WithJsonSchema, model_validator
 
 from netsim.devices.base import Carrier
-from netsim.fields import Array, Series, Spec, default
+from netsim.support.fields import Array, Series, Spec, default
 
 if TYPE_CHECKING:
-    from netsim.scheduling.block import Block
+    from netsim.devices.block import DeviceBlock
 
 
 def _pair(point: Any) -> Any:
@@ -76,7 +76,7 @@ class Curve(Spec):
 
     def build(
         self,
-        block: Block,
+        block: DeviceBlock,
         name: str,
         on: Array,
         power: Array,
@@ -111,7 +111,9 @@ class Curve(Spec):
             value = value + self._build_points(block, name, on, power, corners[:, 0], band)
         return value
 
-    def _build_points(self, block: Block, name: str, on: Array, power: Array, ends: Array, band: Band | None) -> Array:
+    def _build_points(
+        self, block: DeviceBlock, name: str, on: Array, power: Array, ends: Array, band: Band | None
+    ) -> Array:
         """P = P₀·on + Σ segments. Binaries make the segments fill in order where the objective would not."""
         assert self.points
         powers, values = np.transpose(self.points)

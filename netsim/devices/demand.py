@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from netsim.devices.base import Carrier, DeviceSpec, largest
-from netsim.fields import Amounts, Array, Fractions, Name, Positive, Series, Spec, default
+from netsim.support.fields import Amounts, Array, Fractions, Name, Positive, Series, Spec, default
 
 if TYPE_CHECKING:
-    from netsim.scheduling.block import Block
+    from netsim.devices.block import DeviceBlock
 
 
 class Shift(Spec):
@@ -100,7 +100,7 @@ class Demand(DeviceSpec):
     def most_fed(self, carrier: str) -> Array:
         return np.maximum(-self.profile * self.scale, 0)
 
-    def build(self, block: Block) -> None:
+    def build(self, block: DeviceBlock) -> None:
         flexible = np.maximum(self.load, 0)
         served, most = self.load, flexible
         if self.shift:

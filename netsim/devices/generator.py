@@ -11,10 +11,10 @@ from pydantic import model_validator
 from netsim.devices.base import ELECTRICITY, Source, largest
 from netsim.devices.commitment import Commitment, Range, Status, band, commit, output, switching_limits, transition_fuel
 from netsim.devices.curves import Cost, Fuel
-from netsim.fields import Array, NonNegative, Series, default, require_order
+from netsim.support.fields import Array, NonNegative, Series, default, require_order
 
 if TYPE_CHECKING:
-    from netsim.scheduling.block import Block
+    from netsim.devices.block import DeviceBlock
 
 
 class Plant(Source):
@@ -60,7 +60,7 @@ class Plant(Source):
             if self.commitment.initial_mode:
                 raise ValueError("only a converter with modes has an initial_mode")
 
-    def _build_power(self, block: Block) -> tuple[Status, Array, Array | None]:
+    def _build_power(self, block: DeviceBlock) -> tuple[Status, Array, Array | None]:
         rules = self.commitment
         status = commit(block, rules, self.available)
         reserve = block.reserve(self.power_range.max - self.power_range.min) if self.holds_reserve else None
@@ -70,7 +70,9 @@ class Plant(Source):
         block.emit(self.emission_factor, power)
         return status, power, reserve
 
-    def _build_curves(self, block: Block, status: Status, power: Array, corners: Array, heat: Array | int = 0) -> None:
+    def _build_curves(
+        self, block: DeviceBlock, status: Status, power: Array, corners: Array, heat: Array | int = 0
+    ) -> None:
         usable = partial(
             band, status, *switching_limits(self.power_range, self.commitment, self.available, block.step_h)
         )
@@ -106,6 +108,6 @@ class Generator(Plant):
     def most_fed(self, carrier: str) -> Array:
         return self.max * (carrier == ELECTRICITY)
 
-    def build(self, block: Block) -> None:
+    def build(self, block: DeviceBlock) -> None:
         status, power, _ = self._build_power(block)
         self._build_curves(block, status, power, np.array([[self.min.min(), 0], [self.max.max(), 0]]))

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from netsim.devices.base import DeviceSpec, largest
-from netsim.fields import Array
+from netsim.support.fields import Array
 
 if TYPE_CHECKING:
-    from netsim.scheduling.block import Block
+    from netsim.devices.block import DeviceBlock
 
 
 class Given(DeviceSpec):
@@ -38,6 +38,6 @@ class Given(DeviceSpec):
     def reactive_draw(self) -> tuple[Array, Array]:
         return self.reactive_load, np.zeros_like(self.reactive_load)
 
-    def build(self, block: Block) -> None:
+    def build(self, block: DeviceBlock) -> None:
         for carrier, power in self.powers.items():
             block.feed(carrier, power)

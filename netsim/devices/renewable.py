@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import model_validator
 
 from netsim.devices.base import Carrier, Source, largest
-from netsim.fields import Amounts, Array, Ratios, Series, default, require_order
+from netsim.support.fields import Amounts, Array, Ratios, Series, default, require_order
 
 if TYPE_CHECKING:
-    from netsim.scheduling.block import Block
+    from netsim.devices.block import DeviceBlock
 
 
 class Renewable(Source):
@@ -54,7 +54,7 @@ class Renewable(Source):
     def most_fed(self, carrier: str) -> Array:
         return self.profile * self.scale * self.efficiency
 
-    def build(self, block: Block) -> None:
+    def build(self, block: DeviceBlock) -> None:
         curtailed = block.variable("curtailed", 0, np.maximum(self.potential - self.min * self.efficiency, 0))
         block.feed(self.carrier, self.potential - curtailed)
         block.cost(self.curtailment_cost * block.step_h * curtailed)

@@ -9,7 +9,7 @@ import numpy as np
 from netsim.devices.base import DeviceSpec
 
 if TYPE_CHECKING:
-    from netsim.scheduling.block import Block
+    from netsim.devices.block import DeviceBlock
 
 
 class Spill(DeviceSpec):
@@ -25,7 +25,7 @@ class Spill(DeviceSpec):
     def size(self) -> float:
         return 0.0
 
-    def build(self, block: Block) -> None:
+    def build(self, block: DeviceBlock) -> None:
         for carrier in self.spilled:
             spilled = block.variable(f"spilled_{carrier}", 0, np.inf)
             if block.device.nodes[carrier] != block.device.hub:

@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from netsim.devices.base import Carrier, Source, earlier, largest
-from netsim.fields import Amounts, Array, Limits, NonNegative, Ratios, Series, Spec, default, require_order
+from netsim.support.fields import Amounts, Array, Limits, NonNegative, Ratios, Series, Spec, default, require_order
 
 if TYPE_CHECKING:
-    from netsim.scheduling.block import Block
+    from netsim.devices.block import DeviceBlock
 
 
 class Energy(Spec):
@@ -107,7 +107,7 @@ class Storage(Source):
     def most_fed(self, carrier: str) -> Array:
         return self.discharge.max if carrier == self.discharge_carrier else super().most_fed(carrier)
 
-    def build(self, block: Block) -> None:
+    def build(self, block: DeviceBlock) -> None:
         kept = (1 - self.loss_per_h) ** block.step_h
         hours = (kept - 1) / math.log1p(-self.loss_per_h) if self.loss_per_h else block.step_h
         energy = self.energy
@@ -135,7 +135,7 @@ class Storage(Source):
         block.column("level", level)
 
 
-def _switch(block: Block, name: str, power: Array, least: Array, most: Array) -> Array:
+def _switch(block: DeviceBlock, name: str, power: Array, least: Array, most: Array) -> Array:
     active = block.variable(name, 0, (most > 0) & (most >= least), integer=True)
     block.at_most(f"{name}_min", least * active, power)
     block.at_most(f"{name}_max", power, most * active)

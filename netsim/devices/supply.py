@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import model_validator
 
 from netsim.devices.base import Carrier, Source, largest
-from netsim.fields import Amounts, Array, Limits, Ratios, Series, default, require_order
+from netsim.support.fields import Amounts, Array, Limits, Ratios, Series, default, require_order
 
 if TYPE_CHECKING:
-    from netsim.scheduling.block import Block
+    from netsim.devices.block import DeviceBlock
 
 
 class Supply(Source):
@@ -69,7 +69,7 @@ class Supply(Source):
     def most_fed(self, carrier: str) -> Array:
         return self.max * self.efficiency
 
-    def build(self, block: Block) -> None:
+    def build(self, block: DeviceBlock) -> None:
         bought = block.variable("bought", self.min * self.available, np.where(self.available, self.max, 0))
         block.feed(self.carrier, self.efficiency * bought)
         block.cost(self.tariff * block.step_h * bought)

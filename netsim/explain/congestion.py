@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from netsim.devices import Supply
-from netsim.fields import Array
-from netsim.flows.base import Limit
+from netsim.scheduling.networks.base import Limit
 from netsim.scheduling.plan import Dispatch
+from netsim.support.fields import Array
 
 COLUMNS = ["step", "network", "element", "quantity", "unit", "value", "limit", "shadow_price", "rent"]
 # Limits on a flow of energy. They count as reached without a shadow price too, unlike a pressure, whose level

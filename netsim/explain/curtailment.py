@@ -13,8 +13,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from netsim.case.model import Case, Device
+from netsim.case.model import Case
 from netsim.devices import Renewable
+from netsim.devices.device import Device
 from netsim.explain.congestion import ON_SUPPLY
 from netsim.explain.layers import FREE, layers
 from netsim.explain.surroundings import Surroundings

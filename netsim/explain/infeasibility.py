@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from netsim.algebra import Affine
 from netsim.case.model import Case, Scenario
 from netsim.explain.congestion import binding_limits
 from netsim.explain.obstacles import COLUMNS, Obstacles
-from netsim.progress import Progress
+from netsim.optimization.algebra import Affine
 from netsim.scheduling.devices import DeviceModel
 from netsim.scheduling.model import Model
 from netsim.scheduling.plan import Dispatch, solve
+from netsim.support.progress import Progress
 
 # A gap is put where a load cannot be served or an output cannot be avoided, rather than anywhere that would help.
 _ELSEWHERE = 20.0

@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from netsim.case.model import Case, Device
+from netsim.case.model import Case
 from netsim.devices import Chp, Converter, Demand, Generator, Storage, Supply
 from netsim.devices.base import ELECTRICITY, HEAT
 from netsim.devices.commitment import Commitment, Range, whole_steps
-from netsim.fields import Array
+from netsim.devices.device import Device
+from netsim.support.fields import Array
 
 FREE = "free"
 """The layer that no rule of the device holds: a network limit or the cost does."""

@@ -7,12 +7,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from netsim.case.model import Case, Device
+from netsim.case.model import Case
 from netsim.devices import Chp, Converter, Renewable, Storage, Supply
+from netsim.devices.device import Device
 from netsim.explain.congestion import ON_SUPPLY
-from netsim.explain.sentences import describe_limit, listing, number
+from netsim.explain.sentences import describe_limit
 from netsim.explain.surroundings import Surroundings
 from netsim.scheduling.plan import Dispatch
+from netsim.support.wording import listing, number
 
 COLUMNS = ["step", "carrier", "node", "device", "kind", "power", "cause"]
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from netsim.case.model import Case, Device
+from netsim.case.model import Case
+from netsim.devices.device import Device
 
 
 class Surroundings:

@@ -10,8 +10,8 @@ from typing import Any
 from netsim.case.copy import save
 from netsim.case.load import build
 from netsim.case.model import Case
-from netsim.errors import Fault, InputError, InputWarning, suggest
 from netsim.importers.draft import Draft
+from netsim.support.errors import Fault, InputError, InputWarning, suggest
 
 FORMATS = ("matpower", "pandapower", "pandapipes", "gaslib", "pglib-uc")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.fields import Array
+from netsim.support.fields import Array
 
 
 def piecewise(points: Array, least: float, most: float) -> dict[str, Any]:

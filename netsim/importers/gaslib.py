@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from defusedxml import DefusedXmlException, ElementTree
 
-from netsim.case.text import read_text
-from netsim.errors import Fault, InputError
+from netsim.case.reading.text import read_text
 from netsim.importers.draft import Draft
 from netsim.networks.gas import NORMAL_PRESSURE_BAR
+from netsim.support.errors import Fault, InputError
 
 # Unit → factor and offset to bar (absolute), metres, m³/s, kelvin, MJ/m³ and kg/m³.
 _UNITS = {

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netsim.case.text import read_text
-from netsim.errors import Fault, InputError
-from netsim.fields import Array
+from netsim.case.reading.text import read_text
 from netsim.importers.costs import piecewise, polynomial
 from netsim.importers.draft import Draft, present
+from netsim.support.errors import Fault, InputError
+from netsim.support.fields import Array
 
 _COMMENT = re.compile(r"('[^'\n]*')|^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$|[%#][^\n]*", re.DOTALL | re.MULTILINE)
 _STATEMENT = re.compile(

@@ -6,9 +6,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from netsim.fields import Array
 from netsim.importers.draft import Draft
 from netsim.importers.pandapipes_net import PipeNet, Row, mass_flow, operating_point
+from netsim.support.fields import Array
 
 _KELVIN = 273.15
 _ASSUMED_COOLING_K = 30.0

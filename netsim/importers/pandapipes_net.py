@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from netsim.fields import Array
+from netsim.case.injections import scatter
 from netsim.importers.draft import Draft
 from netsim.importers.plain_json import Net, unwrap
-from netsim.injections import scatter
 from netsim.networks.friction import friction_flows
+from netsim.support.fields import Array
 
 Row = dict[str, Any]
 

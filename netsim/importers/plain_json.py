@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from netsim.case.text import read_text
-from netsim.errors import Fault, InputError
+from netsim.case.reading.text import read_text
+from netsim.support.errors import Fault, InputError
 
 
 def read_json(path: Path) -> Any:

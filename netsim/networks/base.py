@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from netsim.fields import Array, Spec
+from netsim.support.fields import Array, Spec
 
 
 @dataclass(frozen=True)

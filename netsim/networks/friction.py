@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from netsim.fields import Array
+from netsim.support.fields import Array
 
 
 def friction_flows(incidence: sparse.csr_array, resistance: Array, fed: Array, given: Array) -> tuple[Array, Array]:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from netsim.fields import Array, Positive, Spec
 from netsim.networks.base import IN_SERVICE, POSITION, Column, Layout, Network, RowFault
+from netsim.support.fields import Array, Positive, Spec
 
 NORMAL_PRESSURE_BAR = 1.01325
 NORMAL_TEMPERATURE_K = 273.15

@@ -10,9 +10,9 @@ import networkx as nx
 import numpy as np
 from pydantic import model_validator
 
-from netsim.fields import Array, NonNegative, Positive, Spec, require_order
 from netsim.networks.base import IN_SERVICE, POSITION, Column, Layout, Network, RowFault
 from netsim.networks.friction import friction_flows
+from netsim.support.fields import Array, NonNegative, Positive, Spec, require_order
 
 
 class HeatSettings(Spec):

@@ -8,9 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from netsim.errors import suggest
-from netsim.fields import Array, Name, Positive, Spec
 from netsim.networks.base import IN_SERVICE, POSITION, Column, Layout, Network, RowFault
+from netsim.support.errors import suggest
+from netsim.support.fields import Array, Name, Positive, Spec
 
 
 class PowerSettings(Spec):

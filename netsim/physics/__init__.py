@@ -1,5 +1,1 @@
-"""Private. The last word on a schedule: pandapower and pandapipes, which the optimiser does not use."""
-
-from netsim.physics.verdict import check
-
-__all__ = ["check"]
+"""Private. The networks' nonlinear equations as Ipopt problems, for the repair and for choosing settings."""

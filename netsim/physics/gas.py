@@ -1,131 +1,209 @@
-"""Steady gas flow in pandapipes: pressures, well limits, compressor ratio and direction."""
+"""Gas flow: steady, or with linepack on a grid that is finer than the MILP's."""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-import pandapipes as pp
-from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
-from pandapipes.properties.fluids import FluidPropertyLinear
+import pandas as pd
+from scipy import sparse
 
-from netsim.fields import Array
-from netsim.findings import States
-from netsim.injections import by_island, leaders
-from netsim.networks.gas import NORMAL_PRESSURE_BAR, NORMAL_TEMPERATURE_K
-from netsim.physics.compressors import judge_compressors
-from netsim.physics.judge import Judge
-from netsim.physics.settings import best_setting
+from netsim.case.injections import scatter
+from netsim.networks import GasNetwork
+from netsim.networks.states import States
+from netsim.optimization.algebra import Affine
+from netsim.optimization.jets import smooth_abs
+from netsim.physics.base import Equations
+from netsim.support.fields import Array
+
+# When injections are judged, a shortfall should show as low pressure, not as a well or a compressor overdoing it.
+_LOW_PRICE, _HIGH_PRICE, _RATIO_PRICE, _REVERSE_PRICE, _MAKE_UP_PRICE = 1.0, 10.0, 3.0, 100.0, 100.0
+_SUBSTEPS = 2
+_LONGEST_CELL_M = 40_000
 
 
-class GasReplay:
-    """A setting is each compressor's flow, and one pressure in each zone that pipes alone join.
+class GasEquations(Equations):
+    """π_from − π_to = R·m·|m| with π = p², and ratio_min² ≤ π_to/π_from ≤ ratio_max² across a compressor."""
 
-    A compressor enters as a sink and a source, because pandapipes' own turns into a bypass under reverse flow and
-    fails beside another. Its ratio is then read from the pressures that pandapipes finds.
+    network: GasNetwork
+
+    def build(self) -> None:
+        self._prepare()
+        program, network, nodes = self.program, self.network, self.network.nodes
+        start = self._start_pressures()
+        low, high = ((nodes[limit].to_numpy() / self._top_bar) ** 2 for limit in ("p_min_bar", "p_max_bar"))
+        self._squared = program.limited(start**2, low, high, self.soft(_LOW_PRICE, _HIGH_PRICE))
+        pipes = network.incidence[: len(network.pipes)]
+        self._flow, _ = self._add_pipes(
+            self._start_flows()[:, self._is_pipe],
+            network.in_service[:, self._is_pipe],
+            self._resistance,
+            self._squared.combine(pipes.T),
+        )
+        leaving = self._flow.combine(pipes) + self._add_compressors(self._squared, 2, slice(None))
+        program.constrain(
+            self.fed(network.island_numbers(), np.ones(start.shape, bool), _MAKE_UP_PRICE) - leaving, 0, 0
+        )
+
+    def _prepare(self) -> None:
+        network = self.network
+        self._is_pipe = np.arange(len(network.branches)) < len(network.pipes)
+        self._top_bar = float(network.nodes["p_max_bar"].max())
+        self._kg_s = self.unit * self.case.units.mw / network.settings.heating_value_mj_kg
+        self._resistance = network.resistance * (self._kg_s / self._top_bar) ** 2
+
+    def _start_pressures(self) -> Array:
+        nodes = self.network.nodes
+        return (
+            self.hinted("pressures", nodes.index, (nodes["p_min_bar"] + nodes["p_max_bar"]).to_numpy() / 2)
+            / self._top_bar
+        )
+
+    def _start_flows(self) -> Array:
+        """Without a hint, the smallest flows that carry the injections."""
+        incidence = self.network.incidence
+        normal = sparse.csc_array(incidence.T @ incidence + 1e-6 * sparse.eye_array(incidence.shape[1]))
+        least = (incidence @ sparse.linalg.splu(normal).solve(self.injections.value.T / self.unit)).T
+        return self.hinted("mass_flows", self.network.branches.index, least * self._kg_s) / self._kg_s
+
+    def _fine(self, name: str, otherwise: Array) -> Array:
+        """A start from an earlier solution on this grid, which states hold with a step's substeps side by side."""
+        by_step = otherwise.reshape(self.case.steps, -1)
+        return self.hinted(name, range(by_step.shape[1]), by_step).reshape(otherwise.shape)
+
+    def _add_pipes(self, start: Array, open_: Array, resistance: Array, drop: Affine) -> tuple[Affine, Array]:
+        flow = self.program.unknowns(start, np.where(open_, -np.inf, 0), np.where(open_, np.inf, 0))
+        own = np.broadcast_to(resistance, open_.shape)[open_]
+        # Smoothing adds R·ε²/2 to the drop, here 5e-9 of the highest squared pressure at most.
+        epsilon = np.minimum(1e-4 / np.sqrt(own), 1e-3)
+        rows = self.program.constrain(drop[open_], 0, 0)
+        self.program.add_terms(rows, [flow[open_]], lambda m: -own * m * smooth_abs(m, epsilon))
+        return flow, rows
+
+    def _add_compressors(self, pressure: Affine, power: int, steps: Array | slice) -> Affine:
+        """`pressure` holds p to this power. Returns what leaves each node through compressors and as their fuel."""
+        program, network, table = self.program, self.network, self.network.compressors
+        on, start = network.in_service[steps][:, ~self._is_pipe], self._start_flows()[steps][:, ~self._is_pipe]
+        forward = program.unknowns(self._fine("_boosted", start).clip(0), 0, np.where(on, np.inf, 0))
+        self._boosted = forward - program.excess(on & (self.penalty is None), _REVERSE_PRICE)
+        inlet, outlet = (pressure[:, end[~self._is_pipe]] for end in network.ends)
+        for name, sign in (("ratio_min", 1.0), ("ratio_max", -1.0)):
+            room = sign * (outlet - table[name].to_numpy() ** power * inlet)
+            program.constrain((room + program.excess(on & (self.penalty is None), _RATIO_PRICE))[on], lower=0)
+        incidence = network.incidence[len(network.pipes) :]
+        return self._boosted.combine(incidence) + (table["fuel_fraction"].to_numpy() * forward).combine(
+            incidence.maximum(0)
+        )
+
+    def states(self, x: Array) -> States:
+        pressures = np.sqrt(self._squared.value(x).clip(0)) * self._top_bar
+        return self._tables(pressures, np.hstack([self._flow.value(x), self._boosted.value(x)]))
+
+    def _tables(self, pressures: Array, flows: Array) -> States:
+        network = self.network
+        return {
+            "pressures": network.labelled(pressures, network.nodes.index),
+            "mass_flows": network.labelled(flows * self._kg_s, network.branches.index),
+        }
+
+
+class LinepackEquations(GasEquations):
+    """Each pipe is cut into two or more cells, and each step into two. Injections are constant within a step.
+
+    cell:  p_a² − p_b² = R·m·|m| for its mean flow,   inflow − outflow = capacity·Δ((p_a + p_b)/2)/Δt
     """
 
-    def __init__(self, judge: Judge, setting: States) -> None:
-        self.judge, self.network, network = judge, judge.network, judge.network
-        self.is_pipe = np.arange(len(network.branches)) < len(network.pipes)
-        self.per_kg_s = network.settings.heating_value_mj_kg / judge.case.units.mw
-        self.boosted = np.nan_to_num(network.own(setting["mass_flows"], network.compressors.index)) * self.per_kg_s
-        compressors = network.incidence[len(network.pipes) :]
-        self.fuel = self.boosted.clip(0) * network.compressors["fuel_fraction"].to_numpy() @ compressors.maximum(0)
-        self.islands, self.zones = network.island_numbers(), network.island_numbers(self.is_pipe)
-        self.needed = by_island(self.islands, self.fuel - judge.injections.value)
-        extra = judge.injections.shares(self.islands) * self.needed[self.islands]
-        self.fed = judge.injections.value + extra - self.fuel - self.boosted @ compressors
-        self.target = np.nan_to_num(network.own(setting["pressures"], network.nodes.index)).clip(0.01)
-        # From its lowest node a zone's pressures only rise, so pandapipes never meets a negative one.
-        self.reference = leaders(self.zones, -self.target)
-        self.pressures = np.full(self.fed.shape, np.nan)
-        self.flows = np.full(network.in_service.shape, np.nan)
-        self.solved = judge.in_batches(np.arange(len(self.fed)), self.solve)
-
-    def solve(self, steps: Array) -> bool:
-        network, gas, fed, reference = self.network, self.network.settings, self.fed[steps], self.reference[steps]
-        self.net = net = pp.create_empty_network(fluid=_fluid(gas), add_stdtypes=False)
-        junction, kelvin = np.arange(fed.size).reshape(fed.shape), gas.temperature_c + NORMAL_TEMPERATURE_K
-        gauge, names = self.target[steps] - NORMAL_PRESSURE_BAR, np.tile(network.nodes.index, len(steps))
-        pp.create_junctions(net, fed.size, gauge.ravel(), kelvin, name=names)
-        pp.create_ext_grids(net, junction[reference], gauge[reference], kelvin)
-        pp.create_sinks(net, junction.ravel(), -fed.ravel() / self.per_kg_s, name=names)
-        open_ = network.in_service[steps] & self.is_pipe
-        rows, which = np.nonzero(open_)
-        if not which.size:
-            self.pressures[steps] = self.target[steps]
-            return True
-        shape = {name: values[which] for name, values in _geometry(network).items()}
-        pp.create_pipes_from_parameters(
-            net, *(junction[rows, end[which]] for end in network.ends), name=network.pipes.index[which], **shape
+    def build(self) -> None:
+        self._prepare()
+        program, network, nodes, count = self.program, self.network, self.network.nodes, len(self.network.nodes)
+        steps = np.repeat(np.arange(self.case.steps), _SUBSTEPS)
+        pipe_of, share, a, b, along = self._cut_pipes()
+        start = self._fine("_pressures", (self._start_pressures() @ along)[steps])
+        low, high = (
+            np.append(nodes[name].to_numpy() / self._top_bar, np.full(along.shape[1] - count, inner))
+            for name, inner in (("p_min_bar", -np.inf), ("p_max_bar", np.inf))
         )
-        try:
-            pp.pipeflow(net, use_numba=False, iter=100, tol_p=1e-8, tol_m=1e-5, tol_res=1e-7)
-        except (PipeflowNotConverged, np.linalg.LinAlgError):
-            return False
-        self.pressures[steps] = net.res_junction["p_bar"].to_numpy().reshape(fed.shape) + NORMAL_PRESSURE_BAR
-        self.flows[steps[rows], which] = net.res_pipe["mdot_from_kg_per_s"].to_numpy() * self.per_kg_s
-        return True
+        self._pressure = pressure = program.limited(start, low, high, self.soft(_LOW_PRICE, _HIGH_PRICE))
+        program.lower[pressure.columns] = program.lower[pressure.columns].clip(1e-3)
+        open_ = network.in_service[steps][:, pipe_of]
+        flows = self._fine("_flows", self._start_flows()[steps][:, pipe_of])
+        self._flow, rows = self._add_pipes(
+            flows, open_, self._resistance[pipe_of] * share, Affine.fixed(np.zeros(open_.shape))
+        )
+        program.add_terms(rows, [pressure[:, a][open_], pressure[:, b][open_]], lambda p, q: p * p - q * q)
 
+        # A cell's content is kept as its mean pressure, which stays as it is while the pipe is out of service.
+        inlets, outlets = scatter(a, along.shape[1]), scatter(b, along.shape[1])
+        ends, used = inlets + outlets, open_.any(axis=0)
+        self._held = held = program.unknowns(
+            start @ ends.T / 2 * used, np.where(used, -np.inf, 0), np.where(used, np.inf, 0)
+        )
+        program.constrain((held - pressure.combine(ends.T) / 2)[open_], 0, 0)
+        self._kg = network.capacity_kg_bar[pipe_of] * share * self._top_bar
+        first = held[-1]
+        if network.initial_bar is not None:
+            first = Affine.fixed(
+                network.before.get("_held", network.initial_bar / self._top_bar @ along @ ends.T / 2) * used
+            )
+            program.constrain((self._kg * held[-1]).sum() / self._kg.sum(), network.least_final_kg / self._kg.sum())
+        rise = held - Affine.join([first, held[:-1]]).reshape(len(steps), -1)
+        program.constrain(rise[~open_ & used], 0, 0)
+        self._packing = rise * self._kg / (self._kg_s * 3600 * self.case.step_h / _SUBSTEPS)
 
-def _fluid(gas: Any) -> Any:
-    """With next to no viscosity, pandapipes' friction is that of fully rough flow."""
-    molar_mass = gas.normal_density_kg_m3 * 22.414
-    fluid = pp.create_constant_fluid(
-        "gas",
-        "gas",
-        density=gas.normal_density_kg_m3,
-        viscosity=1e-14,
-        heat_capacity=2200,
-        molar_mass=molar_mass,
-        der_compressibility=0.0,
-    )
-    fluid.add_property("compressibility", FluidPropertyLinear(0.0, gas.compressibility))
-    return fluid
+        # Gas can be stored, so a mismatch is made up evenly over the horizon, or it could hide a lack at the peak.
+        whole = np.zeros((self.case.steps, count), int)
+        for number, island in enumerate(network.islands(network.ever_in_service)):
+            whole[:, island] = number
+        fed = self.fed(whole, np.ones(whole.shape, bool), _MAKE_UP_PRICE)[steps]
+        fed = fed - self._add_compressors(pressure, 1, steps)
 
+        leaving = self._flow.combine(inlets - outlets) + self._packing.combine(ends) / 2
+        program.constrain(fed.combine(sparse.eye_array(count, along.shape[1])) - leaving, 0, 0)
+        self._mean_by_pipe = sparse.diags_array(share) @ scatter(pipe_of, len(network.pipes))
 
-def _geometry(network: Any) -> dict[str, Array]:
-    """A friction factor becomes the roughness that gives it. A pipe given by its constant gets a length that does."""
-    pipes = network.pipes
-    diameter_mm = pipes["diameter_mm"].fillna(500.0)
-    roughness_mm = pipes["roughness_mm"].fillna(
-        diameter_mm / 10 ** ((pipes["friction"].fillna(0.01) ** -0.5 - 1.14) / 2)
-    )
-    per_m = 16 * 0.01 / (np.pi**2 * (diameter_mm / 1000) ** 5 * 1e5 * network.density_kg_m3_bar)
-    length_m = (pipes["weymouth_kg_s_bar"] ** -2 / per_m).fillna(pipes["length_m"])
-    return {
-        "length_km": length_m.to_numpy() / 1000,
-        "inner_diameter_mm": diameter_mm.to_numpy(),
-        "k_mm": roughness_mm.to_numpy(),
-    }
+    def _cut_pipes(self) -> tuple[Array, Array, Array, Array, sparse.csr_array]:
+        """For each cell its pipe, its share of it and its two points; and nodes × points for interpolating."""
+        network, count = self.network, len(self.network.nodes)
+        cells = np.maximum(np.ceil(network.pipes["length_m"].to_numpy() / _LONGEST_CELL_M), 2).astype(int)
+        pipe_of = np.repeat(np.arange(len(cells)), cells)
+        number = np.arange(len(pipe_of)) - np.repeat(np.cumsum(cells) - cells, cells)
+        start, end, share = network.ends[0][pipe_of], network.ends[1][pipe_of], 1 / cells[pipe_of]
+        inner = number > 0
+        a = np.where(inner, count + np.cumsum(inner) - 1, start)
+        b = np.where(np.roll(inner, -1), np.roll(a, -1), end)
+        way = sparse.diags_array((number * share)[inner])
+        between = scatter(start[inner], count) + way @ (scatter(end[inner], count) - scatter(start[inner], count))
+        return pipe_of, share, a, b, sparse.csr_array(sparse.hstack([sparse.eye_array(count), between.T]))
 
+    def node_pressures(self, x: Array) -> Array:
+        """Steps × substeps × nodes, in bar."""
+        count = len(self.network.nodes)
+        return self._pressure.value(x)[:, :count].reshape(self.case.steps, _SUBSTEPS, count) * self._top_bar
 
-def check(judge: Judge, hint: States) -> None:
-    offered = "pressures" in hint and f"{judge.network.carrier}.{judge.network.nodes.index[0]}" in hint["pressures"]
-    if offered:
-        _judge(judge, GasReplay(judge, hint))
-    # A local solver that finds no setting proves nothing, so it gets a second start.
-    for start in (hint, {}) if offered else ({},):
-        if judge.states and not judge.violations:
-            return
-        second = Judge(judge.injections)
-        _judge(second, GasReplay(second, best_setting(judge.injections, start)[0]))
-        if not judge.states or len(second.violations) < len(judge.violations) or start is hint:
-            judge.violations, judge.states, judge.unscheduled = second.violations, second.states, second.unscheduled
+    def compressor_flows(self, x: Array) -> Array:
+        """Steps × substeps × compressors, as power."""
+        return self._boosted.value(x).reshape(self.case.steps, _SUBSTEPS, -1) * self.unit
 
+    def states(self, x: Array) -> States:
+        network, steps = self.network, self.case.steps
 
-def _judge(judge: Judge, replay: GasReplay) -> None:
-    network, nodes, known = judge.network, judge.network.nodes, replay.solved[:, None]
-    limits = nodes["p_min_bar"].to_numpy(), nodes["p_max_bar"].to_numpy()
-    judge.within("pressure", nodes.index, replay.pressures, *limits, judge.tolerances.pressure_bar, known)
-    left_over = by_island(replay.zones, replay.fed)[replay.zones]
-    judge.within("balance", nodes.index, left_over, 0, 0, judge.power_tolerance, replay.reference)
-    judge.balance(
-        replay.islands, replay.needed, by_island(replay.islands, replay.fuel), np.ones(known.shape, bool), "well"
-    )
-    judge_compressors(judge, replay.pressures[:, None], replay.boosted[:, None], known)
-    replay.flows[:, ~replay.is_pipe] = np.where(network.in_service[:, ~replay.is_pipe], replay.boosted, np.nan)
-    judge.state("pressures", replay.pressures, nodes.index)
-    judge.state("flows", replay.flows, network.branches.index)
-    judge.state("mass_flows", replay.flows / replay.per_kg_s, network.branches.index)
+        def by_step(values: Array) -> Array:
+            return values.reshape(steps, _SUBSTEPS, values.shape[1]).mean(axis=1)
+
+        flows = by_step(np.hstack([self._flow.value(x) @ self._mean_by_pipe, self._boosted.value(x)]))
+        states = self._tables(self.node_pressures(x)[:, -1], flows)
+        by_pipe, held = self._mean_by_pipe.sign(), self._held.value(x)[_SUBSTEPS - 1 :: _SUBSTEPS]
+        flows[:, self._is_pipe] += by_step(self._packing.value(x) @ by_pipe) / 2
+        states["flows"] = network.labelled(flows * self.unit, network.branches.index)
+        states["linepack"] = network.labelled(
+            held * self._kg @ by_pipe * self.unit / self._kg_s / 3600, network.pipes.index
+        )
+        fine = {
+            "_pressures": self._pressure.value(x),
+            "_flows": self._flow.value(x),
+            "_boosted": self._boosted.value(x),
+            "_held": held,
+        }
+        for name, values in fine.items():
+            states[name] = network.labelled(
+                values.reshape(steps, values.size // steps), pd.RangeIndex(values.size // steps)
+            )
+        return states

@@ -1,137 +1,156 @@
-"""AC power flow in pandapower: loading, voltage, reactive power, and whether the units can carry the losses."""
+"""AC power flow."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 
-from netsim.fields import Array
-from netsim.findings import States
-from netsim.injections import by_island, leaders, scatter
-from netsim.physics.judge import Judge
-from netsim.physics.power_net import PowerNet
-from netsim.physics.settings import best_setting
+from netsim.case.injections import by_island, leaders, scatter
+from netsim.networks import PowerNetwork
+from netsim.networks.states import States
+from netsim.optimization.algebra import Affine
+from netsim.physics.base import Equations
+from netsim.support.fields import Array
 
-_SHARING_ROUNDS = 15
+# When injections are judged: the price of a unit of reactive power that no device has, and of a unit of voltage.
+# Both are high, so that a small overload is not hidden by another violation.
+_REACTIVE_PRICE, _VOLTAGE_PRICE, _LOSS_PRICE = 300.0, 30.0, 0.01
 
 
-class PowerReplay:
-    """A bus whose units all give their reactive power gets that. Any other bus with a unit holds its setpoint."""
+class PowerEquations(Equations):
+    """Each end of a π-branch takes  S = conj(y_own)·v² + conj(y_other)·v·v_other·e^(j(θ − θ_other)),  with
 
-    def __init__(self, judge: Judge, hint: States) -> None:
-        self.judge, self.network, injections = judge, judge.network, judge.injections
-        network, holders, nodes = self.network, injections.holders, self.network.nodes
-        self.islands, self.to_buses = network.island_numbers(), scatter(holders.bus, len(nodes))
-        held = holders.running @ self.to_buses > 0
-        active = abs(injections.value) > judge.power_tolerance / 100
-        self.live = by_island(self.islands, held | (active & (injections.value > 0)))[self.islands] > 0
-        judge.flag("balance", nodes.index, active & ~self.live, injections.value, 0)
-        ranges = np.minimum(holders.high - holders.low, 1e3 * injections.peak) @ self.to_buses
-        self.slack = (
-            leaders(self.islands, held * (injections.peak + ranges) + injections.value.clip(0) / 1e3) & self.live
+    y_ff = (y + y_shunt/2)/tap²,   y_ft = −y/conj(t),   y_tf = −y/t,   y_tt = y + y_shunt/2,   t = tap·e^(j·shift)
+    """
+
+    network: PowerNetwork
+
+    def build(self) -> None:
+        program, network, controllers, nodes = (
+            self.program,
+            self.network,
+            self.injections.controllers,
+            self.network.nodes,
         )
-        self.controlled = self.slack | ((holders.running & np.isnan(holders.reactive)) @ self.to_buses > 0)
-        self.given = np.nan_to_num(holders.reactive) * holders.running @ self.to_buses
-        self.setpoint = np.full(held.shape, np.nan)
-        steps, which = np.nonzero(~np.isnan(holders.setpoint))
-        self.setpoint[steps, holders.bus[which]] = holders.setpoint[steps, which]
-        self.extra = np.zeros(held.shape)
-        if (self.controlled & np.isnan(self.setpoint)).any():
-            hint, self.extra = best_setting(injections, hint)
-            chosen = network.own(hint["voltages"], nodes.index)
-            self.setpoint = np.where(np.isnan(self.setpoint), np.nan_to_num(chosen, nan=1.0), self.setpoint)
-        self.start = [
-            np.nan_to_num(network.own(hint[name], nodes.index), nan=flat)
-            for name, flat in (("voltages", 1.0), ("angles", 0.0))
-            if "voltages" in hint
-        ]
-        self.voltages, self.angles = np.full(held.shape, np.nan), np.full(held.shape, np.nan)
-        self.made = np.zeros(held.shape)
-        self.ends = np.full((2, *network.in_service.shape), np.nan, complex)
-        self.solved = judge.in_batches(np.flatnonzero(self.live.any(axis=1)), self.solve)
-
-    def solve(self, steps: Array) -> bool:
-        """pandapower's own distributed slack does not work across islands, so the mismatch is shared out here."""
-        injections, mw, islands = self.judge.injections, self.judge.case.units.mw, self.islands[steps]
-        self.net = net = PowerNet(self.network, self.network.in_service[steps], self.live[steps])
-        reactive = self.given[steps] - injections.reactive_load.constant[steps]
-        extra, shares = self.extra[steps], injections.shares(self.islands)[steps]
-        net.set_buses(
-            (injections.value[steps] + extra + 1j * reactive) * mw,
-            np.where(self.controlled, self.setpoint, np.nan)[steps],
-            self.slack[steps],
+        self._per_mw = 1 / (self.case.units.mw * self.unit)
+        islands, to_buses = network.island_numbers(), scatter(controllers.bus, len(nodes))
+        self.live = (
+            by_island(islands, abs(self.injections.value) / self.unit + controllers.running @ to_buses)[islands] > 1e-7
         )
-        if not (net.solve(*(it[steps] for it in self.start)) or (self.start and net.solve())):
-            return False
-        for _ in range(_SHARING_ROUNDS):
-            missing = by_island(islands, net.made.real / mw)[islands]
-            extra = extra + shares * missing
-            if (abs(missing) < self.judge.power_tolerance[steps] / 100).all():
-                self.voltages[steps], self.angles[steps], self.extra[steps] = net.voltages, net.angles, extra
-                self.made[steps], self.ends[:, steps] = net.made.imag / mw, np.array(net.branch_powers()) / mw
-                return True
-            net.set_active((injections.value[steps] + extra) * mw)
-            if not net.solve(np.nan_to_num(net.voltages, nan=1.0), np.nan_to_num(net.angles)):
-                return False
-        return False
-
-
-def check(judge: Judge, hint: States) -> None:
-    replay, network, tolerances = PowerReplay(judge, hint), judge.network, judge.tolerances
-    nodes, lines, mw = network.nodes, network.branches, judge.case.units.mw
-    known = replay.live & replay.solved[:, None]
-    carrying = network.in_service & known[:, network.ends[0]]
-    apparent, rating = abs(replay.ends).max(axis=0), lines["rating_mva"].to_numpy() / mw
-    judge.within("loading", lines.index, apparent, 0, rating, tolerances.loading * rating.clip(None, 1e30), carrying)
-    limits = nodes["v_min_pu"].to_numpy(), nodes["v_max_pu"].to_numpy()
-    judge.within("voltage", nodes.index, replay.voltages, *limits, tolerances.voltage_pu, known)
-    across = (replay.angles[:, network.ends[0]] - replay.angles[:, network.ends[1]] + 180) % 360 - 180
-    limits = lines["angle_min_deg"].to_numpy(), lines["angle_max_deg"].to_numpy()
-    judge.within("angle", lines.index, across, *limits, np.degrees(tolerances.voltage_pu), carrying)
-    _check_units(judge, replay, known)
-    lost = (judge.injections.value + replay.extra) * known
-    judge.balance(replay.islands, by_island(replay.islands, replay.extra), by_island(replay.islands, lost), known)
-
-    judge.state("flows", replay.ends[0].real, lines.index)
-    judge.state("loading", (apparent / rating)[:, np.isfinite(rating)], lines.index[np.isfinite(rating)])
-    judge.state("voltages", replay.voltages, nodes.index)
-    reference = leaders(replay.islands, np.tile(nodes.index == network.settings.slack, (len(known), 1)) * 1)
-    judge.state(
-        "angles",
-        replay.angles - by_island(replay.islands, np.where(reference, replay.angles, 0))[replay.islands],
-        nodes.index,
-    )
-    judge.states["losses"] = network.total(np.where(replay.solved | ~replay.live.any(axis=1), lost.sum(axis=1), np.nan))
-
-
-def _check_units(judge: Judge, replay: PowerReplay, known: Array) -> None:
-    """Units on one bus that give no reactive power of their own share what is needed, each as far as it can."""
-    holders, tolerance, bus = judge.injections.holders, judge.power_tolerance, judge.injections.holders.bus
-    sharing = holders.running & np.isnan(holders.reactive)
-    wide = 1e3 * judge.injections.peak
-    low, high = (np.clip(limit, -wide, wide) * sharing for limit in (holders.low, holders.high))
-    rest = np.clip(0, low, high)
-    wanted = (replay.made - rest @ replay.to_buses)[:, bus]
-    room = np.where(wanted > 0, high - rest, rest - low) + 1e-12 * wide * sharing
-    share = room / np.maximum((room @ replay.to_buses)[:, bus], 1e-300)
-    reactive = np.where(sharing, rest + share * wanted, np.nan_to_num(holders.reactive))
-    judge.within(
-        "reactive", holders.names, reactive, holders.low, holders.high, tolerance, known[:, bus] | ~holders.running
-    )
-    alone = known & (sharing @ replay.to_buses == 0)
-    judge.within("reactive_balance", judge.network.nodes.index, -replay.made, 0, 0, tolerance, alone)
-    voltages, wanted_voltage = replay.voltages[:, bus], ~np.isnan(holders.setpoint) & known[:, bus]
-    judge.within(
-        "setpoint",
-        holders.names,
-        voltages,
-        holders.setpoint,
-        holders.setpoint,
-        judge.tolerances.voltage_pu,
-        wanted_voltage,
-    )
-    for number, name in enumerate(holders.names):
-        judge.columns[f"{name}.reactive"] = (
-            np.where(known[:, bus] | ~sharing, reactive, np.nan)[:, number].round(9) + 0.0
+        setpoint = np.full(islands.shape, np.nan)
+        steps, which = np.nonzero(~np.isnan(controllers.setpoint))
+        setpoint[steps, controllers.bus[which]] = controllers.setpoint[steps, which]
+        low, high = nodes["v_min_pu"].to_numpy(), nodes["v_max_pu"].to_numpy()
+        start = self.hinted(
+            "voltages", nodes.index, np.clip(1.0, low + 0.25 * (high - low), high - 0.25 * (high - low))
         )
-        held = np.where(np.isnan(holders.setpoint), voltages, holders.setpoint)
-        judge.columns[f"{name}.v_pu"] = np.where(holders.running, held, np.nan)[:, number].round(9)
+        self.voltage = program.limited(start, low, high, self.soft(_VOLTAGE_PRICE, 30 * _VOLTAGE_PRICE))
+        program.lower[self.voltage.columns] = np.maximum(program.lower[self.voltage.columns], 0.3)
+        pinned = ~np.isnan(setpoint) | ~self.live
+        program.fix(self.voltage.columns[pinned], np.where(self.live, setpoint, start)[pinned])
+        angles = np.radians(self.hinted("angles", nodes.index, self._angles_without_load()))
+        self.angle = program.unknowns(angles)
+        pinned = leaders(islands, np.tile(nodes.index == network.settings.slack, (len(islands), 1)) * 1) | ~self.live
+        program.fix(self.angle.columns[pinned], angles[pinned])
+
+        active, reactive = self._add_branches(start, angles)
+        given = ~np.isnan(controllers.reactive) & controllers.running & (self.penalty is None)
+        limits = (
+            np.where(given, controllers.reactive, limit) / self.unit for limit in (controllers.low, controllers.high)
+        )
+        self.reactive = program.unknowns(np.zeros(given.shape), *limits)
+        # Two units without limits on one bus could trade any amount, so the first one stands for all.
+        endless = ~given & np.isinf(controllers.low) & np.isinf(controllers.high)
+        places = np.arange(len(islands))[:, None] * len(nodes) + controllers.bus
+        program.fix(self.reactive.columns[endless & ~leaders(places, endless * 1)], 0)
+        self.missing_reactive = program.mismatch(
+            self.live, self.penalty * self.unit if self.penalty else _REACTIVE_PRICE
+        )
+        made = self.reactive.combine(to_buses) + self.missing_reactive - self.injections.reactive_load / self.unit
+        for balance, column, sign in (
+            (self.fed(islands, self.live, _LOSS_PRICE) - active, "shunt_mw", -1),
+            (made - reactive, "shunt_mvar", 1),
+        ):
+            shunt = self.live * sign * nodes[column].to_numpy() * self._per_mw
+            rows = program.constrain(balance, 0, 0)
+            program.add_terms(rows[shunt != 0], [self.voltage[shunt != 0]], lambda v, y=shunt[shunt != 0]: y * v * v)
+        self.reactive_rows = rows
+
+    def _angles_without_load(self) -> Array:
+        """Transformers may turn the angle by 150°, from which a flat start does not recover."""
+        lines = self.network.branches
+        if not lines["shift_deg"].any():
+            return np.zeros(len(self.network.nodes))
+        weighted = sparse.diags_array(1 / abs(lines["x_pu"].to_numpy()).clip(1e-6) * self.network.ever_in_service)
+        normal = self.network.incidence.T @ weighted
+        matrix = normal @ self.network.incidence + 1e-8 * sparse.eye_array(len(self.network.nodes))
+        return sparse.linalg.spsolve(sparse.csc_array(matrix), normal @ lines["shift_deg"].to_numpy())
+
+    def _add_branches(self, voltages: Array, angles: Array) -> tuple[Affine, Affine]:
+        """The active and reactive power that leaves each bus through its branches."""
+        program, network, lines = self.program, self.network, self.network.branches
+        self._on = network.in_service & self.live[:, network.ends[0]]
+        steps, which = np.nonzero(self._on)
+        base = network.settings.base_mva * self._per_mw
+        own = {
+            name: lines[name].to_numpy()[which]
+            for name in lines.columns.intersection(list(network.layouts["lines"].columns))
+        }
+        series, shunt = base / (own["r_pu"] + 1j * own["x_pu"]), base * (own["g_pu"] + 1j * own["b_pu"]) / 2
+        tap = own["tap"] * np.exp(1j * np.radians(own["shift_deg"]))
+        buses = [steps * len(network.nodes) + end[which] for end in network.ends]
+        voltage, angle = self.voltage.reshape(-1), self.angle.reshape(-1)
+        self._rating = own["rating_mva"] * self._per_mw
+        rated = np.isfinite(self._rating)
+        over = program.excess(rated & (self.penalty is None), 0.5)
+        self._ends: list[list[Affine]] = []
+        for here, there, y_own, y_other in (
+            (*buses, (series + shunt) / abs(tap) ** 2, -series / tap.conj()),
+            (*buses[::-1], series + shunt, -series / tap),
+        ):
+            arguments = [voltage[here], voltage[there], angle[here], angle[there]]
+            start = [values.ravel()[bus] for values in (voltages, angles) for bus in (here, there)]
+            powers = []
+            for turn in (1, 1j):  # the real part of S/j is Q
+                formula = _real_power(turn * y_own, turn * y_other)
+                powers.append(program.unknowns(np.clip(formula(*start), -self._rating, self._rating)))
+                program.add_terms(program.constrain(-powers[-1], 0, 0), arguments, formula)
+            rows = program.constrain(-over[rated], upper=1)
+            program.add_terms(
+                rows, [it[rated] for it in powers], lambda p, q: (p * p + q * q) / self._rating[rated] ** 2
+            )
+            self._ends.append(powers)
+        low, high = np.radians(own["angle_min_deg"]), np.radians(own["angle_max_deg"])
+        if self.penalty is not None and (limited := np.isfinite(low) | np.isfinite(high)).any():
+            program.constrain((angle[buses[0]] - angle[buses[1]])[limited], low[limited], high[limited])
+        to_buses = scatter(np.concatenate(buses), voltage.size)
+        leaving = (Affine.join([end[part] for end in self._ends]).combine(to_buses) for part in (0, 1))
+        return next(leaving).reshape(*self.live.shape), next(leaving).reshape(*self.live.shape)
+
+    def _by_line(self, values: Array) -> Array:
+        table = np.zeros(self._on.shape)
+        table[self._on] = values
+        return table
+
+    def line_losses(self, x: Array) -> Array:
+        return self._by_line((self._ends[0][0] + self._ends[1][0]).value(x) * self.unit)
+
+    def states(self, x: Array) -> States:
+        network = self.network
+        apparent = np.max([np.hypot(p.value(x), q.value(x)) for p, q in self._ends], axis=0)
+        return {
+            "voltages": network.labelled(np.where(self.live, self.voltage.value(x), np.nan), network.nodes.index),
+            "angles": network.labelled(np.degrees(self.angle.value(x)), network.nodes.index),
+            "flows": network.labelled(self._by_line(self._ends[0][0].value(x) * self.unit), network.branches.index),
+            "loading": network.labelled(self._by_line(apparent / self._rating), network.branches.index),
+        }
+
+
+def _real_power(y_own: Array, y_other: Array) -> Any:
+    def formula(v: Any, v_other: Any, angle: Any, angle_other: Any) -> Any:
+        across = angle - angle_other
+        return y_own.real * v * v + v * v_other * (y_other.real * np.cos(across) + y_other.imag * np.sin(across))
+
+    return formula

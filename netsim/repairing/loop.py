@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.model import Scenario
-from netsim.findings import Findings
-from netsim.physics import check
-from netsim.progress import Progress
-from netsim.repairing.lessons import learn, troubled_steps
+from netsim.repairing.feedback import learn, troubled_steps
 from netsim.repairing.redispatch import Redispatch
 from netsim.scheduling.plan import Plan, plan
+from netsim.support.progress import Progress
+from netsim.validation.findings import Findings
+from netsim.validation.verdict import check
 
 _ROUNDS = 7
 # Once a schedule holds, further rounds only try to shed less, and end after this many without a gain.

@@ -5,20 +5,20 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from netsim.algebra import Affine
+from netsim.case.injections import Injections
 from netsim.case.model import Case
-from netsim.fields import Array
-from netsim.findings import States, joined
-from netsim.flows import FLOWS, Flow
-from netsim.injections import Injections
-from netsim.nonlinear import ipopt
-from netsim.nonlinear.base import Equations
-from netsim.nonlinear.gas import GasEquations, LinepackEquations
-from netsim.nonlinear.heat import HeatEquations
-from netsim.nonlinear.power import PowerEquations
-from netsim.nonlinear.program import Program
-from netsim.progress import Progress
+from netsim.networks.states import States, joined
+from netsim.optimization import ipopt
+from netsim.optimization.algebra import Affine
+from netsim.optimization.program import Program
+from netsim.physics.base import Equations
+from netsim.physics.gas import GasEquations, LinepackEquations
+from netsim.physics.heat import HeatEquations
+from netsim.physics.power import PowerEquations
+from netsim.scheduling.networks import FLOWS, Flow
 from netsim.scheduling.plan import Dispatch
+from netsim.support.fields import Array
+from netsim.support.progress import Progress
 
 _EQUATIONS: dict[str, type[Equations]] = {
     "power": PowerEquations,
@@ -67,23 +67,23 @@ class Redispatch:
         """Returns the price of a missed balance."""
         program, devices = self.program, self._devices
         program.objective = program.include(devices.problem)
-        x, links = self.dispatch.point.x[: program.column_count].copy(), devices.links
+        x, curves = self.dispatch.point.x[: program.column_count].copy(), devices.curves
         declared = np.flatnonzero(self.dispatch.model.problem.integer[: program.column_count])
         discrete = np.concatenate([declared, devices.switches])
         program.fix(discrete, x[discrete].round())
         pairs = devices.exclusives
         pairs.settle(program, x, np.maximum(x[pairs.first], x[pairs.second]) > 1e-6)
-        off = x[links.on] < 0.5
-        program.fix(links.y[off], 0)
-        x[links.y] = x[links.x] ** 2
-        rows = program.constrain(Affine.of(links.y[~off]), 0, 0)
-        program.add_terms(rows, [Affine.of(links.x[~off])], lambda value: -value * value)
+        off = x[curves.on] < 0.5
+        program.fix(curves.y[off], 0)
+        x[curves.y] = x[curves.x] ** 2
+        rows = program.constrain(Affine.of(curves.y[~off]), 0, 0)
+        program.add_terms(rows, [Affine.of(curves.x[~off])], lambda value: -value * value)
         typical = float(np.quantile(abs(self.dispatch.schedule).max(), 0.9)) or 1.0
         size = np.minimum(np.maximum(-program.lower, program.upper), np.maximum(abs(x), typical))
-        size[size <= 0] = size[links.x] = size[links.y] = 1.0
+        size[size <= 0] = size[curves.x] = size[curves.y] = 1.0
         program.guess(np.arange(len(x)), x, size)
         free = program.lower < program.upper
-        per_power = abs(program.cost) * np.where(np.isin(np.arange(len(x)), links.y), 1 / typical, 1)
+        per_power = abs(program.cost) * np.where(np.isin(np.arange(len(x)), curves.y), 1 / typical, 1)
         return _PENALTY * (float(per_power[free].max(initial=0)) or 1.0)
 
     def _solve(self, progress: Progress) -> tuple[bool, Array, Array]:
@@ -94,7 +94,7 @@ class Redispatch:
         pairs = self._devices.exclusives
         for attempt in range(1, _ATTEMPTS + 1):
             answer = ipopt.solve(self.program, keep_going, warm=attempt > 1)
-            x = ipopt.without_dust(self.program, answer.x)
+            x = ipopt.snapped_to_bounds(self.program, answer.x)
             broken, sharpened = pairs.broken(x), [equations.sharpen(x) for equations in self.equations.values()]
             if not answer.converged or not (broken.any() or any(sharpened)):
                 break
@@ -121,9 +121,12 @@ class Redispatch:
         columns: dict[str, Array] = {}
         for equations in self.equations.values():
             if isinstance(equations, PowerEquations):
-                holders, reactive = equations.injections.holders, equations.reactive.value(self.x) * equations.unit
-                voltages = np.where(holders.running, equations.voltage.value(self.x)[:, holders.bus], np.nan)
-                for number, name in enumerate(holders.names):
+                controllers, reactive = (
+                    equations.injections.controllers,
+                    equations.reactive.value(self.x) * equations.unit,
+                )
+                voltages = np.where(controllers.running, equations.voltage.value(self.x)[:, controllers.bus], np.nan)
+                for number, name in enumerate(controllers.names):
                     columns |= {f"{name}.reactive": reactive[:, number], f"{name}.v_pu": voltages[:, number]}
         schedule = self._devices.schedule(self.x)
         return pd.concat([schedule, pd.DataFrame(columns, schedule.index).round(9) + 0.0], axis=1)

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from netsim.case.model import Device
-from netsim.fields import Array
+from netsim.devices.device import Device
 from netsim.report.page import Card, Chart
 from netsim.report.style import ALARM, GREY, INK, MUTED, PALE, SERIES, Figure, plural, row_bars
 from netsim.report.view import View
+from netsim.support.fields import Array
 
 _MOST_NAMED, _MOST_HUBS = 8, 20
 _SMALL = 0.003

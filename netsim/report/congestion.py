@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from netsim.explain.sentences import describe_limit
-from netsim.fields import Array
 from netsim.report.page import Card, Chart, tabs
 from netsim.report.style import (
     BLUES,
@@ -25,6 +24,7 @@ from netsim.report.style import (
     row_bars,
 )
 from netsim.report.view import View, extreme
+from netsim.support.fields import Array
 
 _MOST_ROWS = 15
 _KEYS = ["network", "element", "quantity"]

@@ -7,10 +7,10 @@ import pandas as pd
 
 from netsim.devices import Renewable
 from netsim.explain.sentences import CAUSES
-from netsim.fields import Array
 from netsim.report.page import Card, Chart
 from netsim.report.style import PALE, SERIES
 from netsim.report.view import View
+from netsim.support.fields import Array
 
 _MOST_CAUSES = 6
 _COLOURS = [SERIES[k] for k in (3, 0, 2, 1, 5, 4, 6)]

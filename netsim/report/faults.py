@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import pandas as pd
 
-from netsim.explain.sentences import steps_text
 from netsim.report.page import Card, Chart
 from netsim.report.style import SERIES
 from netsim.report.view import View
+from netsim.support.wording import steps_text
 
 _KINDS = {"shed": "shed", "short": "short", "surplus": "in surplus", "rule": "rule missed"}
 _UNITS = {

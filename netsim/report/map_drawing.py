@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netsim.explain.sentences import listing
-from netsim.fields import Array
 from netsim.networks import Network
 from netsim.report.positions import positions
 from netsim.report.style import INK, MUTED, label, tint
 from netsim.report.view import View
+from netsim.support.fields import Array
+from netsim.support.wording import listing
 
 WIDTH = 1080
 _GAP, _PADDING, _BAND = 16, 40, 70

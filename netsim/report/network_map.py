@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from netsim.fields import Array
 from netsim.report.map_drawing import WIDTH, Drawing, Panel, points, strokes
 from netsim.report.page import Card, Chart
 from netsim.report.style import (
@@ -26,6 +25,7 @@ from netsim.report.style import (
     numbers,
 )
 from netsim.report.view import View, extreme
+from netsim.support.fields import Array
 
 _MOST_FRAMES, _MOST_VALUES = 200, 50_000
 _STATES = {

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netsim.fields import Array
 from netsim.networks import Network
 from netsim.report.faults import violation_table
 from netsim.report.page import Card, Chart
 from netsim.report.style import INK, PALE, SERIES, limit_line, row_bars
 from netsim.report.view import View, extreme
+from netsim.support.fields import Array
 
 _MOST_MOVES = 15
 _VERSIONS = ("linear_", "unrepaired_", "")

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from netsim.fields import Array
 from netsim.networks import Network
+from netsim.support.fields import Array
 
 _MOST_PAIRS, _LEAST_PIVOTS, _ROUNDS = 100_000, 25, 120
 

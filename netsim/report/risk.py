@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from netsim.explain.sentences import number
 from netsim.report.page import Card, Chart, tabs
 from netsim.report.style import ALARM, INK, MUTED, SERIES, axis, figure, label, numbers
 from netsim.report.view import View
+from netsim.support.wording import number
 
 _MOST_SPREADS = 6
 

@@ -6,17 +6,16 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from netsim.explain.sentences import number
 from netsim.report import balances, congestion, curtailment, faults, network_map, operation, physics, risk, sankey
 from netsim.report.page import Card, Chart, Page, Tile
 from netsim.report.style import money, plural, row_bars
-from netsim.report.view import View
-from netsim.results.result import Result
+from netsim.report.view import RunData, View
+from netsim.support.wording import number
 
 _MOST_PAYERS = 12
 
 
-def run_page(result: Result) -> Page:
+def run_page(result: RunData) -> Page:
     view = View(result)
     case, scheduled = view.case, "schedule" in view.tables
     sections = {"Violations": faults.violations(view), "Shortfalls": faults.shortfalls(view)}

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 import networkx as nx
 import numpy as np
 
-from netsim.explain.sentences import number
-from netsim.fields import Array
 from netsim.report.balances import LOSSES, network_terms, pooled
 from netsim.report.page import Card, Chart
 from netsim.report.style import GREY, MUTED, figure, label, numbers, tint
 from netsim.report.view import View
+from netsim.support.fields import Array
+from netsim.support.wording import number
 
 # A node is its role and its name. The roles are carrier, converter, source and sink.
 Node = tuple[str, str]

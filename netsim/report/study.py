@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from netsim.explain.sentences import listing, number
 from netsim.report.page import Card, Chart, Page, Tile
 from netsim.report.style import ALARM, SERIES, Figure, axis, figure, label, money, numbers, plural, row_bars
-
-if TYPE_CHECKING:
-    from netsim.studies.study import Study
+from netsim.support.wording import listing, number
 
 _MOST_BARS = 30
 _HEADINGS = {
@@ -27,9 +24,19 @@ _HEADINGS = {
 }
 
 
+class StudyData(Protocol):
+    """What a page is drawn from."""
+
+    @property
+    def table(self) -> pd.DataFrame: ...
+
+    @property
+    def summary(self) -> dict[str, Any]: ...
+
+
 class _Runs:
-    def __init__(self, study: Study) -> None:
-        self.table, self.kind = study.table.reset_index(drop=True), study.kind
+    def __init__(self, study: StudyData) -> None:
+        self.table, self.kind = study.table.reset_index(drop=True), study.summary["kind"]
         self.units, self.parameters = study.summary["units"], study.summary["parameters"]
         self.headings = {name: _HEADINGS[name].format(**self.units) for name in _HEADINGS if self._tells(name)}
         self.names = self.describe(self.parameters)
@@ -59,9 +66,9 @@ class _Runs:
         )
 
 
-def study_page(study: Study) -> Page:
+def study_page(study: StudyData) -> Page:
     runs = _Runs(study)
-    draw, heading = (_curves, "Curves") if study.kind == "sweep" else (_ranking, "Ranking")
+    draw, heading = (_curves, "Curves") if study.summary["kind"] == "sweep" else (_ranking, "Ranking")
     shown = [name for name in runs.headings if name != "cost" or "extra_cost" not in runs.headings]
     cards = [
         Card(runs.headings[name].partition(" (")[0], [Chart(name, chart)], note, half=True)
@@ -70,8 +77,8 @@ def study_page(study: Study) -> Page:
     ]
     kind = {"sweep": f"sweep of {', '.join(runs.parameters)}", "outages": "outages", "compare": "cases side by side"}
     sections = {heading: cards, "Runs": [Card("All runs", table=_table(runs))]}
-    facts = [kind[study.kind], plural(len(runs.table), "run")]
-    return Page(study.name, "", facts, list(_tiles(runs)), list(_findings(runs)), sections)
+    facts = [kind[study.summary["kind"]], plural(len(runs.table), "run")]
+    return Page(study.summary["name"], "", facts, list(_tiles(runs)), list(_findings(runs)), sections)
 
 
 def _value(value: Any) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.fields import Array
+from netsim.support.fields import Array
 
 Figure = dict[str, Any]
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from netsim.case.clock import step_times
 from netsim.case.model import Case
-from netsim.fields import Array
+from netsim.case.reading.clock import step_times
 from netsim.report.style import Figure, axis, figure, label, numbers, rows_axis, tint
+from netsim.support.fields import Array
 
 _MOST_POINTS = 400
 _ROUND_HOURS = (0.25, 0.5, 1, 2, 3, 4, 6, 12, 24, 48, 168, 336, 672, 1344)

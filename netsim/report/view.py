@@ -3,22 +3,37 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Mapping
 from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from netsim.case.model import Device
-from netsim.fields import Array
+from netsim.case.model import Case
+from netsim.devices.device import Device
 from netsim.report.style import carrier_colours
 from netsim.report.timeline import Timeline
-from netsim.results.result import Result
+from netsim.support.fields import Array
+
+
+class RunData(Protocol):
+    """What a page is drawn from."""
+
+    @property
+    def case(self) -> Case: ...
+
+    @property
+    def summary(self) -> dict[str, Any]: ...
+
+    @property
+    def tables(self) -> Mapping[str, pd.DataFrame]: ...
 
 
 class View:
     """A deterministic result is seen as one scenario."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: RunData) -> None:
         self.case, self.summary, self.tables = result.case, result.summary, result.tables
         self.time = Timeline(self.case)
         self.colours = carrier_colours(self.case.nodes)

@@ -12,8 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from netsim.errors import Fault, InputError
-from netsim.files import unguard_cell, write_text
+from netsim.support.errors import Fault, InputError
+from netsim.support.files import unguard_cell, write_text
 
 FORMAT = 1
 

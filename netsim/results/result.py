@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 from netsim.case.model import Case
-from netsim.errors import InputError, suggest
-from netsim.findings import STATE_NAMES, States
-from netsim.uncertainty import make_scenarios
+from netsim.case.scenarios import make_scenarios
+from netsim.networks.states import STATE_NAMES, States
+from netsim.support.errors import InputError, suggest
 
 
 @dataclass(frozen=True, eq=False, repr=False)

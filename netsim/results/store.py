@@ -7,10 +7,10 @@ from pathlib import Path
 
 from netsim.case.load import load
 from netsim.case.save import save_case
-from netsim.errors import Fault, InputError
-from netsim.files import write_csv, write_text
 from netsim.results.folder import read_result_table, read_summary, staged
 from netsim.results.result import Result
+from netsim.support.errors import Fault, InputError
+from netsim.support.files import write_csv, write_text
 
 _TEXT = ("scenario", "network", "carrier", "element", "node", "device", "quantity", "unit", "kind", "cause", "verdict")
 

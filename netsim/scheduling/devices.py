@@ -7,14 +7,14 @@ import pandas as pd
 from pyomo import core as pyo
 from scipy import sparse
 
-from netsim.algebra import Affine, Problem
 from netsim.case.model import Case
 from netsim.devices import Supply
-from netsim.fields import Array
-from netsim.links import Links
-from netsim.scheduling.block import Block
-from netsim.scheduling.compile import Compiler
+from netsim.devices.block import DeviceBlock
+from netsim.optimization.algebra import Affine, Problem
+from netsim.optimization.compile import Compiler
+from netsim.optimization.curves import PiecewiseCurves
 from netsim.scheduling.exclusive import Exclusives
+from netsim.support.fields import Array
 
 
 class DeviceModel:
@@ -50,9 +50,9 @@ class DeviceModel:
         """The schedule: steps × `names`."""
         self.injections = {carrier: self._injection(carrier) for carrier in case.nodes}
         """Carrier → steps × `case.nodes[carrier]`: what the devices put into each node."""
-        self.links = Links.join(
+        self.curves = PiecewiseCurves.join(
             [
-                Links.of(
+                PiecewiseCurves.of(
                     compiler.columns(it.x),
                     y=compiler.columns(it.y),
                     on=compiler.columns(it.on),
@@ -136,15 +136,15 @@ class DeviceModel:
         problem.constrain(self.table[is_shed] - extra_shed, upper=np.nan_to_num(target[is_shed]))
         prices = abs(problem.cost)
         prices[self.table[is_shed].matrix.indices] = 0
-        prices[np.concatenate([np.flatnonzero(problem.integer), self.switches, self.links.y])] = 0
+        prices[np.concatenate([np.flatnonzero(problem.integer), self.switches, self.curves.y])] = 0
         return 20 * (prices.max(initial=0) or 1.0) * ((weight[given] * (above + below)).sum() + 100 * extra_shed.sum())
 
 
-def _build_blocks(case: Case) -> list[Block]:
+def _build_blocks(case: Case) -> list[DeviceBlock]:
     model = pyo.ConcreteModel(case.name)
-    blocks: list[Block] = []
+    blocks: list[DeviceBlock] = []
     for number, device in enumerate(case.devices):
-        block = Block(case, device, blocks)
+        block = DeviceBlock(device, case.steps, case.step_h, case.reserve is not None, blocks)
         model.add_component(f"device_{number}", block.pyomo)
         device.spec.build(block)
         blocks.append(block)

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netsim.algebra import Affine, Problem
-from netsim.fields import Array
-from netsim.links import FINEST
+from netsim.optimization.algebra import Affine, Problem
+from netsim.optimization.curves import FINEST
+from netsim.optimization.solvers import LinearSolver, Solution
 from netsim.scheduling.model import Model
-from netsim.scheduling.solvers import LinearSolver, Solution
+from netsim.support.fields import Array
 
-# The error left in a link, relative to its fuel curve or squared pressure: some 1e-5 bar in a pipe.
+# The error left in a curve, relative to its fuel curve or squared pressure: some 1e-5 bar in a pipe.
 EXACT = 1e-6
 _PASSES = 120
 _PENALTY_RISES = 4
@@ -32,24 +32,24 @@ class Point:
 def on_tangents(
     model: Model, columns: Problem, at: Array, penalty: float, moves: tuple[Array, float] | None = None
 ) -> Problem:
-    """The model with each two-sided link replaced by its tangent at `at`, which may be missed at a price.
+    """The model with each two-sided curve replaced by its tangent at `at`, which may be missed at a price.
 
     `moves` limits how far each x may go from `at`, and prices that. The model's own rows come last, so that
     those which it gains later leave an LP's basis valid.
     """
-    links, base, problem = model.links, model.problem, Problem()
+    curves, base, problem = model.curves, model.problem, Problem()
     problem.variables(base.column_count, columns.lower, columns.upper, columns.integer)
-    above, below = problem.variables(len(links)), problem.variables(len(links))
+    above, below = problem.variables(len(curves)), problem.variables(len(curves))
     # The tangent of x·|x| at zero is flat, and would hide that a drop in pressure can drive a flow.
-    slope = np.where(links.signed, np.maximum(2 * abs(at), np.sqrt(FINEST)), 2 * at)
-    problem.constrain(links.line(slope, at) - above + below, 0, 0)
+    slope = np.where(curves.signed, np.maximum(2 * abs(at), np.sqrt(FINEST)), 2 * at)
+    problem.constrain(curves.line(slope, at) - above + below, 0, 0)
     toll: Affine | float = 0.0
     if moves:
-        up, down = problem.variables(len(links), 0, moves[0]), problem.variables(len(links), 0, moves[0])
-        problem.constrain(Affine.of(links.x) - up + down, at, at)
+        up, down = problem.variables(len(curves), 0, moves[0]), problem.variables(len(curves), 0, moves[0])
+        problem.constrain(Affine.of(curves.x) - up + down, at, at)
         toll = moves[1] * (up + down).sum()
     problem.constrain(Affine(base.matrix, np.zeros(base.row_count)), base.row_lower, base.row_upper)
-    problem.objective = base.objective + (penalty * links.worth * (above + below)).sum() + toll
+    problem.objective = base.objective + (penalty * curves.worth * (above + below)).sum() + toll
     return problem
 
 
@@ -73,22 +73,22 @@ def make_exact(model: Model, x: Array) -> Point | None:
     for dearer in (penalty, 400 * penalty):
         if (found := solve_exactly(model, fixed, x, dearer)) is None:
             break
-        if not model.links.wrong(found, 10 * EXACT).any():
+        if not model.curves.wrong(found, 10 * EXACT).any():
             return Point(found, model.objective(found), fixed, dearer)
     return None
 
 
 def _by_tangents(model: Model, fixed: Problem, x: Array, money: float, penalty: float) -> tuple[Point | None, bool]:
-    """Newton-like passes from `x`. A link whose x swings back and forth gets a shrinking limit on its moves.
+    """Newton-like passes from `x`. A curve whose x swings back and forth gets a shrinking limit on its moves.
 
     Returns the schedule, and whether the passes came to rest without one.
     """
-    links, exclusives, width = model.links, model.devices.exclusives, model.problem.column_count
+    curves, exclusives, width = model.curves, model.devices.exclusives, model.problem.column_count
     solver, best, rises = LinearSolver(model.case.solver), None, 0
-    at, move, radius = x[links.x], np.zeros(len(links)), np.full(len(links), np.inf)
+    at, move, radius = x[curves.x], np.zeros(len(curves)), np.full(len(curves), np.inf)
     for number in range(_PASSES):
         # A token cost on every move keeps the LP from jumping between equally good corners.
-        found = solver.solve(on_tangents(model, fixed, at, penalty, (radius, EXACT * money / max(len(links), 1))))
+        found = solver.solve(on_tangents(model, fixed, at, penalty, (radius, EXACT * money / max(len(curves), 1))))
         if found.x is None:
             if np.isinf(radius).all():
                 return best, found.status == "infeasible"
@@ -98,14 +98,14 @@ def _by_tangents(model: Model, fixed: Problem, x: Array, money: float, penalty: 
         exclusives.settle(fixed, x, broken)
         changed = model.add_broken_limits(x) | broken.any()
         changed |= number < _PASSES / 2 and model.convex.add_cuts(model.problem, x, EXACT / 10) > 0
-        step = x[links.x] - at
+        step = x[curves.x] - at
         held = abs(step) > 0.99 * radius
-        if not changed and not links.wrong(x, EXACT).any():
+        if not changed and not curves.wrong(x, EXACT).any():
             last, point = best, Point(x[:width], model.objective(x), fixed, penalty)
             best = point if last is None or point.objective < last.objective else last
             if not held.any() or (last and last.objective - point.objective < EXACT * money / 10):
                 break
-        elif not (changed or held.any()) and (step**2 <= np.maximum(EXACT / links.worth, FINEST) / 2).all():
+        elif not (changed or held.any()) and (step**2 <= np.maximum(EXACT / curves.worth, FINEST) / 2).all():
             # Nothing moves, yet a tangent is missed: either that is too cheap, or no such schedule exists.
             if (rises := rises + 1) > _PENALTY_RISES:
                 return best, True
@@ -113,16 +113,16 @@ def _by_tangents(model: Model, fixed: Problem, x: Array, money: float, penalty: 
         radius = np.where(step * move < 0, np.maximum(abs(step) / 2, 1e-6), np.where(held, 1.5 * radius, radius))
         if number >= _PASSES / 2:
             radius = np.minimum(radius, np.where(held, 1.5, 0.7) * np.maximum(abs(step), 1e-4))
-        at, move = x[links.x], np.where(abs(step) > 1e-9, step, move) * (number > 0)
+        at, move = x[curves.x], np.where(abs(step) > 1e-9, step, move) * (number > 0)
     return best, False
 
 
 def sensitivities(model: Model, point: Point) -> Solution:
     """The duals of the model's rows and columns at a schedule, free of any limit on moves."""
     found = LinearSolver(model.case.solver).solve(
-        on_tangents(model, point.fixed, point.x[model.links.x], point.penalty)
+        on_tangents(model, point.fixed, point.x[model.curves.x], point.penalty)
     )
     if found.x is None:
         # Without duals there are no prices, which is better than wrong ones.
         return replace(found, duals=np.full(model.problem.row_count, np.nan), reduced=np.full(len(point.x), np.nan))
-    return replace(found, duals=found.duals[len(model.links) :])
+    return replace(found, duals=found.duals[len(model.curves) :])

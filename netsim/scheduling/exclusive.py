@@ -6,10 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from netsim.algebra import Affine, Problem
-from netsim.case.model import Case, Device
-from netsim.errors import Fault, InputError
-from netsim.fields import Array
+from netsim.case.model import Case
+from netsim.devices.device import Device
+from netsim.optimization.algebra import Affine, Problem
+from netsim.support.errors import Fault, InputError
+from netsim.support.fields import Array
 
 
 class Exclusives:

@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.model import Case
-from netsim.fields import Array
-from netsim.findings import States, joined
-from netsim.flows import FLOWS, Flow
-from netsim.links import Links
-from netsim.scheduling.bounds import narrowed
+from netsim.networks.states import States, joined
+from netsim.optimization.bounds import narrowed
+from netsim.optimization.curves import PiecewiseCurves
 from netsim.scheduling.devices import DeviceModel
+from netsim.scheduling.networks import FLOWS, Flow
+from netsim.support.fields import Array
 
 # Convex costs start with tangents that are this close, as a fraction of the cost at full output.
 CURVE_ERROR = 2e-5
 
 
 class Model:
-    """`problem` holds every linear row. What ties y to x in the two-sided `links` is left to each pass."""
+    """`problem` holds every linear row. What ties y to x in the two-sided `curves` is left to each pass."""
 
     def __init__(self, devices: DeviceModel) -> None:
         self.devices = devices
@@ -32,12 +32,12 @@ class Model:
                 count = len(network.nodes)
                 self.flows[carrier] = FLOWS[network.physics](self.problem, self.case, network, injection[:, :count])
             self._lossless_rows[carrier] = self.problem.constrain(injection[:, count:], 0, 0)
-        links = Links.join([devices.links, *(flow.links for flow in self.flows.values())])
-        self.convex = links[~links.two_sided]
+        curves = PiecewiseCurves.join([devices.curves, *(flow.curves for flow in self.flows.values())])
+        self.convex = curves[~curves.two_sided]
         self.convex.add_hull(self.problem, CURVE_ERROR, most=6)
-        self.links = links[links.two_sided]
-        if len(self.links):
-            self.links = narrowed(self.problem, self.links)
+        self.curves = curves[curves.two_sided]
+        if len(self.curves):
+            self.curves = narrowed(self.problem, self.curves)
 
     def add_broken_limits(self, x: Array) -> bool:
         return any([flow.add_broken_limits(self.problem, x) for flow in self.flows.values()])  # noqa: C419

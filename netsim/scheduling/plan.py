@@ -13,15 +13,15 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.model import Scenario
-from netsim.fields import Array
-from netsim.findings import States
-from netsim.progress import Progress
+from netsim.networks.states import States
+from netsim.optimization.solvers import Solution
 from netsim.scheduling.devices import DeviceModel
 from netsim.scheduling.exact import Point, sensitivities
 from netsim.scheduling.model import Model
 from netsim.scheduling.risk import Risk
 from netsim.scheduling.search import Outcome, Search
-from netsim.scheduling.solvers import Solution
+from netsim.support.fields import Array
+from netsim.support.progress import Progress
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,17 +1,17 @@
-"""A model with each two-sided link widened to a convex hull, whose optimum is a proven lower bound."""
+"""A model with each two-sided curve widened to a convex hull, whose optimum is a proven lower bound."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from netsim.algebra import Affine, Problem
 from netsim.devices.base import ELECTRICITY
 from netsim.devices.generator import Plant
-from netsim.fields import Array
-from netsim.links import Links
+from netsim.optimization.algebra import Affine, Problem
+from netsim.optimization.curves import PiecewiseCurves
 from netsim.scheduling.model import Model
+from netsim.support.fields import Array
 
-# A link that is off by less than this is not worth a cut or a binary.
+# A curve that is off by less than this is not worth a cut or a binary.
 _CLOSE = 2e-5
 
 
@@ -20,11 +20,11 @@ class Relaxation:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.links = model.links
-        """The links whose hulls stand for the curves: the model's own, or pieces of them."""
+        self.curves = model.curves
+        """The curves whose hulls stand for the curves: the model's own, or pieces of them."""
         self.problem: Problem = model.problem.copy()
         self._rows_taken = model.problem.row_count
-        self._add_hull(self.links)
+        self._add_hull(self.curves)
         self._add_capacity()
 
     def _add_capacity(self) -> None:
@@ -49,8 +49,8 @@ class Relaxation:
         needed = (0 if case.reserve is None else case.reserve) - others.range(problem.lower, problem.upper)[1]
         problem.constrain(capacity[needed > 0], lower=needed[needed > 0])
 
-    def _add_hull(self, links: Links) -> None:
-        links.add_hull(self.problem, 10 * _CLOSE, most=4)
+    def _add_hull(self, curves: PiecewiseCurves) -> None:
+        curves.add_hull(self.problem, 10 * _CLOSE, most=4)
 
     def catch_up(self) -> None:
         base, new = self.model.problem, slice(self._rows_taken, None)
@@ -62,16 +62,16 @@ class Relaxation:
 
     def add_cuts(self, x: Array, cost_error: float) -> int:
         on_costs = self.model.convex.add_cuts(self.model.problem, x, cost_error)
-        return on_costs + self.links.add_cuts(self.problem, x, _CLOSE)
+        return on_costs + self.curves.add_cuts(self.problem, x, _CLOSE)
 
     def wrong(self, x: Array) -> Array:
-        return self.links.wrong(x, _CLOSE / 10) & (x[self.links.on] > 0.5)
+        return self.curves.wrong(x, _CLOSE / 10) & (x[self.curves.on] > 0.5)
 
     def split(self, x: Array, chosen: Array) -> None:
-        """Give each chosen link a narrow piece around its x, so that its hull there is close to the curve."""
-        links = self.links[chosen]
-        at, width = x[links.x], links.high - links.low
+        """Give each chosen curve a narrow piece around its x, so that its hull there is close to the curve."""
+        curves = self.curves[chosen]
+        at, width = x[curves.x], curves.high - curves.low
         knots = at[:, None] + width[:, None] * np.array([-0.1, 0.1])
-        pieces = links.split(self.problem, knots)
+        pieces = curves.split(self.problem, knots)
         self._add_hull(pieces)
-        self.links = Links.join([self.links[~chosen], pieces])
+        self.curves = PiecewiseCurves.join([self.curves[~chosen], pieces])

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.algebra import Affine, Problem
 from netsim.case.schema import Cvar
-from netsim.fields import Array
+from netsim.optimization.algebra import Affine, Problem
+from netsim.support.fields import Array
 
 # With no weight at all on the mean, scenarios outside the tail would be scheduled at any cost.
 _LEAST_WEIGHT_ON_MEAN = 1e-5

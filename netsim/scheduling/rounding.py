@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from netsim.algebra import Problem
-from netsim.case.schema import Solver
-from netsim.fields import Array
-from netsim.progress import Progress
-from netsim.scheduling.solvers import LinearSolver, Solution, solve_milp
+from netsim.optimization.algebra import Problem
+from netsim.optimization.options import Solver
+from netsim.optimization.solvers import LinearSolver, Solution, solve_milp
+from netsim.support.fields import Array
+from netsim.support.progress import Progress
 
 _ROUNDS_UP = 30
 _ROUNDS_DOWN = 4

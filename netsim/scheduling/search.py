@@ -8,20 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.algebra import Problem
-from netsim.case.schema import Solver
-from netsim.fields import Array
-from netsim.progress import Progress
+from netsim.optimization.algebra import Problem
+from netsim.optimization.options import Solver
+from netsim.optimization.solvers import LinearSolver, Solution, solve_milp
 from netsim.scheduling.exact import Point, make_exact, on_tangents
 from netsim.scheduling.model import Model
 from netsim.scheduling.relaxation import Relaxation
 from netsim.scheduling.risk import Risk
 from netsim.scheduling.rounding import roundings
-from netsim.scheduling.solvers import LinearSolver, Solution, solve_milp
+from netsim.support.fields import Array
+from netsim.support.progress import Progress
 
 # Without `prove`, hulls are split only while the gap is wider than this, or while that takes few binaries.
 _WIDE_GAP = 0.01
-_FEW_LINKS = 6
+_FEW_CURVES = 6
 _SPLITS = 8
 _SPLITS_FOR_A_SCHEDULE = 25
 _NODES = 500
@@ -59,7 +59,7 @@ class Search:
         self.target = max(options.gap, options.prove or 0)
         self.proving = options.prove is not None
         # A part of the gap is left for the error of the curves.
-        curved = any(len(model.links) or len(model.convex) for model in models)
+        curved = any(len(model.curves) or len(model.convex) for model in models)
         self.options = options.but(gap=0.7 * options.gap) if curved else options
         self.best: list[Point] = []
         self.objective, self.bound = math.inf, -math.inf
@@ -157,7 +157,7 @@ class Search:
                 discrete = np.flatnonzero(model.problem.integer)
                 start[part.start + discrete] = point.x[discrete].round()
             label += f" (proven gap {self.gap:.3%})"
-            if any(len(model.links) for model in self.models):
+            if any(len(model.curves) for model in self.models):
                 tuning = _NO_SUB_MILPS | (tuning or {})
 
         def breaks_limits(x: Array) -> bool:
@@ -197,8 +197,8 @@ class Search:
                 return
             problems = []
             for model, point in zip(self.models, self.best, strict=True):
-                links = model.links
-                at = np.where(point.x[links.on] > 0.5, point.x[links.x], (links.low + links.high) / 2)
+                curves = model.curves
+                at = np.where(point.x[curves.on] > 0.5, point.x[curves.x], (curves.low + curves.high) / 2)
                 problems.append(on_tangents(model, model.problem, at, point.penalty))
             found, xs = self._solve(problems, "commitment on exact flows")
             if found.x is None or self._same_choices(xs):
@@ -215,7 +215,7 @@ class Search:
     def _worth_tightening(self, splits: int, wrong: int) -> bool:
         if not self.best:
             return self.proving or splits < _SPLITS_FOR_A_SCHEDULE
-        worth = splits < _SPLITS and (wrong <= _FEW_LINKS or self.gap > _WIDE_GAP)
+        worth = splits < _SPLITS and (wrong <= _FEW_CURVES or self.gap > _WIDE_GAP)
         return self.thorough and (self.proving or worth)
 
     def _tighten(self, xs: list[Array], wrong: list[Array]) -> bool:

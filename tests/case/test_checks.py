@@ -1,4 +1,4 @@
-"""Faults, doubts, limits and the generated reference."""
+"""Faults, input_warnings, limits and the generated reference."""
 
 import json
 from pathlib import Path
@@ -11,7 +11,7 @@ from systems import case, demand, power_network, supply
 
 import netsim
 from netsim.case.bundled import bundled_cases
-from netsim.case.doubts import doubts
+from netsim.case.input_warnings import input_warnings
 from netsim.case.reference import json_schema, reference_page
 
 BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x, x]\n" + "".join(
@@ -97,7 +97,7 @@ def test_extends_merges_mappings_and_replaces_the_rest(tmp_path):
 
 def test_likely_slips_are_doubted():
     devices = {"grid": supply(1, at=1, max=5), "load": demand(4000, at=2), "lost": supply(1, at=3)}
-    text = " ".join(map(str, doubts(case(devices, networks={"electricity": power_network([(1, 2)], {3: {}})}))))
+    text = " ".join(map(str, input_warnings(case(devices, networks={"electricity": power_network([(1, 2)], {3: {}})}))))
     assert "4000 MW in step 1 is above all supply that reaches it, 5 MW; is it in kW" in text
     assert "no branch has a rating_mva" in text
     assert "devices.lost: nothing else reaches electricity node '3'" in text
@@ -106,7 +106,7 @@ def test_likely_slips_are_doubted():
 @pytest.mark.parametrize("name", bundled_cases())
 def test_a_bundled_case_fits_the_schema_and_raises_no_false_doubt(name):
     jsonschema.validate(yaml.safe_load(bundled_cases()[name].read_bytes()), json.loads(json_schema()))
-    assert all("creates energy" in doubt.message for doubt in doubts(netsim.load(name)))
+    assert all("creates energy" in warning.message for warning in input_warnings(netsim.load(name)))
 
 
 def test_the_generated_docs_are_current():

@@ -21,7 +21,7 @@ def profile(tmp_path, content, name="wärme", steps=2, minutes=60, **time):
     return system.devices[0].spec.profile.tolist()
 
 
-@pytest.mark.filterwarnings("ignore::netsim.errors.InputWarning")
+@pytest.mark.filterwarnings("ignore::netsim.InputWarning")
 @pytest.mark.parametrize(
     "content",
     [
@@ -146,7 +146,7 @@ def test_saving_and_loading_gives_the_same_case(tmp_path, seed):
     assert fingerprint(netsim.load(netsim.save(system, tmp_path / "copy"))) == fingerprint(system)
 
 
-@pytest.mark.filterwarnings("ignore::netsim.errors.InputWarning")
+@pytest.mark.filterwarnings("ignore::netsim.InputWarning")
 def test_a_mangled_file_gives_an_input_error_or_a_case(tmp_path):
     files, rng, refused = sorted(netsim.save("ies-6-6-30/risk", tmp_path).parent.rglob("*.*")), random.Random(0), 0
     for _ in range(250):

@@ -10,8 +10,8 @@ from pytest import approx
 from systems import case, power_network, supply
 
 import netsim
-from netsim.report import redraw
 from netsim.report.positions import positions
+from netsim.results.redraw import redraw
 
 SCHEDULED = ["repaired", "unchecked", "foreign", "hub", "long", "scenarios", "linepack"]
 

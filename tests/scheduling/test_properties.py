@@ -9,12 +9,12 @@ from pytest import approx
 from systems import case
 
 import netsim
-from netsim.progress import Progress
+from netsim.case.scenarios import make_scenarios
+from netsim.optimization.solvers import solve_milp
 from netsim.scheduling.devices import DeviceModel
 from netsim.scheduling.model import Model
 from netsim.scheduling.plan import plan
-from netsim.scheduling.solvers import solve_milp
-from netsim.uncertainty import make_scenarios
+from netsim.support.progress import Progress
 
 
 @pytest.mark.parametrize("seed", range(12))

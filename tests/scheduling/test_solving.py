@@ -8,9 +8,9 @@ from pytest import approx
 from systems import case, demand, generator
 
 import netsim
-from netsim.pipeline.jobs import run_case
-from netsim.pipeline.stages import Stages
-from netsim.progress import Progress
+from netsim.support.progress import Progress
+from netsim.workflows.jobs import run_case
+from netsim.workflows.stages import Stages
 
 UNITS = {"base": generator(100, 20, min=40, commitment={}), "peak": generator(100, 90), "load": demand([10, 50])}
 

@@ -11,7 +11,7 @@ from pytest import approx
 from systems import case, demand, gas_network, heat_network, supply
 
 import netsim
-from netsim.physics.heat_net import HeatNet
+from netsim.validation.replay.heat_net import HeatNet
 
 PIPE = {"length_m": 20_000, "diameter_mm": 600, "friction": 0.01}
 # Volume times ρ/p at 15 °C, as energy at 50 MJ/kg.

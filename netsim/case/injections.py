@@ -1,0 +1,124 @@
+"""What the devices of a schedule mean to one network: injections, voltage control, and room to give more."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from netsim.case.model import Case
+from netsim.devices import Chp, Generator, Supply
+from netsim.devices.base import ELECTRICITY, HEAT
+from netsim.devices.device import Device
+from netsim.optimization.algebra import Affine
+from netsim.support.fields import Array
+
+
+@dataclass(frozen=True)
+class VoltageControllers:
+    """The devices that can hold a bus's voltage. Arrays are steps × controllers."""
+
+    names: list[str]
+    bus: Array
+    running: Array
+    low: Array
+    high: Array
+    """Reactive limits, zero while not running."""
+    setpoint: Array
+    """NaN where it is free."""
+    reactive: Array
+    """As the schedule gives it, or NaN."""
+
+
+class Injections:
+    """Arrays are steps × nodes. With `table`, the schedule's columns as expressions, the powers are variable."""
+
+    def __init__(self, case: Case, carrier: str, schedule: pd.DataFrame, table: Affine | None = None) -> None:
+        self.case, self.carrier, self.schedule = case, carrier, schedule
+        self.network = case.networks[carrier]
+        self.devices = [
+            it for it in case.devices if carrier in it.nodes and case.on_network(carrier, it.nodes[carrier])
+        ]
+        self._node = self.network.nodes.index.get_indexer([device.nodes[carrier] for device in self.devices])
+        self._to_nodes = scatter(self._node, len(self.network.nodes))
+        columns = schedule.columns.get_indexer([f"{device.name}.{carrier}" for device in self.devices])
+        self._values = schedule.iloc[:, columns].to_numpy(float)
+        self._powers = Affine.fixed(self._values) if table is None else table[:, columns]
+        self.power = self._powers.combine(self._to_nodes)
+        self.value: Array = self._values @ self._to_nodes
+        """`power` as the schedule has it."""
+        self.throughput: Array = abs(self._values).sum(axis=1) / 2
+        self.peak = float(self.throughput.max()) or 1.0
+
+    def _column(self, device: Device, quantity: str, otherwise: Array | float) -> Array:
+        values = self.schedule.get(f"{device.name}.{quantity}", otherwise)
+        return np.broadcast_to(np.asarray(values, float), self.case.steps)
+
+    def _side_by_side(self, columns: list[Array]) -> Array:
+        return np.array(columns, float).reshape(-1, self.case.steps).T
+
+    @cached_property
+    def reactive_load(self) -> Affine:
+        none = np.zeros(self.case.steps), np.zeros(self.case.steps)
+        draws = [getattr(device.spec, "reactive_draw", none) for device in self.devices]
+        fixed, share = (self._side_by_side([draw[part] for draw in draws]) for part in (0, 1))
+        return (fixed - share * self._powers).combine(self._to_nodes)
+
+    @cached_property
+    def controllers(self) -> VoltageControllers:
+        chosen = [number for number, device in enumerate(self.devices) if device.spec.reactive_range]
+        devices = [self.devices[number] for number in chosen]
+        running = self._side_by_side([self._column(it, "on", it.spec.available) for it in devices]) > 0.5
+        low, high = np.array([it.spec.reactive_range for it in devices], float).reshape(-1, 2).T
+        fixed = np.array([getattr(it.spec, "voltage_pu", None) for it in devices], float)
+        given = self._side_by_side([self._column(it, "v_pu", np.nan) for it in devices])
+        return VoltageControllers(
+            names=[device.name for device in devices],
+            bus=self._node[chosen],
+            running=running,
+            low=np.where(running, low, 0),
+            high=np.where(running, high, 0),
+            setpoint=np.where(running, np.where(np.isnan(fixed), given, fixed), np.nan),
+            reactive=self._side_by_side([self._column(it, "reactive", np.nan) for it in devices]),
+        )
+
+    @cached_property
+    def room(self) -> Array:
+        """How much more the running supplies, and on a power network the plants, could feed in."""
+        tops = []
+        for device, power in zip(self.devices, self._values.T, strict=True):
+            spec, top = device.spec, power
+            if isinstance(spec, Supply):
+                top = np.where(spec.available, spec.max * spec.efficiency, 0)
+            elif isinstance(spec, Generator | Chp) and self.carrier == ELECTRICITY:
+                top = spec.power_limits(self._column(device, HEAT, 0))[1] if isinstance(spec, Chp) else spec.max
+                top = top * self._column(device, "on", 1)
+            tops.append(top)
+        return np.clip(self._side_by_side(tops) - self._values, 0, 10 * self.peak) @ self._to_nodes
+
+    def shares(self, islands: Array) -> Array:
+        """How each island's mismatch is spread over its nodes: by room, else by what they feed, else evenly."""
+        weights = self.room
+        for fallback in (self.value.clip(0), np.ones(islands.shape)):
+            weights = np.where(by_island(islands, weights)[islands] > 1e-9 * self.peak, weights, fallback)
+        return weights / by_island(islands, weights)[islands]
+
+
+def scatter(targets: Array, count: int) -> sparse.csr_array:
+    """The matrix that adds each item to its target, when multiplied from the left."""
+    return sparse.csr_array((np.ones(len(targets)), (np.arange(len(targets)), targets)), shape=(len(targets), count))
+
+
+def by_island(islands: Array, values: Array) -> Array:
+    return np.bincount(islands.ravel(), np.ravel(values))
+
+
+def leaders(islands: Array, rank: Array) -> Array:
+    """Steps × nodes: true at the node of each island with the highest rank."""
+    order = np.lexsort((-rank.ravel(), islands.ravel()))
+    chosen = np.zeros(islands.size, bool)
+    chosen[order[np.diff(islands.ravel()[order], prepend=-1) > 0]] = True
+    return chosen.reshape(islands.shape)

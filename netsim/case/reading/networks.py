@@ -1,0 +1,184 @@
+"""From a network's raw settings and tables to a checked `Network`."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsim.case import limits
+from netsim.case.reading.source import Folder, Source
+from netsim.case.reading.tables import Table, fold
+from netsim.case.reading.validation import validated
+from netsim.case.schema import Outage
+from netsim.networks import NETWORK_KINDS, Network
+from netsim.networks.base import Column, Layout
+from netsim.support.errors import Fault, InputError, KeyPath, suggest
+
+_SIGNS = {
+    "any": (lambda v: v == v, ""),
+    "positive": (lambda v: v > 0, "above 0"),
+    "non-negative": (lambda v: v >= 0, "0 or more"),
+    "switch": (lambda v: (v == 0) | (v == 1), "1 or 0"),
+}
+
+
+def make_network(carrier: str, entry: Mapping[str, Any], steps: int) -> Network:
+    """`entry` holds the `folder`, and settings, tables or cells that replace the folder's."""
+    place: KeyPath = ("networks", carrier)
+    folder = entry.get("folder") or Folder({}, {}, {})
+
+    def located(fault: Fault) -> Fault:
+        own = fault.keys[len(place) :]
+        in_case = fault.file or not folder.origins or (own and own[0] in entry)
+        return fault if in_case else Source({}, folder.origins).locate(replace(fault, keys=own))
+
+    keys = {**folder.settings, **entry}
+    if (kind := NETWORK_KINDS.get(str(keys.get("kind")))) is None:
+        raise InputError(located(Fault("must be power, gas or heat", (*place, "kind"))))
+    faults: list[Fault] = []
+    raw, tables, settings = {}, {}, None
+    try:
+        own = {key: value for key, value in keys.items() if key not in ("kind", "folder", *kind.layouts)}
+        settings = validated(kind.settings_type, own, place)
+    except InputError as error:
+        faults += error.faults
+    for name, layout in kind.layouts.items():
+        try:
+            raw[name] = _edited(folder.tables.get(name), entry.get(name), layout, (*place, name))
+            tables[name] = _typed(raw[name], layout, is_branch=name != "nodes")
+        except InputError as error:
+            faults += error.faults
+    if faults:
+        raise InputError(map(located, faults))
+
+    network = kind(carrier, settings, tables, np.zeros(0))
+    for table, row, message in (*_loose_ends(tables), *network.faults()):
+        if table:
+            line = raw[table].cells.index[tables[table].index.get_loc(row)]
+            faults.append(Fault(f"{kind.layouts[table].key} '{row}': {message}", file=raw[table].file, line=line))
+        else:
+            faults.append(Fault(message, (*place, row)))
+    if faults:
+        raise InputError(map(located, faults))
+    if steps * (len(network.branches) + len(network.nodes)) > limits.STEPS_SCENARIOS_DEVICES:
+        raise InputError(
+            Fault(f"steps × nodes and branches is above the limit of {limits.STEPS_SCENARIOS_DEVICES:,}", place)
+        )
+    return replace(network, in_service=np.tile(network.branches["in_service"].to_numpy() > 0, (steps, 1)))
+
+
+def with_outage(network: Network, outage: Outage, place: KeyPath) -> Network:
+    names, steps = network.branches.index, len(network.in_service)
+    if outage.element not in names:
+        message = f"'{outage.element}' is no branch of the {network.carrier} network{suggest(outage.element, names)}"
+        raise InputError(Fault(message, (*place, "element")))
+    if any(not 1 <= step <= steps for step in outage.steps or ()):
+        raise InputError(Fault(f"steps are counted from 1 to {steps}", (*place, "steps")))
+    in_service = network.in_service.copy()
+    rows = slice(None) if outage.steps is None else np.array(outage.steps, int) - 1
+    in_service[rows, names.get_loc(outage.element)] = False
+    return replace(network, in_service=in_service)
+
+
+def _edited(table: Table | None, given: Any, layout: Layout, place: KeyPath) -> Table:
+    """The folder's table, or the one given in the case, with the cells that the case changes by row name."""
+    edits = dict(given) if isinstance(given, dict) else {"": given}
+    table = edits.pop("", None) or table
+    if table is None and layout.required:
+        raise InputError(Fault(f"the table {place[-1]}.csv is missing", place[:-1]))
+    if table is None or table.cells.columns.empty:
+        table = Table(pd.DataFrame(columns=[layout.key, "from", "to", *layout.columns], dtype=object), str(place[-1]))
+    key = table.find(layout.key)
+    if not edits or key is None:
+        return table
+    cells = table.cells.copy()
+    for row, changes in edits.items():
+        if not (chosen := cells[key] == row).any() or not isinstance(changes, dict):
+            raise InputError(Fault(f"expected a {layout.key} and its columns{suggest(row, cells[key])}", (*place, row)))
+        for column, value in changes.items():
+            if table.find(column) is None and column not in layout.columns:
+                raise InputError(Fault(f"unknown column{suggest(column, layout.columns)}", (*place, row, column)))
+            cells.loc[chosen, table.find(column) or column] = "" if value is None else str(value)
+    return replace(table, cells=cells.fillna(""))
+
+
+def _typed(table: Table, layout: Layout, is_branch: bool) -> pd.DataFrame:
+    faults: list[Fault] = []
+    columns: dict[str, Any] = {}
+    names = (layout.key, "from", "to") if is_branch else (layout.key,)
+    unknown = table.cells.columns.difference(
+        [table.find(name) or name for name in (*names, *layout.columns)], sort=False
+    )
+    for name in (*names, *layout.columns):
+        header, column = table.find(name), layout.columns.get(name)
+        if header is None and (column is None or column.default is None):
+            faults.append(Fault(f"the column {name} is missing{suggest(name, unknown)}", file=table.file))
+        elif header is None and column:
+            # A column that is taken for the user's own would leave a line unlimited without a word.
+            for other in unknown:
+                if name.startswith(f"{fold(other)}_") or (
+                    len(name) > 2 and difflib.get_close_matches(fold(other), [name], 1, 0.8)
+                ):
+                    faults.append(
+                        Fault(f"the column '{other}' looks like '{name}': correct or rename it", file=table.file)
+                    )
+            columns[name] = np.full(len(table.cells), column.default, float)
+        elif header and column:
+            columns[name] = _numbers(table, header, column, faults)
+        else:
+            columns[name] = table.cells[header].to_numpy()
+            empty = table.cells.index[columns[name] == ""]
+            faults += [Fault(f"{name}: the cell is empty", file=table.file, line=line) for line in empty]
+    first_line: dict[str, int] = {}
+    for line, name in zip(table.cells.index, columns.get(layout.key, ()), strict=False):
+        if first_line.setdefault(name, line) != line:
+            message = f"{layout.key} '{name}' is given twice, on lines {first_line[name]} and {line}"
+            faults.append(Fault(message, file=table.file, line=line))
+    if not is_branch and table.cells.empty:
+        faults.append(Fault("the table has no rows", file=table.file))
+    if faults:
+        raise InputError(faults)
+    for header in unknown:
+        columns[header] = table.cells[header].to_numpy()
+        with suppress(InputError):
+            columns[header] = table.numbers(header)
+    return pd.DataFrame(columns).set_index(layout.key)
+
+
+def _numbers(table: Table, header: str, column: Column, faults: list[Fault]) -> Any:
+    try:
+        values = table.numbers(header)
+    except InputError as error:
+        faults += error.faults
+        return None
+    empty, (rule, wording) = np.isnan(values), _SIGNS[column.sign]
+    for wrong, message in (
+        (empty & (column.default is None), "the cell is empty"),
+        (~empty & ~rule(values), f"must be {wording}"),
+        (np.isinf(values) & (values != column.default), "must be finite"),
+    ):
+        faults += [Fault(f"{header}: {message}", file=table.file, line=line) for line in table.cells.index[wrong]]
+    return values if column.default is None else np.where(empty, column.default, values)
+
+
+def _loose_ends(tables: Mapping[str, pd.DataFrame]) -> list[tuple[str, str, str]]:
+    nodes, faults = tables["nodes"].index, []
+    seen: dict[str, str] = {}
+    for table, rows in tables.items():
+        if table == "nodes":
+            continue
+        for name, start, end in zip(rows.index, rows["from"], rows["to"], strict=True):
+            for node in (start, end):
+                if node not in nodes:
+                    faults.append((table, name, f"node '{node}' is not in the node table{suggest(node, nodes)}"))
+            if start == end:
+                faults.append((table, name, f"joins node '{start}' to itself"))
+            if seen.setdefault(name, table) != table:
+                faults.append((table, name, f"the name is used in {seen[name]} too"))
+    return faults

@@ -1,0 +1,163 @@
+"""A table as it was read: text cells that remember their file and line."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from netsim.case.reading.cells import Rows, cell_text, read_cells
+from netsim.case.reading.numbers import decimal_mark, readings
+from netsim.support.errors import Fault, InputError
+from netsim.support.fields import Array
+
+_MOST_FAULTS_A_COLUMN = 10
+
+
+def fold(name: str) -> str:
+    """A header without its case and spelling of spaces."""
+    return re.sub(r"[\s_-]+", "_", name.strip().casefold())
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    cells: pd.DataFrame
+    """Text, with '' for an empty cell. The index is the line in the file."""
+    file: str
+    separator: str = ","
+
+    @staticmethod
+    def from_frame(frame: pd.DataFrame, label: str) -> Table:
+        if isinstance(frame.index, pd.DatetimeIndex):
+            frame = frame.rename_axis("time")
+        if any(frame.index.names):
+            frame = frame.reset_index(drop=any(name in frame.columns for name in frame.index.names))
+        if frame.columns.astype(str).has_duplicates:
+            raise InputError(Fault("two columns have the same name", file=label))
+        cells = frame.astype(object).where(frame.notna(), None).map(cell_text).rename(columns=str)
+        return Table(cells.astype(object).set_axis(range(1, len(cells) + 1)), label)
+
+    @cached_property
+    def _folded(self) -> dict[str, str | None]:
+        counts = Counter(map(fold, self.cells.columns))
+        return {fold(header): header if counts[fold(header)] == 1 else None for header in self.cells.columns}
+
+    def find(self, name: str, among: Collection[str] = ()) -> str | None:
+        """The header that a name means, if any. One that is exactly another of the names `among` is not it."""
+        if name in self.cells.columns:
+            return name
+        header = self._folded.get(fold(name))
+        return None if header is None or header in among else header
+
+    @cached_property
+    def _mark(self) -> str | None:
+        """Where no cell settles it, 1.234 has a decimal point, except between semicolons."""
+        return decimal_mark(pd.unique(self.cells.to_numpy().ravel())[:20_000])
+
+    def numbers(self, header: str, complete: bool = False) -> Array:
+        """A column as numbers. An empty cell is NaN or, if `complete`, a fault."""
+        texts = self.cells[header]
+        found = {text: readings(text) for text in texts.unique()}
+        mark = None
+        if any(len(set(values.values())) > 1 for values in found.values()):
+            mark = decimal_mark(found) or (self._mark if self.separator == ";" or "," in "".join(found) else ".")
+        values, causes = {}, {}
+        for text, by_mark in found.items():
+            own = mark or ("." if "." in text and self.separator != ";" else "")
+            if len(set(by_mark.values())) == 1 or own in by_mark:
+                values[text] = by_mark.get(own, next(iter(by_mark.values())))
+            elif by_mark:
+                small, large = sorted(by_mark.values(), key=abs)
+                causes[text] = f"'{text}' may be {small:g} or {large:g}: write {text}0 or {large:g}"
+            elif text or complete:
+                causes[text] = f"'{text[:40]}' is not a number" if text else "the cell is empty"
+        if causes:
+            wrong = islice(texts[texts.isin(list(causes))].items(), _MOST_FAULTS_A_COLUMN)
+            raise InputError(Fault(f"{header}: {causes[text]}", file=self.file, line=line) for line, text in wrong)
+        return texts.map(values).to_numpy(float)
+
+    def is_notes(self, header: str) -> bool:
+        """Whether a column holds no number at all."""
+        return not any(map(readings, self.cells[header].unique()))
+
+    def frame(self) -> pd.DataFrame:
+        """The cells in a form that reads back the same when written as plain CSV."""
+        frame = self.cells.copy()
+        for header in (it for it in frame.columns if fold(it) != "scenario"):
+            with suppress(InputError):
+                frame[header] = self.numbers(header)
+        return frame
+
+
+def read_table(path: Path) -> Table:
+    (rows, separator), file = read_cells(path), str(path)
+    rows = {line: row for line, row in rows.items() if not (row[0].startswith(("#", "```")) and _filled(row) == 1)}
+    if not rows:
+        raise InputError(Fault("the table is empty", file=file))
+    first = _header_line(rows)
+    header = rows[first]
+    body = {line: row for line, row in rows.items() if line > first and row != header}
+    # A note under the table stands alone, after an empty row.
+    notes = next((line for line in body if line - 1 not in rows and _filled(body[line]) == 1 < _filled(header)), None)
+    if notes and all(_filled(row) == 1 and not readings("".join(row)) for line, row in body.items() if line >= notes):
+        body = {line: row for line, row in body.items() if line < notes}
+    named = [position for position, name in enumerate(header) if name]
+    for name, count in Counter(filter(None, header)).items():
+        if count > 1:
+            raise InputError(Fault(f"the column '{name}' is given {count} times", file=file, line=first))
+    for line, row in body.items():
+        if stray := [
+            cell for k, cell in enumerate(row) if cell and k > named[0] and (k >= len(header) or not header[k])
+        ]:
+            raise InputError(
+                Fault(f"'{stray[0][:40]}' stands under no header; is there a separator too many?", (), file, line)
+            )
+    columns = {header[k]: [row[k] if k < len(row) else "" for row in body.values()] for k in named}
+    if named[0] and any(index := [row[named[0] - 1] if named[0] <= len(row) else "" for row in body.values()]):
+        # pandas writes its index without a header. It matters only if it holds times.
+        columns = columns if readings(index[0]) else {"time": index} | columns
+    return Table(pd.DataFrame(columns, index=list(body), dtype=object), file, separator)
+
+
+def _filled(row: list[str]) -> int:
+    return len(row) - row.count("")
+
+
+def _header_line(rows: Rows) -> int:
+    """The first row that is about as full as most. In a single column: the last text above the numbers."""
+    counts = Counter(map(_filled, rows.values()))
+    usual = max(counts, key=lambda count: (count > 1, counts[count], count))
+    if usual == 1:
+        texts = [line for line, row in rows.items() if not readings("".join(row))]
+        numbers = min(rows.keys() - texts, default=max(rows) + 1)
+        return max((line for line in texts if line < numbers), default=min(rows))
+    words = (line for line, row in rows.items() if not all(readings(cell) for cell in row if cell))
+    full = (line for line in words if _filled(rows[line]) + (not rows[line][0]) >= usual - (usual > 3))
+    return next(full, min(rows))
+
+
+def rows_by_step(table: Table, steps: int) -> dict[str, Array]:
+    """Scenario name → the positions of its rows in order of `step`. Without a scenario column the name is '1'."""
+    scenario, step = table.find("scenario"), table.find("step")
+    names = table.cells[scenario] if scenario else pd.Series("1", table.cells.index)
+    numbers = table.numbers(step, complete=True) if step else names.groupby(names).cumcount().to_numpy() + 1
+    groups = {name: np.flatnonzero(names == name) for name in names.unique()} or {"1": np.zeros(0, int)}
+    for name, rows in groups.items():
+        own, where = pd.Series(numbers[rows], table.cells.index[rows]), f" of scenario '{name}'" if scenario else ""
+        for line, number in own[~own.isin(range(1, steps + 1)) | own.duplicated()].items():
+            cause = "is given twice" if 1 <= number <= steps else f"is not one of the case's steps, 1 to {steps}"
+            raise InputError(Fault(f"step {number:g}{where} {cause}", file=table.file, line=line))
+        if len(own) < steps:
+            raise InputError(
+                Fault(f"step {min(set(range(1, steps + 1)) - set(own))}{where} is missing", file=table.file)
+            )
+        groups[name] = rows[np.argsort(own.to_numpy())]
+    return groups

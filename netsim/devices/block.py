@@ -1,0 +1,57 @@
+"""The Pyomo block of one device: what it feeds, draws, costs and reports."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from netsim.devices.device import Device
+from netsim.optimization.block import Block
+from netsim.support.fields import Array
+
+
+class DeviceBlock(Block):
+    def __init__(
+        self, device: Device, steps: int, step_h: float, with_reserve: bool, earlier_blocks: list[DeviceBlock]
+    ) -> None:
+        super().__init__(device.name, steps)
+        self.device = device
+        self.step_h = step_h
+        self.fed: dict[str, Any] = defaultdict(lambda: np.zeros(steps))
+        self.drawn: dict[str, Any] = defaultdict(lambda: np.zeros(steps))
+        self.costs: list[Array] = []
+        self.emissions: list[Array] = []
+        self.columns: dict[str, Array] = {}
+        self._with_reserve = with_reserve
+        self._earlier_blocks = earlier_blocks
+
+    def feed(self, carrier: str, power: Array) -> None:
+        self.fed[carrier] = self.fed[carrier] + power
+
+    def draw(self, carrier: str, power: Array | float) -> None:
+        self.drawn[carrier] = self.drawn[carrier] + power
+
+    def fed_by_hub(self, carrier: str) -> Array:
+        """What the other devices of this device's hub feed in."""
+        others = [block.fed[carrier] for block in self._earlier_blocks if block.device.hub == self.device.hub]
+        return sum(others, np.zeros(self.steps))
+
+    def cost(self, money: Array) -> None:
+        self.costs.append(money)
+
+    def emit(self, factor: Array, power: Array) -> None:
+        if factor.any():
+            self.emissions.append(factor * self.step_h * power)
+
+    def column(self, quantity: str, values: Array) -> None:
+        """Report `values` as the schedule's column DEVICE.quantity."""
+        self.columns[quantity] = values
+
+    def reserve(self, most: Array) -> Array | None:
+        """The device's share of the spinning reserve, if the case asks for any."""
+        if not self._with_reserve:
+            return None
+        self.column("reserve", self.variable("reserve", 0, most))
+        return self.columns["reserve"]

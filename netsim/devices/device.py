@@ -1,0 +1,32 @@
+"""One copy of a device, in its place."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from netsim.devices.base import DeviceSpec
+from netsim.support.fields import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Device:
+    name: str
+    """As in the schedule: `site.boiler`, `power_load@4`, `site.vehicles#3`. A hub's spill is `site.spill`."""
+    group: str
+    """The name before copies and parts were made: `power_load`, `site.vehicles`."""
+    spec: DeviceSpec
+    nodes: Mapping[str, str]
+    """Carrier → node, for each of `spec.carriers`."""
+    hub: str | None = None
+    shifted_before: float = 0.0
+    """For a demand in a later window of a longer horizon: the sum of its `shifted` so far."""
+    transfers_due: Array = field(default_factory=lambda: np.zeros(0))
+    """Likewise: load put off in earlier windows, from the first step on."""
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """Where the device stands in the case file."""
+        return ("hubs", self.hub, "devices", self.group[len(self.hub) + 1 :]) if self.hub else ("devices", self.group)

@@ -1,1 +1,0 @@
-"""Private. The networks' exact equations as Ipopt problems, for the repair and for choosing settings."""

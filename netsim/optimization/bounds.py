@@ -1,0 +1,67 @@
+"""Bounds that follow from the rows and the curves. The narrower a curve's range, the tighter its hull."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from netsim.optimization.algebra import Problem
+from netsim.optimization.curves import PiecewiseCurves
+from netsim.support.fields import Array
+
+_ROUNDS = 100
+# A hull much thinner than the solver's tolerances is taken for empty by its presolve.
+_ROOM = 1e-3
+
+
+def narrowed(problem: Problem, curves: PiecewiseCurves) -> PiecewiseCurves:
+    """The curves, with the ranges that interval propagation gives from the column bounds.
+
+    The bounds are not written to the problem, where they would take a share of the shadow prices.
+    """
+    matrix = problem.matrix.tocoo()
+    keep = abs(matrix.data) > 1e-9
+    rows, columns, values = matrix.row[keep], matrix.col[keep], matrix.data[keep]
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    rising, always = values > 0, curves[lower[curves.on] > 0.5]
+    np.maximum.at(lower, curves.x, np.where(lower[curves.on] > 0.5, curves.low, np.minimum(curves.low, 0)))
+    np.minimum.at(upper, curves.x, np.where(lower[curves.on] > 0.5, curves.high, np.maximum(curves.high, 0)))
+
+    def others(terms: Array, infinity: float) -> Array:
+        """For each entry, the sum of the other terms of its row."""
+        endless = np.isinf(terms)
+        finite = np.where(endless, 0, terms)
+        count = np.bincount(rows, endless, problem.row_count)[rows] - endless
+        return np.where(count > 0, infinity, np.bincount(rows, finite, problem.row_count)[rows] - finite)
+
+    for _ in range(_ROUNDS):
+        before = np.concatenate([lower, upper])
+        _follow_curves(curves, always[always.signed], lower, upper)
+        least = others(values * np.where(rising, lower[columns], upper[columns]), -np.inf)
+        most = others(values * np.where(rising, upper[columns], lower[columns]), np.inf)
+        # The leeway keeps rounding errors from feeding on each other around a loop of equations.
+        leeway = 1e-9 * (1 + np.minimum(abs(least), abs(most)))
+        top, bottom = (
+            (problem.row_upper[rows] - least + leeway) / values,
+            (problem.row_lower[rows] - most - leeway) / values,
+        )
+        np.minimum.at(upper, columns, np.where(rising, top, bottom))
+        np.maximum.at(lower, columns, np.where(rising, bottom, top))
+        if (lower > upper + 1e-6).any():
+            return curves  # the solver is left to prove that there is no solution
+        if np.allclose(before, np.concatenate([lower, upper]), rtol=1e-3, atol=1e-4):
+            break
+    low = np.clip(lower[curves.x] - _ROOM, curves.low, curves.high)
+    return replace(curves, low=low, high=np.clip(upper[curves.x] + _ROOM, low, curves.high))
+
+
+def _follow_curves(curves: PiecewiseCurves, monotone: PiecewiseCurves, lower: Array, upper: Array) -> None:
+    low, high = lower[curves.x], upper[curves.x]
+    ends = curves.curve(low), curves.curve(high)
+    least = np.where(curves.signed, ends[0], np.clip(0, low, high) ** 2)
+    lower[curves.y] = np.maximum(lower[curves.y], least)
+    upper[curves.y] = np.minimum(upper[curves.y], np.where(curves.two_sided, np.maximum(*ends), np.inf))
+    for bounds, pick in ((lower, np.maximum), (upper, np.minimum)):
+        y = bounds[monotone.y]
+        bounds[monotone.x] = pick(bounds[monotone.x], np.sign(y) * np.sqrt(abs(y)))

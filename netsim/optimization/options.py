@@ -1,0 +1,22 @@
+"""The `solver` block of a case."""
+
+from __future__ import annotations
+
+from pydantic import Field
+
+from netsim.support.fields import Name, Positive, Spec
+
+
+class Solver(Spec):
+    gap: float = Field(default=1e-4, ge=0, lt=1)
+    """Relative gap at which a MILP counts as solved."""
+    time_limit_s: Positive | None = None
+    """For scheduling. The best schedule so far is kept."""
+    threads: int | None = Field(default=None, ge=1)
+    """Absent: the solver's choice."""
+    name: Name = "highs"
+    """Or any MILP solver that Pyomo can find."""
+    seed: int = Field(default=0, ge=0, lt=2**31)
+    """HiGHS's random seed."""
+    prove: float | None = Field(default=None, ge=0, lt=1)
+    """Keep tightening the bound until the gap to the exact flow equations is this small."""

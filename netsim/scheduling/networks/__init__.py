@@ -1,0 +1,17 @@
+"""Private. One file for each network's equations in the scheduling model."""
+
+from netsim.scheduling.networks.base import Flow
+from netsim.scheduling.networks.gas import GasFlow
+from netsim.scheduling.networks.heat import HeatFlow
+from netsim.scheduling.networks.heat_delay import HeatDelayFlow
+from netsim.scheduling.networks.linepack import LinepackFlow
+from netsim.scheduling.networks.power import PowerFlow
+
+FLOWS: dict[str, type[Flow]] = {
+    "power": PowerFlow,
+    "gas": GasFlow,
+    "linepack": LinepackFlow,
+    "heat": HeatFlow,
+    "heat_delay": HeatDelayFlow,
+}
+"""By `Network.physics`."""

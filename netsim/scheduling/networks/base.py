@@ -1,0 +1,72 @@
+"""What the scheduling model asks of a network."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsim.case.model import Case
+from netsim.networks.states import States
+from netsim.optimization.algebra import Affine, Problem
+from netsim.optimization.curves import PiecewiseCurves
+from netsim.support.fields import Array
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One kind of limit on some elements. The arrays broadcast to steps × elements."""
+
+    quantity: str
+    unit: str
+    elements: pd.Index
+    value: Array
+    limit: Array
+    saving: Array
+    """What one unit of relief would save in that step. Zero where the limit does not bind."""
+
+
+class Flow:
+    """Adds a network's rows to a problem. `injection` is steps × nodes, in the case's unit."""
+
+    network: Any
+    stores_energy = False
+    """Whether curves tie the steps together, which makes LPs on their tangents slow and ill-conditioned."""
+
+    def __init__(self, problem: Problem, case: Case, network: Any, injection: Affine) -> None:
+        self.case = case
+        self.network = network
+        self.injection = injection - network.margin("losses")
+        self.curves = PiecewiseCurves.join([])
+        self.balance_rows = np.zeros(injection.shape, int)
+        self.rules: dict[str, tuple[pd.Index, Array]] = {}
+        """Name → elements and their rows (steps × elements), for rules that can fail whatever is fed or drawn."""
+        self.build(problem)
+
+    def build(self, problem: Problem) -> None:
+        raise NotImplementedError
+
+    def breaks_limits(self, x: Array) -> bool:
+        """Whether `x` breaks a limit that is held back."""
+        return False
+
+    def add_broken_limits(self, problem: Problem, x: Array) -> bool:
+        """Add the limits that were held back and that `x` breaks, and say whether there were any."""
+        return False
+
+    def marginal_costs(self, duals: Array) -> Array:
+        """Steps × nodes: what one more unit of power drawn for one step would cost."""
+        return duals[self.balance_rows]
+
+    def burden(self, step: int, node: int, elements: pd.Index, directions: Array) -> Array:
+        """How much an injection at a node adds to each of some elements at their limits, in any common unit."""
+        return np.ones(len(elements))
+
+    def states(self, x: Array) -> States:
+        raise NotImplementedError
+
+    def limits(self, x: Array, duals: Array, reduced: Array) -> Iterator[Limit]:
+        raise NotImplementedError

@@ -1,0 +1,166 @@
+"""DC power flow on shift factors, with line limits added only where they are reached."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from netsim.networks import PowerNetwork
+from netsim.networks.states import States
+from netsim.optimization.algebra import Problem
+from netsim.scheduling.networks.base import Flow, Limit
+from netsim.support.errors import Fault, InputError
+from netsim.support.fields import Array
+
+# Up to this many limits are all added at once, which saves solving again.
+_FEW_LIMITS = 400
+# Limits that are nearly reached come along with the broken ones, for the same reason.
+_NEARLY = 0.9
+_LINES_A_ROUND = 30
+_BROKEN = 1e-7
+
+
+class _Grid:
+    """The linear map from injections to flows for one set of lines in service, all in per unit.
+
+    flow = b·(θ_from − θ_to − shift), with b = 1/(x·tap), and at each bus Σ flows out = injection.
+    """
+
+    def __init__(self, network: PowerNetwork, steps: Array, mask: Array) -> None:
+        lines = network.branches
+        self.steps = steps
+        self.islands = network.islands(mask)
+        self.susceptance = mask / np.where(mask, lines["x_pu"] * lines["tap"], 1.0)
+        self.shifted = self.susceptance * np.radians(lines["shift_deg"].to_numpy())
+        self._incidence = network.incidence
+        self._weighted = sparse.csr_array(sparse.diags_array(self.susceptance) @ network.incidence)
+        self._free = np.setdiff1d(np.arange(len(network.nodes)), [network.reference(it) for it in self.islands])
+        try:
+            self._factors = splu(sparse.csc_array((network.incidence.T @ self._weighted)[self._free][:, self._free]))
+        except RuntimeError:
+            message = "positive and negative reactances cancel, which leaves the flow undefined"
+            raise InputError(Fault(message, ("networks", network.carrier))) from None
+
+    def _solve(self, rows: Array) -> Array:
+        solved = np.zeros(rows.shape)
+        if self._free.size:
+            solved[:, self._free] = self._factors.solve(np.asfortranarray(rows[:, self._free].T)).T
+        return solved
+
+    def angles(self, injection: Array) -> Array:
+        return self._solve(injection + self._incidence.T @ self.shifted)
+
+    def flows(self, injection: Array) -> Array:
+        return (self._weighted @ self.angles(injection).T).T - self.shifted
+
+    def shift_factors(self, lines: Array) -> Array:
+        """Lines × buses: the flow caused by a unit that goes from the bus to its island's reference."""
+        factors = self._solve(self._weighted[lines].toarray())
+        return np.where(abs(factors) < 1e-10, 0.0, factors)
+
+
+class PowerFlow(Flow):
+    """Each island balances, and  −rating ≤ shift factors · injections + flow from phase shifts ≤ rating."""
+
+    network: PowerNetwork
+
+    def build(self, problem: Problem) -> None:
+        network, lines, mw = self.network, self.network.branches, self.case.units.mw
+        self._base = network.settings.base_mva / mw
+        self.injection = self.injection - network.nodes["shunt_mw"].to_numpy() / mw
+        self._grids = [_Grid(network, steps, mask) for steps, mask in network.topologies()]
+        self._rating = lines["rating_mva"].to_numpy() / mw
+        usable = np.broadcast_to(self._rating * (1 - network.margin("rating")), network.in_service.shape)
+        # A limit on the angle across a line is a limit on its flow.
+        angles = np.radians(lines[["angle_min_deg", "angle_max_deg"]].sub(lines["shift_deg"], axis=0).to_numpy())
+        by_angle = angles * self._base / (lines["x_pu"] * lines["tap"]).replace(0, 1).to_numpy()[:, None]
+        self._least, self._most = np.maximum(-usable, by_angle.min(1)), np.minimum(usable, by_angle.max(1))
+        self._rows = np.full(network.in_service.shape, -1)
+        for grid in self._grids:
+            island_of = np.zeros(len(network.nodes), int)
+            for number, island in enumerate(grid.islands):
+                island_of[island] = number
+            members = sparse.csr_array((np.ones(len(island_of)), (np.arange(len(island_of)), island_of)))
+            rows = problem.constrain(self.injection[grid.steps].combine(members), 0, 0)
+            self.balance_rows[grid.steps] = rows[:, island_of]
+        if self._rows.size <= _FEW_LIMITS:
+            self.add_limits(problem, network.in_service & (np.isfinite(self._least) | np.isfinite(self._most)))
+
+    def add_limits(self, problem: Problem, chosen: Array) -> None:
+        buses = len(self.network.nodes)
+        for grid in self._grids:
+            steps, lines = np.nonzero(chosen[grid.steps])
+            if not steps.size:
+                continue
+            steps, (distinct, which) = grid.steps[steps], np.unique(lines, return_inverse=True)
+            factors = sparse.csr_array(grid.shift_factors(distinct))[which]
+            moved = factors.indices + np.repeat(steps * buses, np.diff(factors.indptr))
+            mix = sparse.csr_array((factors.data, moved, factors.indptr), shape=(len(steps), self.injection.size))
+            flow = self.injection.transform(mix) + self._base * grid.flows(np.zeros((1, buses)))[0, lines]
+            self._rows[steps, lines] = problem.constrain(flow, self._least[steps, lines], self._most[steps, lines])
+
+    def flows(self, x: Array) -> Array:
+        injection, flows = self.injection.value(x) / self._base, np.zeros(self._rows.shape)
+        for grid in self._grids:
+            flows[grid.steps] = self._base * grid.flows(injection[grid.steps])
+        return flows
+
+    def _excess(self, x: Array) -> Array:
+        """By what share of its flow each line passes a limit that has no row yet."""
+        flows, open_ = self.flows(x), (self._rows < 0) & self.network.in_service
+        beyond = np.maximum(flows - self._most, self._least - flows)
+        return np.where(open_, beyond / np.maximum(abs(flows), 1e-3), -np.inf)
+
+    def breaks_limits(self, x: Array) -> bool:
+        return bool((self._excess(x) > _BROKEN).any())
+
+    def add_broken_limits(self, problem: Problem, x: Array) -> bool:
+        excess = self._excess(x)
+        broken = np.flatnonzero(excess.max(axis=0, initial=0) > _BROKEN)
+        if not broken.size:
+            return False
+        # Relieving the worst lines relieves many others, whose rows would be dead weight.
+        worst = np.isin(np.arange(excess.shape[1]), broken[np.argsort(-excess.max(axis=0)[broken])[:_LINES_A_ROUND]])
+        self.add_limits(problem, worst & (excess > 1 - 1 / _NEARLY))
+        return True
+
+    def _line_duals(self, duals: Array) -> Array:
+        return np.where((self._rows >= 0) & (self._rows < len(duals)), duals[self._rows.clip(0, len(duals) - 1)], 0)
+
+    def marginal_costs(self, duals: Array) -> Array:
+        costs, on_lines = duals[self.balance_rows], self._line_duals(duals)
+        for grid in self._grids:
+            lines = np.flatnonzero(on_lines[grid.steps].any(axis=0))
+            if lines.size:
+                costs[grid.steps] += on_lines[np.ix_(grid.steps, lines)] @ grid.shift_factors(lines)
+        return costs
+
+    def burden(self, step: int, node: int, elements: pd.Index, directions: Array) -> Array:
+        """The flow that is added if the injection goes to the bus for which it is largest."""
+        grid = next(grid for grid in self._grids if step in grid.steps)
+        island = next(island for island in grid.islands if node in island)
+        factors = directions[:, None] * grid.shift_factors(self.network.branches.index.get_indexer(elements))
+        return factors[:, node] - factors[:, island].min(axis=1)
+
+    def states(self, x: Array) -> States:
+        network, injection = self.network, self.injection.value(x) / self._base
+        flows, angles = np.where(network.in_service, self.flows(x), np.nan), np.zeros(injection.shape)
+        for grid in self._grids:
+            angles[grid.steps] = np.degrees(grid.angles(injection[grid.steps]))
+        rated = np.isfinite(self._rating)
+        return {
+            "flows": network.labelled(flows, network.branches.index),
+            "loading": network.labelled(abs(flows[:, rated]) / self._rating[rated], network.branches.index[rated]),
+            "angles": network.labelled(angles, network.nodes.index),
+            "losses": network.total(np.full(len(flows), network.nodes["shunt_mw"].sum() / self.case.units.mw)),
+        }
+
+    def limits(self, x: Array, duals: Array, reduced: Array) -> Iterator[Limit]:
+        flows = self.flows(x)
+        limit = np.where(flows >= 0, self._most, self._least)
+        names = self.network.branches.index
+        yield Limit("line_flow", self.case.units.power, names, flows, limit, abs(self._line_duals(duals)))

@@ -1,0 +1,1 @@
+"""Private. Errors, field types, progress, wording and safe writing. Knows no energy."""

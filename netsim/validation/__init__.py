@@ -1,0 +1,1 @@
+"""Private. The last word on a schedule: the audit of its devices, and the replay of its networks."""

@@ -1,0 +1,206 @@
+"""Filling in what a schedule leaves out because it follows from the rest. No given value is changed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.optimize import linprog
+
+from netsim.case.model import Case
+from netsim.devices import Chp, Converter, Demand, Generator, Renewable, Storage
+from netsim.support.errors import InputError
+from netsim.support.fields import Array
+from netsim.validation.audit import stores, units
+from netsim.validation.audit.columns import DeviceColumns, device_columns, quantities
+
+
+def covered(case: Case, given: pd.DataFrame) -> set[str]:
+    """The devices that the given columns determine, and those that need none.
+
+    A flexible load without columns counts as served as it comes, and a spill as following from its hub, only if
+    nothing else is missing from the schedule or from their hub. Otherwise they are left to be scheduled.
+    """
+    known, passive = set(), []
+    for columns in device_columns(case, given):
+        spec = columns.device.spec
+        if columns or (isinstance(spec, Demand) and len(quantities(case, columns.device)) == 1):
+            known.add(columns.device.name)
+        elif spec.type in ("demand", "spill"):
+            passive.append(columns.device)
+    open_hubs = {it.hub for it in case.devices if it.name not in known and it.spec.type not in ("demand", "spill")}
+    return known | {it.name for it in passive if not open_hubs or (it.hub and it.hub not in open_hubs)}
+
+
+def complete(case: Case, given: pd.DataFrame) -> pd.DataFrame:
+    """Every column of the covered devices."""
+    known = covered(case, given)
+    chosen = [columns for columns in device_columns(case, given) if columns.device.name in known]
+    completed: dict[str, Array] = {}
+    for columns in chosen:
+        spec, name = columns.device.spec, columns.device.name
+        if spec.type == "spill":
+            _spill(columns, chosen)
+        elif spec.type in _COMPLETERS:
+            _COMPLETERS[spec.type](columns, spec)
+        completed |= {f"{name}.{quantity}": columns[quantity] + 0.0 for quantity in quantities(case, columns.device)}
+        completed |= {key: given[key].to_numpy() for key in (f"{name}.reactive", f"{name}.v_pu") if key in given}
+    return pd.DataFrame(completed, index=given.index)
+
+
+def _require(columns: DeviceColumns, *options: str) -> None:
+    if not any(option in columns for option in options):
+        names = " or ".join(f"{columns.device.name}.{option}" for option in options)
+        raise InputError(f"the schedule gives part of {columns.device.name}, but the rest does not follow: add {names}")
+
+
+def _renewable(columns: DeviceColumns, spec: Renewable) -> None:
+    if spec.carrier not in columns:
+        columns[spec.carrier] = spec.potential - columns["curtailed"]
+    columns.setdefault("curtailed", spec.potential - columns[spec.carrier])
+
+
+def _demand(columns: DeviceColumns, spec: Demand) -> None:
+    count, flexible = len(spec.load), spec.load.clip(0)
+    parts = quantities(columns.case, columns.device)[1:]
+
+    def served() -> Array:
+        due = spec.load + columns.get("shifted", 0.0) - columns.get("shed", 0.0)
+        if spec.transfer and "transferred" in columns:
+            due = due - columns["transferred"] + spec.transfer.arrivals(columns["transferred"], columns.step_h)[:count]
+        return due
+
+    missing = [part for part in parts if part not in columns]
+    if spec.carrier in columns and missing:
+        change = -columns[spec.carrier] - served()
+        columns.update(_split(columns, spec, missing, change, flexible))
+    columns.update({part: np.zeros(count) for part in parts if part not in columns})
+    columns.setdefault(spec.carrier, -served())
+
+
+def _split(
+    columns: DeviceColumns, spec: Demand, missing: list[str], change: Array, flexible: Array
+) -> dict[str, Array]:
+    """The cheapest mix of shifting, transfer and shedding that changes the load so. What none explains is left."""
+    if missing == ["shed"]:
+        return {"shed": (-change).clip(0)}
+    count, one = len(change), sparse.eye_array(len(change))
+    parts: dict[str, tuple[Any, Array, Array | float]] = {}
+    if "shifted" in missing and spec.shift:
+        parts["up"] = one, spec.shift.cost, spec.shift.up * flexible
+        parts["down"] = -one, spec.shift.cost, spec.shift.down * flexible
+    if "transferred" in missing and spec.transfer:
+        response = spec.transfer.arrivals(np.eye(1, count)[0], columns.step_h)
+        lags = np.flatnonzero(response)
+        later = sum((response[lag] * sparse.eye_array(count, k=-int(lag)) for lag in lags[lags < count]), -one)
+        parts["transferred"] = (
+            later,
+            spec.transfer.cost,
+            spec.transfer.fraction * flexible * (np.arange(count) + lags[-1] < count),
+        )
+    if "shed" in missing and spec.shed_cost is not None:
+        parts["shed"] = -one, spec.shed_cost, np.inf
+    dear = np.full(count, 100 * max(float(cost.max()) for _, cost, _ in parts.values()) + 1)
+    parts |= {"more": (one, dear, np.inf), "less": (-one, dear, np.inf)}
+    net_shift = np.repeat([{"up": 1, "down": -1}.get(name, 0) for name in parts], count)
+    found = linprog(
+        np.concatenate([cost for _, cost, _ in parts.values()]),
+        A_eq=sparse.vstack([sparse.hstack([effect for effect, _, _ in parts.values()]), sparse.csr_array([net_shift])]),
+        b_eq=np.append(change, 0),
+        bounds=[(0, most) for *_, limit in parts.values() for most in np.broadcast_to(limit, count)],
+    )
+    values = dict(zip(parts, found.x.reshape(len(parts), count), strict=True))
+    return {name: values["up"] - values["down"] if name == "shifted" else values[name] for name in missing}
+
+
+def _storage(columns: DeviceColumns, spec: Storage) -> None:
+    kept, hours = stores.decay(spec, columns.step_h)
+    for carrier in (carrier for carrier in spec.carriers if carrier not in columns):
+        _require(columns, carrier, "level")
+        inflow = (columns["level"] - kept * np.append(spec.energy.start, columns["level"][:-1])) / hours
+        drawn, delivered = inflow.clip(0) / spec.charge.efficiency, (-inflow).clip(0) * spec.discharge.efficiency
+        columns[carrier] = delivered * (carrier == spec.discharge_carrier) - drawn * (carrier == spec.charge_carrier)
+    if "level" not in columns:
+        levels = [spec.energy.start]
+        for gain in stores.gains(columns, spec).tolist():
+            levels.append(kept * levels[-1] + gain)
+        columns["level"] = np.array(levels[1:])
+
+
+def _status(columns: DeviceColumns, spec: units.Unit, active: Array, may_idle: Array) -> Array:
+    """On where it puts something out. A unit that can be on at zero also stays on as its minimum times demand."""
+    if not (rules := spec.commitment):
+        return spec.available
+    on = active | (may_idle & (rules.must_run * spec.available > 0))
+    hours = (rules.initially_on_h if rules.initially_on_h is not None else np.inf) if rules.initially_on else 0.0
+    was_on, down = rules.initially_on, int(np.ceil(rules.min_down_h / columns.step_h - 1e-9))
+    for step in range(len(on)):
+        if was_on and may_idle[step] and spec.available[step]:
+            on[step] |= hours < rules.min_up_h - 1e-9 or bool(active[step : step + down].any())
+        was_on, hours = on[step], (hours + columns.step_h) * on[step] if on[step] else 0.0
+    return on.astype(float)
+
+
+def _plant(columns: DeviceColumns, spec: Generator | Chp) -> None:
+    for carrier in spec.products:
+        _require(columns, carrier)
+    if "on" not in columns:
+        active = np.sum([abs(columns[carrier]) for carrier in spec.products], axis=0) > columns.tolerance
+        columns["on"] = _status(columns, spec, active, spec.power_range.min <= 0)
+    if spec.fuel:
+        columns.setdefault(spec.fuel.carrier, -units.fuel_burnt(columns, spec))
+    if "reserve" in quantities(columns.case, columns.device):
+        columns.setdefault("reserve", units.spare_capacity(columns, spec))
+
+
+def _converter(columns: DeviceColumns, spec: Converter) -> None:
+    modes, given = spec.all_modes, [carrier for carrier in spec.carriers if carrier in columns]
+    flags = [columns.get(f"on_{mode.name}") for mode in modes]
+    firsts, misfits = [], []
+    for mode, flag in zip(modes, flags, strict=True):
+        ratios = {**mode.outputs, mode.input: -1.0}
+        _require(columns, *(ratios if len(modes) == 1 or flag is not None else mode.outputs))
+        known = next(carrier for carrier in ratios if carrier in columns)
+        drawn = (columns[known] / ratios[known]).clip(0)
+        firsts.append(drawn * mode.outputs[mode.first])
+        misfit: Array = np.sum([abs(columns[it] - drawn * ratios.get(it, 0.0)) for it in given], axis=0)
+        misfit = misfit + (mode.range.min - firsts[-1]).clip(0) + (firsts[-1] - mode.range.max).clip(0)
+        misfits.append(misfit if flag is None else np.where(flag > 0.5, -1, np.inf))
+    choice = np.argmin(misfits, axis=0)
+    if "on" not in columns:
+        active = (np.max(firsts, axis=0) > columns.tolerance) | (np.min(misfits, axis=0) < 0)
+        columns["on"] = _status(columns, spec, active, np.min([mode.range.min for mode in modes], axis=0) <= 0)
+    switching = units.switching_fuel(spec, columns["on"], columns.step_h)
+    for number, mode in enumerate(modes):
+        on = (
+            columns.setdefault(f"on_{mode.name}", columns["on"] * (choice == number))
+            if len(modes) > 1
+            else columns["on"]
+        )
+        if not any(carrier in columns for carrier in mode.outputs):
+            firsts[number] = firsts[number] - switching * (mode.input == modes[0].input) * mode.outputs[mode.first]
+        firsts[number] = firsts[number] * on
+    for carrier, power in units.conversion(spec, firsts, switching).items():
+        columns.setdefault(carrier, power)
+
+
+def _spill(columns: DeviceColumns, others: list[DeviceColumns]) -> None:
+    """A private node's surplus. On a node that the hub shares, a surplus is taken to leave the hub."""
+    for carrier, node in columns.device.nodes.items():
+        members = [
+            it for it in others if it is not columns and it.device.nodes.get(carrier) == node == columns.device.hub
+        ]
+        columns.setdefault(carrier, -sum((it[carrier] for it in members), np.zeros(columns.case.steps)).clip(0))
+
+
+_COMPLETERS: dict[str, Callable[[DeviceColumns, Any], None]] = {
+    "renewable": _renewable,
+    "demand": _demand,
+    "storage": _storage,
+    "generator": _plant,
+    "chp": _plant,
+    "converter": _converter,
+}

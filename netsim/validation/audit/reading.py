@@ -1,0 +1,62 @@
+"""Reading a schedule from anywhere."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from netsim.case.model import Case
+from netsim.case.reading.tables import Table, read_table, rows_by_step
+from netsim.devices import Demand
+from netsim.devices.device import Device
+from netsim.support.errors import Fault, InputError, suggest
+from netsim.validation.audit.columns import quantities
+
+_MAY_BE_EMPTY = ("reactive", "v_pu")
+
+
+def read_schedule(case: Case, source: str | Path | pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Scenario name → its columns, a row a step. A schedule without scenarios is named '1'."""
+    table = Table.from_frame(source, "schedule") if isinstance(source, pd.DataFrame) else read_table(Path(source))
+    names = [f"{it.name}.{quantity}" for it in case.devices for quantity in (*quantities(case, it), *_MAY_BE_EMPTY)]
+    totals = _spread_loads(case)
+    headers = {header: name for name in (*totals, *names) if (header := table.find(name, among=names))}
+    others = set(map(table.find, ("step", "scenario", "time")))
+    columns, faults = {}, []
+    for header in (header for header in table.cells.columns if header not in others):
+        if header not in headers and "." not in header and table.is_notes(header):
+            continue
+        try:
+            if header not in headers:
+                raise InputError(
+                    Fault(f"the column '{header}' is of no device{suggest(header, names)}", file=table.file)
+                )
+            columns[headers[header]] = table.numbers(header, complete=not headers[header].endswith(_MAY_BE_EMPTY))
+        except InputError as error:
+            faults += error.faults
+    if faults or not columns:
+        raise InputError(faults or Fault("has no column of any device", file=table.file))
+    frame = pd.DataFrame(columns)
+    rows = rows_by_step(table, case.steps)
+    return {name: _shared_out(frame.iloc[own].reset_index(drop=True), totals) for name, own in rows.items()}
+
+
+def _spread_loads(case: Case) -> dict[str, list[Device]]:
+    """The name of a spread demand's total → its parts."""
+    parts = defaultdict(list)
+    for device in case.devices:
+        if isinstance(device.spec, Demand) and device.spec.spread:
+            parts[f"{device.group}.{device.spec.carrier}"].append(device)
+    return parts
+
+
+def _shared_out(frame: pd.DataFrame, totals: dict[str, list[Device]]) -> pd.DataFrame:
+    for name in frame.columns.intersection(list(totals)):
+        weights = np.array([abs(part.spec.scale).sum() for part in totals[name]])  # type: ignore[attr-defined]
+        names = [f"{part.name}.{part.spec.carriers[0]}" for part in totals[name]]
+        shares = pd.DataFrame(np.outer(frame[name], weights / (weights.sum() or 1)), columns=names)
+        frame = frame.drop(columns=name).combine_first(shares)
+    return frame

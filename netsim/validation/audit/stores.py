@@ -1,0 +1,26 @@
+"""What a store's powers do to its level."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from netsim.devices import Storage
+from netsim.support.fields import Array
+from netsim.validation.audit.columns import DeviceColumns
+
+
+def charge_and_discharge(columns: DeviceColumns, spec: Storage) -> tuple[Array, Array]:
+    drawn, delivered = -columns[spec.charge_carrier], columns[spec.discharge_carrier]
+    return (drawn.clip(0), delivered.clip(0)) if len(spec.carriers) == 1 else (drawn, delivered)
+
+
+def decay(spec: Storage, step_h: float) -> tuple[float, float]:
+    """The share of the level that outlasts a step, and the energy left at its end by a unit of steady inflow."""
+    rate = -np.log1p(-spec.loss_per_h)
+    return float(np.exp(-rate * step_h)), float(-np.expm1(-rate * step_h) / rate) if rate else step_h
+
+
+def gains(columns: DeviceColumns, spec: Storage) -> Array:
+    """The energy that each step adds to the level."""
+    charge, discharge = charge_and_discharge(columns, spec)
+    return decay(spec, columns.step_h)[1] * (charge * spec.charge.efficiency - discharge / spec.discharge.efficiency)

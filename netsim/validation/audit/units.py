@@ -1,0 +1,109 @@
+"""The history of a unit that starts and stops: its switches, its time on and off, and what it may put out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import shapely
+
+from netsim.devices import Chp, Converter, Generator
+from netsim.devices.base import ELECTRICITY, HEAT
+from netsim.devices.commitment import Commitment, Range
+from netsim.devices.converter import Mode
+from netsim.support.fields import Array
+from netsim.validation.audit.columns import DeviceColumns
+
+Unit = Generator | Chp | Converter
+
+
+def switches(on: Array, was_on: bool) -> tuple[Array, Array]:
+    """The first steps on, and the first steps off."""
+    now = on > 0.5
+    before = np.append(was_on, now[:-1])
+    return now & ~before, before & ~now
+
+
+def unit_switches(spec: Unit, on: Array) -> tuple[Array, Array]:
+    return switches(on, spec.commitment.initially_on if spec.commitment else on[0] > 0.5)
+
+
+def spells(on: Array, rules: Commitment, step_h: float) -> Iterator[tuple[int, bool, float]]:
+    """For each switch: its step, whether it is a start, and for how many hours the unit was in the other state."""
+    start, stop = switches(on, rules.initially_on)
+    earlier_h = rules.initially_on_h if rules.initially_on else rules.initially_off_h
+    since_h = -np.inf if earlier_h is None else -earlier_h
+    for step in np.flatnonzero(start | stop):
+        yield int(step), bool(start[step]), step * step_h - since_h
+        since_h = step * step_h
+
+
+def switching_fuel(spec: Unit, on: Array, step_h: float) -> Array:
+    start, stop = unit_switches(spec, on)
+    rules = spec.commitment
+    return (rules.startup_fuel * start + rules.shutdown_fuel * stop) / step_h if rules else np.zeros(len(on))
+
+
+def fuel_burnt(columns: DeviceColumns, spec: Generator | Chp) -> Array:
+    assert spec.fuel
+    running = spec.fuel.value(columns["on"], columns[ELECTRICITY], columns[HEAT] if isinstance(spec, Chp) else 0.0)
+    return running + switching_fuel(spec, columns["on"], columns.step_h)
+
+
+def mode_outputs(columns: DeviceColumns, spec: Converter) -> Iterator[tuple[Mode, Array, Array]]:
+    """Each mode, when it runs, and its first output."""
+    modes = spec.all_modes
+    switching = switching_fuel(spec, columns["on"], columns.step_h)
+    for mode in modes:
+        on = columns[f"on_{mode.name}" if len(modes) > 1 else "on"]
+        yield mode, on, on * (columns[mode.first] + switching * (mode.first == modes[0].input))
+
+
+def conversion(spec: Converter, firsts: list[Array], switching: Array) -> dict[str, Array]:
+    """The power into each node, from each mode's first output."""
+    modes = spec.all_modes
+    powers = {carrier: -switching * (carrier == modes[0].input) for carrier in spec.carriers}
+    for mode, first in zip(modes, firsts, strict=True):
+        for carrier, ratio in {mode.input: -1.0, **mode.outputs}.items():
+            powers[carrier] = powers[carrier] + first * ratio / mode.outputs[mode.first]
+    return powers
+
+
+class Envelope:
+    """The limits on one output that follow from the step before. Infinite where none applies."""
+
+    def __init__(
+        self, spec: Unit, limits: Range, on: Array, power: Array, before: float | None, was_on: bool, step_h: float
+    ) -> None:
+        rules, count = spec.commitment, len(on)
+        start, stop = switches(on, was_on)
+        running_on = (on > 0.5) & ~start & (np.arange(count) >= (before is None))
+        self.previous = np.append(before or 0.0, power[:-1])
+        rise, fall = (np.inf if ramp is None else ramp * step_h for ramp in (limits.ramp_up, limits.ramp_down))
+        self.rise, self.fall = np.where(running_on, rise, np.inf), np.where(running_on, fall, np.inf)
+        first = np.maximum(limits.min, rise) if not rules or rules.startup_max is None else rules.startup_max
+        least_before = np.append(limits.min[0], limits.min[:-1])
+        last = np.maximum(least_before, fall) if not rules or rules.shutdown_max is None else rules.shutdown_max
+        self.on_start = np.where(start, first, np.inf)
+        self.before_stop = np.where(stop & (spec.available > 0), last, np.inf)
+        """In the first step off: the most that the step before may have put out. A trip has no such limit."""
+
+
+def plant_envelope(columns: DeviceColumns, spec: Generator | Chp) -> Envelope:
+    rules, on = spec.commitment, columns["on"]
+    before = rules.initial_output if rules else None
+    was_on = rules.initially_on if rules else on[0] > 0.5
+    return Envelope(spec, spec.power_range, on, columns[ELECTRICITY], before, was_on, columns.step_h)
+
+
+def spare_capacity(columns: DeviceColumns, spec: Generator | Chp) -> Array:
+    """The reserve that a plant could really deliver within each step."""
+    envelope, top = plant_envelope(columns, spec), spec.power_range.max
+    if isinstance(spec, Chp):
+        top = spec.power_limits(columns[HEAT])[1]
+    limits = [top, envelope.on_start, np.append(envelope.before_stop[1:], np.inf), envelope.previous + envelope.rise]
+    return np.nan_to_num(np.min(limits, axis=0) - columns[ELECTRICITY]).clip(0) * columns["on"]
+
+
+def distance_from_region(spec: Chp, power: Array, heat: Array) -> Array:
+    return shapely.distance(spec.shape, shapely.points(np.nan_to_num(power), np.nan_to_num(heat)))

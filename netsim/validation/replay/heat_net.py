@@ -1,0 +1,86 @@
+"""A pandapipes net that holds some steps of a heat network side by side, with its water flows given."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandapipes as pp
+from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
+
+from netsim.networks import HeatNetwork
+from netsim.support.fields import Array
+
+KELVIN = 273.15
+# High enough that no trial flow takes a pressure below zero. Only differences of head are used.
+_LEVEL_BAR, _LIFT_BAR = 1000.0, 500.0
+
+
+class HeatNet:
+    """Arrays are the chosen steps × nodes or × pipes. In each island the `main` source holds the pressure."""
+
+    def __init__(self, network: HeatNetwork, live: Array, feeds: Array, draws: Array, main: Array) -> None:
+        water, self._live, self._draws, self._others = network.settings, live, draws, feeds & ~main
+        self._wet = wet = live @ abs(network.incidence) > 0
+        hot, cold = water.supply_temperature_c + KELVIN, water.return_temperature_c + KELVIN
+        properties = {"density": water.density_kg_m3, "heat_capacity": water.heat_capacity_j_kg_k, "viscosity": 1e-12}
+        self.net = net = pp.create_empty_network(
+            fluid=pp.create_constant_fluid("water", "liquid", **properties), add_stdtypes=False
+        )
+        names = np.tile(network.nodes.index, (len(wet), 1))
+        supply, back = np.zeros((2, *wet.shape), int)
+        supply[wet] = pp.create_junctions(net, int(wet.sum()), _LEVEL_BAR, hot, name=names[wet] + " supply")
+        back[wet] = pp.create_junctions(net, int(wet.sum()), _LEVEL_BAR - _LIFT_BAR, cold, name=names[wet] + " return")
+        steps, which = np.nonzero(live)
+        pipes = network.branches.iloc[which]
+        for junction, ends, side in ((supply, network.ends, " supply"), (back, network.ends[::-1], " return")):
+            pp.create_pipes_from_parameters(
+                net,
+                *(junction[steps, end[which]] for end in ends),
+                length_km=pipes["length_m"].to_numpy() / 1000,
+                inner_diameter_mm=pipes["diameter_mm"].to_numpy(),
+                k_mm=pipes["roughness_mm"].to_numpy(),
+                u_w_per_m2k=(pipes["loss_w_m_k"] / (np.pi * pipes["diameter_mm"] / 1000)).to_numpy(),
+                text_k=water.ground_temperature_c + KELVIN,
+                name=pipes.index + side,
+            )
+        pp.create_heat_consumers(
+            net, supply[draws], back[draws], controlled_mdot_kg_per_s=1.0, treturn_k=cold, name=names[draws]
+        )
+        for inlet, outlet, name in zip(back[main], supply[main], names[main], strict=True):
+            pp.create_circ_pump_const_pressure(net, inlet, outlet, _LEVEL_BAR, _LIFT_BAR, hot, name=name)
+        for inlet, outlet, name in zip(back[self._others], supply[self._others], names[self._others], strict=True):
+            pp.create_circ_pump_const_mass_flow(net, inlet, outlet, _LEVEL_BAR, 1.0, hot, type="t", name=name)
+
+    def solve(self, node_flows: Array) -> bool:
+        """`node_flows` are in kg/s, positive where a source feeds."""
+        self.net.heat_consumer["controlled_mdot_kg_per_s"] = -node_flows[self._draws]
+        if self._others.any():
+            self.net.circ_pump_mass["mdot_flow_kg_per_s"] = node_flows[self._others]
+        try:
+            pp.pipeflow(self.net, mode="sequential", use_numba=False, iter=100, tol_p=1e-6, tol_m=1e-6, tol_T=1e-6)
+        except (PipeflowNotConverged, np.linalg.LinAlgError, UserWarning):
+            return False
+        return True
+
+    def _at_nodes(self, column: str) -> Array:
+        """Supply and return side. NaN where the water stands."""
+        values = np.full((2, *self._wet.shape), np.nan)
+        values[:, self._wet] = self.net.res_junction[column].to_numpy().reshape(2, -1)
+        return values
+
+    @property
+    def supply(self) -> Array:
+        return self._at_nodes("t_k")[0] - KELVIN
+
+    @property
+    def back(self) -> Array:
+        return self._at_nodes("t_k")[1] - KELVIN
+
+    @property
+    def heads(self) -> Array:
+        return np.subtract(*self._at_nodes("p_bar"))
+
+    @property
+    def flows(self) -> Array:
+        flows = np.zeros(self._live.shape)
+        flows[self._live] = self.net.res_pipe["mdot_from_kg_per_s"].to_numpy()[: self._live.sum()]
+        return flows

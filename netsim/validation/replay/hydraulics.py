@@ -1,0 +1,35 @@
+"""The limits on a heat network's water flows and heads, whatever its control."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from netsim.support.fields import Array
+from netsim.validation.replay.network_check import NetworkCheck
+
+
+def check_hydraulics(check: NetworkCheck, flows: Array, heads: Array, feeds: Array, draws: Array) -> None:
+    """`heads` need be right only up to a constant in each island.
+
+    The pumps give the least head that serves the worst consumer, or their most if that is not enough.
+    """
+    network, water, tolerances = check.network, check.network.settings, check.tolerances
+    pipes, nodes, islands = network.branches.index, network.nodes.index, network.island_numbers()
+    most = network.branches["max_flow_kg_s"].to_numpy()
+    check.within(
+        "mass_flow", pipes, abs(flows), 0, most, tolerances.loading * most.clip(None, 1e30), network.in_service
+    )
+
+    def highest(values: Array, where: Array) -> Array:
+        top = np.full(islands.max() + 1, -np.inf)
+        np.maximum.at(top, islands[where], values[where])
+        return top[islands]
+
+    needed = heads + highest(-heads, draws) + water.consumer_head_min_bar
+    pump_max = water.pump_head_max_bar or np.inf
+    heads = needed - (highest(needed, feeds) - pump_max).clip(0)
+    check.within("pump_head", nodes, needed, -np.inf, pump_max, tolerances.head_bar, feeds)
+    check.within("consumer_head", nodes, heads, water.consumer_head_min_bar, np.inf, tolerances.head_bar, draws)
+    check.state("mass_flows", flows, pipes)
+    check.state("loading", (abs(flows) / most)[:, np.isfinite(most)], pipes[np.isfinite(most)])
+    check.state("heads", np.where(np.isfinite(heads), heads, np.nan), nodes)

@@ -1,0 +1,142 @@
+"""AC power flow in pandapower: loading, voltage, reactive power, and whether the units can carry the losses."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from netsim.case.injections import by_island, leaders, scatter
+from netsim.networks.states import States
+from netsim.support.fields import Array
+from netsim.validation.replay.network_check import NetworkCheck
+from netsim.validation.replay.power_net import PowerNet
+
+_SHARING_ROUNDS = 15
+
+
+class PowerReplay:
+    """A bus whose units all give their reactive power gets that. Any other bus with a unit holds its setpoint."""
+
+    def __init__(self, check: NetworkCheck, hint: States) -> None:
+        self.check, self.network, injections = check, check.network, check.injections
+        network, controllers, nodes = self.network, injections.controllers, self.network.nodes
+        self.islands, self.to_buses = network.island_numbers(), scatter(controllers.bus, len(nodes))
+        held = controllers.running @ self.to_buses > 0
+        active = abs(injections.value) > check.power_tolerance / 100
+        self.live = by_island(self.islands, held | (active & (injections.value > 0)))[self.islands] > 0
+        check.flag("balance", nodes.index, active & ~self.live, injections.value, 0)
+        ranges = np.minimum(controllers.high - controllers.low, 1e3 * injections.peak) @ self.to_buses
+        self.slack = (
+            leaders(self.islands, held * (injections.peak + ranges) + injections.value.clip(0) / 1e3) & self.live
+        )
+        self.controlled = self.slack | ((controllers.running & np.isnan(controllers.reactive)) @ self.to_buses > 0)
+        self.given = np.nan_to_num(controllers.reactive) * controllers.running @ self.to_buses
+        self.setpoint = np.full(held.shape, np.nan)
+        steps, which = np.nonzero(~np.isnan(controllers.setpoint))
+        self.setpoint[steps, controllers.bus[which]] = controllers.setpoint[steps, which]
+        self.extra = np.zeros(held.shape)
+        if (self.controlled & np.isnan(self.setpoint)).any():
+            hint, self.extra = check.propose(injections, hint)
+            chosen = network.own(hint["voltages"], nodes.index)
+            self.setpoint = np.where(np.isnan(self.setpoint), np.nan_to_num(chosen, nan=1.0), self.setpoint)
+        self.start = [
+            np.nan_to_num(network.own(hint[name], nodes.index), nan=flat)
+            for name, flat in (("voltages", 1.0), ("angles", 0.0))
+            if "voltages" in hint
+        ]
+        self.voltages, self.angles = np.full(held.shape, np.nan), np.full(held.shape, np.nan)
+        self.made = np.zeros(held.shape)
+        self.ends = np.full((2, *network.in_service.shape), np.nan, complex)
+        self.solved = check.in_batches(np.flatnonzero(self.live.any(axis=1)), self.solve)
+
+    def solve(self, steps: Array) -> bool:
+        """pandapower's own distributed slack does not work across islands, so the mismatch is shared out here."""
+        injections, mw, islands = self.check.injections, self.check.case.units.mw, self.islands[steps]
+        self.net = net = PowerNet(self.network, self.network.in_service[steps], self.live[steps])
+        reactive = self.given[steps] - injections.reactive_load.constant[steps]
+        extra, shares = self.extra[steps], injections.shares(self.islands)[steps]
+        net.set_buses(
+            (injections.value[steps] + extra + 1j * reactive) * mw,
+            np.where(self.controlled, self.setpoint, np.nan)[steps],
+            self.slack[steps],
+        )
+        if not (net.solve(*(it[steps] for it in self.start)) or (self.start and net.solve())):
+            return False
+        for _ in range(_SHARING_ROUNDS):
+            missing = by_island(islands, net.made.real / mw)[islands]
+            extra = extra + shares * missing
+            if (abs(missing) < self.check.power_tolerance[steps] / 100).all():
+                self.voltages[steps], self.angles[steps], self.extra[steps] = net.voltages, net.angles, extra
+                self.made[steps], self.ends[:, steps] = net.made.imag / mw, np.array(net.branch_powers()) / mw
+                return True
+            net.set_active((injections.value[steps] + extra) * mw)
+            if not net.solve(np.nan_to_num(net.voltages, nan=1.0), np.nan_to_num(net.angles)):
+                return False
+        return False
+
+
+def check_network(check: NetworkCheck, hint: States) -> None:
+    replay, network, tolerances = PowerReplay(check, hint), check.network, check.tolerances
+    nodes, lines, mw = network.nodes, network.branches, check.case.units.mw
+    known = replay.live & replay.solved[:, None]
+    carrying = network.in_service & known[:, network.ends[0]]
+    apparent, rating = abs(replay.ends).max(axis=0), lines["rating_mva"].to_numpy() / mw
+    check.within("loading", lines.index, apparent, 0, rating, tolerances.loading * rating.clip(None, 1e30), carrying)
+    limits = nodes["v_min_pu"].to_numpy(), nodes["v_max_pu"].to_numpy()
+    check.within("voltage", nodes.index, replay.voltages, *limits, tolerances.voltage_pu, known)
+    across = (replay.angles[:, network.ends[0]] - replay.angles[:, network.ends[1]] + 180) % 360 - 180
+    limits = lines["angle_min_deg"].to_numpy(), lines["angle_max_deg"].to_numpy()
+    check.within("angle", lines.index, across, *limits, np.degrees(tolerances.voltage_pu), carrying)
+    _check_units(check, replay, known)
+    lost = (check.injections.value + replay.extra) * known
+    check.balance(replay.islands, by_island(replay.islands, replay.extra), by_island(replay.islands, lost), known)
+
+    check.state("flows", replay.ends[0].real, lines.index)
+    check.state("loading", (apparent / rating)[:, np.isfinite(rating)], lines.index[np.isfinite(rating)])
+    check.state("voltages", replay.voltages, nodes.index)
+    reference = leaders(replay.islands, np.tile(nodes.index == network.settings.slack, (len(known), 1)) * 1)
+    check.state(
+        "angles",
+        replay.angles - by_island(replay.islands, np.where(reference, replay.angles, 0))[replay.islands],
+        nodes.index,
+    )
+    check.states["losses"] = network.total(np.where(replay.solved | ~replay.live.any(axis=1), lost.sum(axis=1), np.nan))
+
+
+def _check_units(check: NetworkCheck, replay: PowerReplay, known: Array) -> None:
+    """Units on one bus that give no reactive power of their own share what is needed, each as far as it can."""
+    controllers, tolerance, bus = check.injections.controllers, check.power_tolerance, check.injections.controllers.bus
+    sharing = controllers.running & np.isnan(controllers.reactive)
+    wide = 1e3 * check.injections.peak
+    low, high = (np.clip(limit, -wide, wide) * sharing for limit in (controllers.low, controllers.high))
+    rest = np.clip(0, low, high)
+    wanted = (replay.made - rest @ replay.to_buses)[:, bus]
+    room = np.where(wanted > 0, high - rest, rest - low) + 1e-12 * wide * sharing
+    share = room / np.maximum((room @ replay.to_buses)[:, bus], 1e-300)
+    reactive = np.where(sharing, rest + share * wanted, np.nan_to_num(controllers.reactive))
+    check.within(
+        "reactive",
+        controllers.names,
+        reactive,
+        controllers.low,
+        controllers.high,
+        tolerance,
+        known[:, bus] | ~controllers.running,
+    )
+    alone = known & (sharing @ replay.to_buses == 0)
+    check.within("reactive_balance", check.network.nodes.index, -replay.made, 0, 0, tolerance, alone)
+    voltages, wanted_voltage = replay.voltages[:, bus], ~np.isnan(controllers.setpoint) & known[:, bus]
+    check.within(
+        "setpoint",
+        controllers.names,
+        voltages,
+        controllers.setpoint,
+        controllers.setpoint,
+        check.tolerances.voltage_pu,
+        wanted_voltage,
+    )
+    for number, name in enumerate(controllers.names):
+        check.columns[f"{name}.reactive"] = (
+            np.where(known[:, bus] | ~sharing, reactive, np.nan)[:, number].round(9) + 0.0
+        )
+        held = np.where(np.isnan(controllers.setpoint), voltages, controllers.setpoint)
+        check.columns[f"{name}.v_pu"] = np.where(controllers.running, held, np.nan)[:, number].round(9)

@@ -1,0 +1,54 @@
+"""All checks of one schedule."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+
+import pandas as pd
+
+from netsim.case.injections import Injections
+from netsim.case.model import Case
+from netsim.networks.states import States, joined
+from netsim.validation.audit import audit
+from netsim.validation.findings import Findings
+from netsim.validation.replay.network_check import NetworkCheck
+from netsim.validation.settings import best_setting
+
+# By `Network.physics`. Imported only when needed, as the simulators take seconds to load.
+_CHECKS = {
+    "power": "netsim.validation.replay.power",
+    "gas": "netsim.validation.replay.gas",
+    "linepack": "netsim.validation.linepack",
+    "heat": "netsim.validation.replay.heat",
+    "heat_delay": "netsim.validation.replay.heat_delay",
+}
+
+
+def check(case: Case, schedule: pd.DataFrame, hint: States | None = None, rules: bool = True) -> Findings:
+    """Of a complete schedule. `hint` offers settings, such as gas pressures, which are tried first but not trusted."""
+    parts = [NetworkCheck(Injections(case, carrier, schedule), best_setting, rules) for carrier in case.networks]
+    with quiet():
+        for part in parts:
+            import_module(_CHECKS[part.network.physics]).check_network(part, hint or {})
+    violations = (audit(case, schedule) if rules else []) + [it for part in parts for it in part.violations]
+    columns = pd.DataFrame({name: it for part in parts for name, it in part.columns.items()}, schedule.index)
+    return Findings(
+        pd.concat([schedule.drop(columns=columns.columns, errors="ignore"), columns], axis=1),
+        sorted(violations, key=lambda violation: violation.step),
+        joined([part.states for part in parts]),
+        {part.network.carrier: part.unscheduled for part in parts},
+    )
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """The simulators warn of what the checks report themselves."""
+    for name in ("pandapower", "pandapipes"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield

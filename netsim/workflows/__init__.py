@@ -1,0 +1,1 @@
+"""Private. The stages in order: whole runs, windows, foreign schedules and studies."""

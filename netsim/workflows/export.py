@@ -1,0 +1,44 @@
+"""One scheduled step as a net of the simulator that checks it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from netsim.case.injections import Injections
+from netsim.results.result import Result, scenario_state
+from netsim.support.errors import InputError, suggest
+from netsim.validation.replay.network_check import NetworkCheck
+from netsim.validation.settings import best_setting
+from netsim.validation.verdict import quiet
+
+
+def export(result: Result, carrier: str, step: int, scenario: str | None = None) -> Any:
+    """A solved pandapower or pandapipes net. `step` is counted from 1."""
+    from netsim.validation.replay.gas import GasReplay
+    from netsim.validation.replay.heat import HeatReplay
+    from netsim.validation.replay.power import PowerReplay
+
+    case, schedule, states = scenario_state(result, scenario)
+    if carrier not in case.networks:
+        raise InputError(f"the case has no {carrier} network{suggest(carrier, case.networks)}")
+    if not 1 <= step <= case.steps:
+        raise InputError(f"steps are counted from 1 to {case.steps}")
+    check, physics = NetworkCheck(Injections(case, carrier, schedule), best_setting), case.networks[carrier].physics
+    if physics not in ("power", "gas", "heat"):
+        raise InputError(f"the pipes of the {carrier} network store energy, so no step of it stands alone")
+    with quiet():
+        replay: Any = (
+            HeatReplay(check) if physics == "heat" else (GasReplay if physics == "gas" else PowerReplay)(check, states)
+        )
+        if not replay.solved[step - 1] or not replay.solve(np.array([step - 1])):
+            raise InputError(f"the {carrier} network has no flow in step {step}, or none that converges")
+    return replay.net if physics == "gas" else replay.net.net
+
+
+def to_json(net: Any) -> str:
+    import pandapipes
+    import pandapower
+
+    return (pandapipes if "junction" in net else pandapower).to_json(net)

@@ -1,0 +1,157 @@
+"""A schedule from anywhere: completed, checked and, on request, repaired."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from netsim.case.model import SYSTEM_NODE, Case, Scenario
+from netsim.case.scenarios import make_scenarios
+from netsim.devices import Demand
+from netsim.devices.device import Device
+from netsim.devices.given import Given
+from netsim.explain.obstacles import shed_table
+from netsim.scheduling.plan import plan
+from netsim.support.errors import InputError, suggest
+from netsim.validation.audit import complete, covered, emissions
+from netsim.validation.findings import Violation
+from netsim.workflows.record import Record, Run
+from netsim.workflows.stages import Stages, needs_repair
+
+
+def validate_schedules(case: Case, given: Mapping[str, pd.DataFrame], stages: Stages) -> Run:
+    scenarios = _scenarios(case, given.keys())
+    frames = [given[it.name] if it.name in given else next(iter(given.values())) for it in scenarios]
+    known = covered(scenarios[0].case, frames[0])
+    parts = [complete(it.case, frame) for it, frame in zip(scenarios, frames, strict=True)]
+    if len(known) == len(case.devices):
+        run = Run("feasible", [stages.check(Record(it, part), None) for it, part in zip(scenarios, parts, strict=True)])
+    else:
+        run = _schedule_around(scenarios, parts, known, stages)
+    run = _with_commitment_check(run)
+    if stages.repair and (needs_repair(run) or not run.has_schedule):
+        with stages.progress.stage("repair"):
+            linear = plan(scenarios, stages.progress, parts)
+            if not linear.dispatches:
+                return run if run.has_schedule else stages.failure(scenarios, linear)
+        if not run.has_schedule:
+            pairs = zip(scenarios, parts, linear.dispatches, strict=True)
+            run = Run("feasible", [stages.check(Record(it, _over(part, d.schedule)), None) for it, part, d in pairs])
+        run = stages.mend(run, linear, parts)
+    return replace(run, records=[_with_shed_load(record) for record in run.records])
+
+
+def _scenarios(case: Case, names: Collection[str]) -> list[Scenario]:
+    """A single schedule is judged against the forecast, and several against the case's scenarios."""
+    scenarios = make_scenarios(case)
+    if set(names) == {scenario.name for scenario in scenarios}:
+        return scenarios
+    if len(names) == 1:
+        return [Scenario("1", 1.0, case)]
+    known = [scenario.name for scenario in scenarios]
+    for name in (name for name in names if name not in known):
+        raise InputError(f"the schedule has a scenario '{name}' that the case does not{suggest(name, known)}")
+    raise InputError(f"the schedule lacks the case's scenario '{next(name for name in known if name not in names)}'")
+
+
+def _schedule_around(scenarios: Sequence[Scenario], parts: list[pd.DataFrame], known: set[str], stages: Stages) -> Run:
+    """Schedule the other devices. If a network leaves no way, do so without it, so that the check names its limits."""
+    inner = replace(stages, repair=True, rules=False)
+    frozen = [replace(it, case=_freeze(it.case, part, known)) for it, part in zip(scenarios, parts, strict=True)]
+    rest, ignored = inner.run(frozen), set[str]()
+    while not rest.has_schedule:
+        tables = [record.explanations.get("shortfalls", {"carrier": ()}) for record in rest.records]
+        blocking = {carrier for table in tables for carrier in table["carrier"]} & (
+            scenarios[0].case.networks.keys() - ignored
+        )
+        if not blocking:
+            return rest
+        ignored |= blocking
+        rest = inner.run([replace(it, case=_without(it.case, ignored)) for it in frozen])
+    records = []
+    for scenario, part, record in zip(scenarios, parts, rest.records, strict=True):
+        assert record.schedule is not None
+        shed = {"shortfalls": record.explanations["shortfalls"]}
+        whole = Record(scenario, _over(part, record.schedule), explanations=shed)
+        records.append(stages.check(whole, None if ignored else record.states))
+    return Run("feasible", records, stopped=rest.stopped)
+
+
+def _over(part: pd.DataFrame, rest: pd.DataFrame) -> pd.DataFrame:
+    return part.combine_first(rest)[list(dict.fromkeys([*rest.columns, *part.columns]))]
+
+
+def _freeze(case: Case, part: pd.DataFrame, known: set[str]) -> Case:
+    """The case with the known devices as fixed injections. Nodes of theirs alone are left to the audit."""
+    open_nodes = {item for device in case.devices if device.name not in known for item in device.nodes.items()}
+
+    def frozen(device: Device) -> Device:
+        spec, nodes = (
+            device.spec,
+            {c: n for c, n in device.nodes.items() if (c, n) in open_nodes or case.on_network(c, n)},
+        )
+        reactive = np.zeros(case.steps)
+        if isinstance(spec, Demand):
+            fixed, share = spec.reactive_draw
+            reactive = fixed - share * part[f"{device.name}.{spec.carrier}"].to_numpy()
+        given = Given.model_construct(
+            type="given",
+            available=np.asarray(part.get(f"{device.name}.on", spec.available)),
+            powers={carrier: part[f"{device.name}.{carrier}"].to_numpy() for carrier in nodes},
+            reactive_load=reactive,
+            voltage_range=spec.reactive_range,
+            voltage_pu=getattr(spec, "voltage_pu", None),
+        )
+        return replace(device, spec=given, nodes=nodes)
+
+    reserve, rules = case.reserve, case.emissions
+    if reserve is not None:
+        reserve = np.maximum(reserve - part.filter(regex=r"\.reserve$").sum(axis=1).to_numpy(), 0)
+    if rules.cap is not None:
+        own = replace(case, devices=tuple(device for device in case.devices if device.name in known))
+        rules = rules.but(cap=rules.cap - emissions(own, part).to_numpy().sum())
+    devices = tuple(frozen(device) if device.name in known else device for device in case.devices)
+    return replace(case, devices=devices, reserve=reserve, emissions=rules)
+
+
+def _without(case: Case, carriers: set[str]) -> Case:
+    def moved(device: Device) -> Device:
+        lost = {c: SYSTEM_NODE for c, node in device.nodes.items() if c in carriers and case.on_network(c, node)}
+        return replace(device, nodes={**device.nodes, **lost})
+
+    networks = {carrier: network for carrier, network in case.networks.items() if carrier not in carriers}
+    return replace(case, networks=networks, devices=tuple(map(moved, case.devices)))
+
+
+def _with_commitment_check(run: Run) -> Run:
+    """Scenarios that share their commitment must have the same units on as the first."""
+    first = run.records[0]
+    case = first.scenario.case
+    if first.original is None or not case.uncertainty or case.uncertainty.commitment != "shared":
+        return run
+    units = [device for device in case.devices if getattr(device.spec, "commitment", None)]
+    records = []
+    for record in run.records:
+        assert record.original is not None and record.before
+        violations = list(record.before.violations)
+        for unit in units:
+            own, shared = record.original[f"{unit.name}.on"], first.original[f"{unit.name}.on"]
+            violations += [
+                Violation(unit.spec.carriers[0], unit.name, int(step) + 1, "shared_commitment", own[step], shared[step])
+                for step in np.flatnonzero(abs(own - shared) > 0.5)
+            ]
+        records.append(replace(record, before=replace(record.before, violations=violations)))
+    return replace(run, records=records)
+
+
+def _with_shed_load(record: Record) -> Record:
+    if record.schedule is None:
+        return record
+    explained = record.explanations.get("shortfalls")
+    causes = {} if explained is None or record.after else explained.set_index(["device", "step"])["cause"].to_dict()
+    default = "the nearest schedule that holds sheds it" if record.after else "the schedule that was given sheds it"
+    table = shed_table(record.scenario.case, record.schedule, lambda it, step: causes.get((it.name, step + 1), default))
+    return replace(record, explanations={"shortfalls": table})

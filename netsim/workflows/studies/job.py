@@ -1,0 +1,83 @@
+"""One run of a study. It carries all its input, so that a worker needs no shared disk."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from netsim.case.load import load
+from netsim.case.model import Case
+from netsim.case.reading.source import Folder
+from netsim.case.reading.tables import Table
+
+if TYPE_CHECKING:
+    from netsim.results.result import Result
+    from netsim.workflows.record import Run
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    case: Case
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    physics: bool = True
+    repair: bool = True
+    surprise: tuple[Run, int] | None = None
+    """The run that was planned, and the step from which the changes come unforeseen."""
+
+    @cached_property
+    def key(self) -> str:
+        """The same for the same input, wherever its files lie."""
+        parts = (version("netsim-energy"), self.case.source.keys, self.changes, self.physics, self.repair)
+        return hashlib.sha256(_spelt_out([*parts, self.surprise and self.surprise[1]]).encode()).hexdigest()[:32]
+
+
+def _spelt_out(value: Any) -> str:
+    if isinstance(value, Folder):
+        return _spelt_out([value.settings, value.tables])
+    if isinstance(value, Table):
+        return value.separator + value.cells.to_csv(index=False)
+    if hasattr(value, "to_csv"):
+        return value.to_csv()
+    if isinstance(value, Mapping):
+        return _spelt_out(list(value.items()))
+    if isinstance(value, list | tuple | np.ndarray):
+        return f"[{', '.join(map(_spelt_out, value))}]"
+    return repr(value)
+
+
+def do(job: Job) -> dict[str, Any]:
+    """The job's row of the table. Whatever goes wrong ends up in the row, so that the other runs go on."""
+    from netsim.support.progress import Progress
+    from netsim.workflows.jobs import run_case, run_surprise
+    from netsim.workflows.stages import Stages
+
+    try:
+        case, stages = load(job.case, set=job.changes), Stages(Progress(), job.physics, job.repair)
+        case = replace(case, solver=case.solver.but(threads=case.solver.threads or 1))
+        return row_of(run_surprise(case, *job.surprise, stages) if job.surprise else run_case(case, stages))
+    except Exception as error:
+        return failed(error)
+
+
+def failed(error: BaseException) -> dict[str, Any]:
+    return {"status": "error", "error": "; ".join(str(error).splitlines()[:3]) or type(error).__name__}
+
+
+def row_of(result: Result) -> dict[str, Any]:
+    summary, risk = result.summary, result.summary["risk"] or {}
+    row = {name: summary[name] for name in ("status", "verdict", "cost", "objective", "curtailed_energy", "emissions")}
+    row |= {"linear_cost": summary["linear"]["cost"], "var": risk.get("var"), "cvar": risk.get("cvar")}
+    if result.cost is not None:
+        return row | dict.fromkeys(("shed_energy", "unserved_energy"), sum(summary["shed_energy"].values()))
+    if (gaps := result.tables.get("shortfalls")) is not None:
+        power = gaps["power"].where(gaps["kind"] == "short", 0)
+        if "scenario" in gaps:
+            power = power * gaps["scenario"].map(result.tables["scenarios"].set_index("scenario")["probability"])
+        row["unserved_energy"] = float(power.sum()) * summary["step_h"]
+    return row

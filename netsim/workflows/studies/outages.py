@@ -1,0 +1,92 @@
+"""Taking devices and branches out, one at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from netsim.case.load import load
+from netsim.case.model import Case
+from netsim.results.study import Study, make_study, study_table
+from netsim.support.errors import InputError, suggest
+from netsim.workflows.studies.job import Job
+from netsim.workflows.studies.workers import Runner
+
+
+def outages(
+    case: str | Path | Case,
+    elements: Iterable[str] | None = None,
+    *,
+    steps: Iterable[int] | None = None,
+    surprise: bool = False,
+    physics: bool = True,
+    repair: bool = True,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Study:
+    """Rank outages by unserved energy, then by cost. The last row is the case without one.
+
+    `elements` are devices and branches (default: all but demands), and `steps` are counted from 1 (default: all).
+    With `surprise`, the steps before the outage happen as if none were coming.
+    """
+    case = load(case)
+    when = sorted(map(int, steps)) if steps is not None else list(range(1, case.steps + 1))
+    if not when or when[0] < 1 or when[-1] > case.steps:
+        raise InputError(f"the steps of an outage are counted from 1 to {case.steps}")
+    candidates = _candidates(case, when)
+    chosen = [name for name, (kind, _) in candidates.items() if kind != "demand"]
+    if elements is not None:
+        chosen = list(dict.fromkeys(name for element in elements for name in _meant(case, element, candidates)))
+    base = Job(case, {}, physics, repair)
+    unforeseen = (_planned(base), when[0]) if surprise and when[0] > 1 else None
+    runner = Runner(out, workers, scheduler)
+    rows = runner.rows([*(replace(base, changes=candidates[name][1], surprise=unforeseen) for name in chosen), base])
+    labels = [{"element": name, "kind": candidates[name][0]} for name in chosen] + [
+        {"element": "no outage", "kind": "base"}
+    ]
+    table = study_table(labels, rows)
+    table.insert(table.columns.get_loc("cost") + 1, "extra_cost", table["cost"] - table["cost"].iloc[-1])
+    order = table[["unserved_energy", "cost"]].iloc[:-1].round(4).fillna({"unserved_energy": -1, "cost": float("inf")})
+    table = table.loc[[*order.sort_values(list(order), ascending=False, kind="stable").index, table.index[-1]]]
+    table.insert(0, "rank", range(1, len(table) + 1))
+    return runner.finish(make_study("outages", case, table.reset_index(drop=True), ["element"]))
+
+
+def _candidates(case: Case, steps: list[int]) -> dict[str, tuple[str, dict[str, Any]]]:
+    """Name → its kind, and the changes that take it out. A device goes with all its copies."""
+    found: dict[str, tuple[str, dict[str, Any]]] = {}
+    for device in (device for device in case.devices if device.spec.type != "spill"):
+        available = device.spec.available.copy()
+        available[[step - 1 for step in steps]] = 0
+        found[device.group] = device.spec.type, {".".join([*device.keys, "available"]): available.tolist()}
+    names = [*found, *(name for network in case.networks.values() for name in network.branches.index)]
+    for carrier, network in case.networks.items():
+        for table, layout in list(network.layouts.items())[1:]:
+            for name in network.tables[table].index:
+                outage = {"network": carrier, "element": name, "steps": steps}
+                changes = {"outages": [*(case.source.keys.get("outages") or ()), outage]}
+                found[name if names.count(name) == 1 else f"{carrier}.{name}"] = layout.key, changes
+    return found
+
+
+def _meant(case: Case, element: str, candidates: dict[str, Any]) -> list[str]:
+    plain = element.partition(".")[2] if element.partition(".")[0] in case.networks else element
+    names = [name for name in (element, plain) if name in candidates][:1]
+    if names := names or [it.group for it in case.named(element) if it.name != element or it.name == it.group]:
+        return names
+    raise InputError(f"'{element}' is no device, line, pipe or compressor{suggest(element, candidates)}")
+
+
+def _planned(job: Job) -> Any:
+    from netsim.case.scenarios import make_scenarios
+    from netsim.support.progress import Progress
+    from netsim.workflows.stages import Stages
+
+    case = replace(job.case, solver=job.case.solver.but(threads=job.case.solver.threads or 1))
+    planned = Stages(Progress(), job.physics, job.repair, rules=False).run(make_scenarios(case))
+    if not planned.has_schedule:
+        raise InputError(f"{case.name} has no schedule that an outage could surprise: run it to see why")
+    return planned

@@ -1,0 +1,85 @@
+"""The tables of a result, from the records of its scenarios."""
+
+from __future__ import annotations
+
+from dataclasses import astuple, fields
+
+import numpy as np
+import pandas as pd
+
+from netsim.case.model import Case
+from netsim.explain.congestion import ranking
+from netsim.networks.states import STATE_NAMES, States
+from netsim.validation.audit import emissions
+from netsim.validation.findings import Findings, Violation
+from netsim.workflows.record import Record, Run
+
+
+def result_tables(run: Run, stochastic: bool) -> dict[str, pd.DataFrame]:
+    each = [_scenario_tables(record) for record in run.records]
+    tables = {}
+    for name in dict.fromkeys(name for own in each for name in own):
+        parts = {record.scenario.name: own[name] for record, own in zip(run.records, each, strict=True) if name in own}
+        if stochastic:
+            parts = {scenario: _with_scenario(part, scenario) for scenario, part in parts.items()}
+        tables[name] = pd.concat(
+            [part for part in parts.values() if len(part)] or [*parts.values()][:1], ignore_index=True
+        )
+    if "binding_limits" in tables:
+        limits, weights = tables["binding_limits"], {it.scenario.name: it.scenario.probability for it in run.records}
+        probability = limits["scenario"].map(weights) if stochastic else 1.0
+        tables["congestion"] = ranking(limits.assign(probability=probability), run.records[0].scenario.case.step_h)
+    return tables
+
+
+def _with_scenario(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    table = table.copy()
+    table.insert(int(table.columns[0] == "step"), "scenario", name)
+    return table
+
+
+def _scenario_tables(record: Record) -> dict[str, pd.DataFrame]:
+    case, schedule = record.scenario.case, record.schedule
+    if schedule is None or record.original is None:
+        return record.explanations
+    series = {"schedule": schedule, "prices": record.prices, **_named(record.states, "")}
+    if record.before:
+        series |= _named(record.linear_states, "linear_")
+    if record.before and record.after:
+        series |= {"linear_schedule": record.original, **_named(record.before.states, "unrepaired_")}
+    if (emitted := emissions(case, schedule)).size:
+        series["emissions"] = emitted
+    steps = pd.Series(np.arange(1, case.steps + 1), name="step")
+    tables = {name: pd.concat([steps, table], axis=1) for name, table in series.items() if table is not None}
+    tables["violations"] = _violations(record.findings)
+    if record.after:
+        tables["moves"] = _moves(case, record.original, schedule)
+    return tables | record.explanations
+
+
+def _named(states: States, prefix: str) -> dict[str, pd.DataFrame]:
+    return {prefix + name: states[name] for name in STATE_NAMES if name in states and states[name].size}
+
+
+def _violations(findings: Findings | None) -> pd.DataFrame:
+    rows = [astuple(violation) for violation in findings.violations] if findings else []
+    table = pd.DataFrame(rows, columns=[field.name for field in fields(Violation)])
+    return table.astype({"step": int, "value": float, "limit": float})
+
+
+def _moves(case: Case, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    """What the repair changed: for each device and carrier, the energy by which it rose and fell."""
+    rows = []
+    for device in case.devices:
+        on = f"{device.name}.on"
+        switched = int((abs(after[on] - before[on]) > 0.5).sum()) if on in after and on in before else 0
+        for carrier in device.spec.carriers:
+            change = (after[f"{device.name}.{carrier}"] - before[f"{device.name}.{carrier}"]).to_numpy()
+            if (
+                abs(change).max() > case.tolerances.power * abs(after[f"{device.name}.{carrier}"]).max() + 1e-6
+                or switched
+            ):
+                up, down = (np.maximum(sign * change, 0).sum() * case.step_h for sign in (1, -1))
+                rows.append((device.name, carrier, up, down, abs(change).max(), switched))
+    table = pd.DataFrame(rows, columns=["device", "carrier", "up", "down", "largest", "steps_switched"])
+    return table.sort_values("largest", ascending=False, kind="stable")
