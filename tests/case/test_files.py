@@ -8,6 +8,7 @@ import pytest
 from systems import case, demand, supply
 
 import netsim
+from netsim.case.reading.text import read_text
 
 CLEAN = "hour,wärme,price\n1,1234.5,-3\n2,0.25,4\n"
 
@@ -169,3 +170,14 @@ def test_a_mangled_file_gives_an_input_error_or_a_case(tmp_path):
 def test_a_case_built_in_code_takes_arrays_and_frames():
     system = case({"grid": supply(np.array([1, 2])), "load": demand("a")}, 2, profiles=pd.DataFrame({"a": [3, 4]}))
     assert netsim.schedule(system).cost == 11
+
+
+@pytest.mark.parametrize(
+    ("declared", "written_in"),
+    [(name, name) for name in ("windows-1251", "KOI8-R", "ISO-8859-5", "Shift_JIS", "GB2312", "EUC-KR")]
+    + [(name, "utf-8") for name in ("unicode_escape", "raw_unicode_escape", "charmap", "idna", "rot13")],
+)
+def test_xml_may_declare_a_code_page_and_no_other_codec(tmp_path, declared, written_in):
+    text = f'<?xml version="1.0" encoding="{declared}"?><a>Газ \\u0041</a>'
+    (tmp_path / "a.xml").write_bytes(text.encode(written_in))
+    assert read_text(tmp_path / "a.xml") == text

@@ -18,6 +18,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# The code pages among Python's codecs, by its own names for them. Others, such as unicode_escape, rewrite the text.
+_CODE_PAGE = re.compile(
+    r"ascii|(cp|ptcp|kz)\d+|(iso8859|iso2022|koi8|mac|euc)[-_].+|(shift_jis|gb|big5).*|tis-620|johab|hz|hp-roman8"
+)
 
 
 def read_bytes(path: Path, limit: int = TABLE_BYTES) -> bytes:
@@ -43,7 +47,8 @@ def _decoded(data: bytes, file: str) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if declared := re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data, re.IGNORECASE):
         with suppress(LookupError, UnicodeError):
-            return data.decode(declared[1].decode())
+            if _CODE_PAGE.fullmatch(code_page := codecs.lookup(declared[1].decode()).name):
+                return data.decode(code_page)
     for name, high_bytes in (("utf-16-le", data[1:2000:2]), ("utf-16-be", data[:2000:2])):
         if not encoding and high_bytes.count(0) > len(high_bytes) / 2:
             encoding = name
