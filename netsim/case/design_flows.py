@@ -7,8 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from netsim.devices import Converter, Demand, Storage
-from netsim.devices.base import largest
 from netsim.devices.device import Device
 from netsim.networks import Network
 from netsim.support.errors import Fault, InputError
@@ -17,7 +15,7 @@ from netsim.support.fields import Array
 
 def with_design_flows(network: Network, devices: Sequence[Device], mw: float) -> Network:
     """Each node draws what carries its peak load at the design temperatures. Sources share the sum by capacity."""
-    if network.physics != "heat_delay":
+    if not network.has_fixed_flows:
         return network
     carrier, water, place = network.carrier, network.settings, ("networks", network.carrier)
     if (network.in_service != network.in_service[0]).any():
@@ -47,8 +45,5 @@ def with_design_flows(network: Network, devices: Sequence[Device], mw: float) ->
 def _needs(device: Device, carrier: str) -> tuple[Array | float, float]:
     """The heat that a device may draw in each step, and the most that it can feed. Stores get no flow of their own."""
     spec = device.spec
-    if isinstance(spec, Demand):
-        return spec.load, 0.0
-    modes = spec.all_modes if isinstance(spec, Converter) else []
-    drawn = largest(*(mode.range.max / mode.outputs[mode.first] for mode in modes if mode.input == carrier))
-    return drawn, 0.0 if isinstance(spec, Storage) else float(spec.most_fed(carrier).max())
+    is_source = spec.load is None and spec.stored_carrier is None
+    return spec.design_draw(carrier), float(spec.most_fed(carrier).max()) if is_source else 0.0

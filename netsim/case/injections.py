@@ -10,9 +10,8 @@ import pandas as pd
 from scipy import sparse
 
 from netsim.case.model import Case
-from netsim.devices import Chp, Generator, Supply
-from netsim.devices.base import ELECTRICITY, HEAT
 from netsim.devices.device import Device
+from netsim.devices.records import Scheduled
 from netsim.optimization.algebra import Affine
 from netsim.support.fields import Array
 
@@ -53,17 +52,15 @@ class Injections:
         self.throughput: Array = abs(self._values).sum(axis=1) / 2
         self.peak = float(self.throughput.max()) or 1.0
 
-    def _column(self, device: Device, quantity: str, otherwise: Array | float) -> Array:
-        values = self.schedule.get(f"{device.name}.{quantity}", otherwise)
-        return np.broadcast_to(np.asarray(values, float), self.case.steps)
+    def _scheduled(self, device: Device) -> Scheduled:
+        return Scheduled(self.schedule, device.name, self.case.step_h)
 
     def _side_by_side(self, columns: list[Array]) -> Array:
         return np.array(columns, float).reshape(-1, self.case.steps).T
 
     @cached_property
     def reactive_load(self) -> Affine:
-        none = np.zeros(self.case.steps), np.zeros(self.case.steps)
-        draws = [getattr(device.spec, "reactive_draw", none) for device in self.devices]
+        draws = [device.spec.reactive_draw for device in self.devices]
         fixed, share = (self._side_by_side([draw[part] for draw in draws]) for part in (0, 1))
         return (fixed - share * self._powers).combine(self._to_nodes)
 
@@ -71,10 +68,10 @@ class Injections:
     def controllers(self) -> VoltageControllers:
         chosen = [number for number, device in enumerate(self.devices) if device.spec.reactive_range]
         devices = [self.devices[number] for number in chosen]
-        running = self._side_by_side([self._column(it, "on", it.spec.available) for it in devices]) > 0.5
+        running = self._side_by_side([self._scheduled(it).get("on", it.spec.available) for it in devices]) > 0.5
         low, high = np.array([it.spec.reactive_range for it in devices], float).reshape(-1, 2).T
-        fixed = np.array([getattr(it.spec, "voltage_pu", None) for it in devices], float)
-        given = self._side_by_side([self._column(it, "v_pu", np.nan) for it in devices])
+        fixed = np.array([it.spec.voltage_setpoint for it in devices], float)
+        given = self._side_by_side([self._scheduled(it).get("v_pu", np.nan) for it in devices])
         return VoltageControllers(
             names=[device.name for device in devices],
             bus=self._node[chosen],
@@ -82,21 +79,13 @@ class Injections:
             low=np.where(running, low, 0),
             high=np.where(running, high, 0),
             setpoint=np.where(running, np.where(np.isnan(fixed), given, fixed), np.nan),
-            reactive=self._side_by_side([self._column(it, "reactive", np.nan) for it in devices]),
+            reactive=self._side_by_side([self._scheduled(it).get("reactive", np.nan) for it in devices]),
         )
 
     @cached_property
     def room(self) -> Array:
         """How much more the running supplies, and on a power network the plants, could feed in."""
-        tops = []
-        for device, power in zip(self.devices, self._values.T, strict=True):
-            spec, top = device.spec, power
-            if isinstance(spec, Supply):
-                top = np.where(spec.available, spec.max * spec.efficiency, 0)
-            elif isinstance(spec, Generator | Chp) and self.carrier == ELECTRICITY:
-                top = spec.power_limits(self._column(device, HEAT, 0))[1] if isinstance(spec, Chp) else spec.max
-                top = top * self._column(device, "on", 1)
-            tops.append(top)
+        tops = [it.spec.balancing_limit(self.carrier, self._scheduled(it)) for it in self.devices]
         return np.clip(self._side_by_side(tops) - self._values, 0, 10 * self.peak) @ self._to_nodes
 
     def shares(self, islands: Array) -> Array:

@@ -9,15 +9,12 @@ import networkx as nx
 import numpy as np
 
 from netsim.case.model import Case
-from netsim.devices import Demand, Storage
 from netsim.devices.device import Device
-from netsim.networks import GasNetwork, HeatNetwork, PowerNetwork
 from netsim.support.errors import Fault
-from netsim.support.fields import Array
 
 
 def input_warnings(case: Case) -> list[Fault]:
-    found = (*_islands(case), *_hubs(case), *_stores(case), *_networks(case))
+    found = (*_islands(case), *_hubs(case), *_devices(case), *_networks(case))
     return list(dict.fromkeys(map(case.source.locate, found)))
 
 
@@ -34,8 +31,8 @@ def _islands(case: Case) -> Iterator[Fault]:
         if len(devices) == 1:
             yield Fault(f"nothing else reaches {place}", first.keys)
             continue
-        loads = [device for device in devices if isinstance(device.spec, Demand)]
-        load = sum((_firm_load(it.spec) for it in devices if isinstance(it.spec, Demand)), np.zeros(case.steps))
+        loads = {device: firm for device in devices if (firm := device.spec.firm_load) is not None}
+        load = sum(loads.values(), np.zeros(case.steps))
         most = sum((device.spec.most_fed(carrier) for device in devices if device not in loads), np.zeros(case.steps))
         if (load > most * (1 + 1e-9)).any():
             step = int((load - most).argmax())
@@ -43,12 +40,7 @@ def _islands(case: Case) -> Iterator[Fault]:
             message = (
                 f"the {carrier} load of {load[step]:g} {unit} in step {step + 1} is above all supply that reaches it"
             )
-            yield Fault(f"{message}, {most[step]:g} {unit}{advice}", loads[0].keys)
-
-
-def _firm_load(spec: Demand) -> Array:
-    movable = (spec.shift.down if spec.shift else 0) + (spec.transfer.fraction if spec.transfer else 0)
-    return spec.load * (1 - movable)
+            yield Fault(f"{message}, {most[step]:g} {unit}{advice}", next(iter(loads)).keys)
 
 
 def _hubs(case: Case) -> Iterator[Fault]:
@@ -61,31 +53,14 @@ def _hubs(case: Case) -> Iterator[Fault]:
                 yield Fault("has no `at`, so it is joined to no network", ("hubs", name))
 
 
-def _stores(case: Case) -> Iterator[Fault]:
-    for device in case.devices:
-        spec = device.spec
-        if (
-            isinstance(spec, Storage)
-            and len(spec.carriers) == 1
-            and (spec.charge.efficiency * spec.discharge.efficiency > 1).any()
-        ):
-            yield Fault("gives back more than it takes, and so creates energy", device.keys)
+def _devices(case: Case) -> Iterator[Fault]:
+    return (Fault(message, device.keys) for device in case.devices for message in device.spec.input_warnings())
 
 
 def _networks(case: Case) -> Iterator[Fault]:
     for carrier, network in case.networks.items():
-        place = ("networks", carrier)
-        if isinstance(network, GasNetwork) and network.nodes["p_max_bar"].min() < 1.01:
-            yield Fault("a p_max_bar is below the atmosphere's; pressures are absolute, not gauge", place)
-        limit = {PowerNetwork: "rating_mva", HeatNetwork: "max_flow_kg_s"}.get(type(network))
-        if limit and len(network.branches) and np.isinf(network.branches[limit]).all():
-            yield Fault(f"no branch has a {limit}, so none can be overloaded", place)
-        if not isinstance(network, PowerNetwork):
-            continue
-        ratings = abs(network.incidence).T @ network.branches["rating_mva"].to_numpy()
+        yield from (Fault(message, ("networks", carrier)) for message in network.input_warnings())
         for device in case.devices:
-            if isinstance(device.spec, Demand) and case.on_network(carrier, node := device.nodes.get(carrier, "")):
-                rating, peak = ratings[network.nodes.index.get_loc(node)], device.spec.size * case.units.mw
-                if 0 < 20 * rating < peak:
-                    message = f"draws {peak:g} MW at a bus whose lines carry {rating:g} MVA; is kW given as MW?"
-                    yield Fault(message, device.keys)
+            if case.on_network(carrier, node := device.nodes.get(carrier, "")) and device.spec.load is not None:
+                peak_mw = device.spec.size * case.units.mw
+                yield from (Fault(message, device.keys) for message in network.load_warnings(node, peak_mw))

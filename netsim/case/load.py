@@ -18,7 +18,6 @@ from netsim.case.reading.source import Source, from_mapping, read_source
 from netsim.case.reading.validation import validated
 from netsim.case.schema import FORMAT, CaseKeys
 from netsim.case.time import Time
-from netsim.devices import Supply
 from netsim.networks import Network
 from netsim.support.errors import Fault, InputError, suggest
 from netsim.support.fields import Horizon
@@ -120,7 +119,7 @@ def _check_references(case: Case) -> None:
         raise InputError(Fault("the case has no devices", ("devices",)))
     if case.uncertainty and (robust := case.uncertainty.robust):
         named = case.named(robust.supply)
-        if not named or not all(isinstance(device.spec, Supply) for device in named):
-            supplies = {device.group for device in case.devices if isinstance(device.spec, Supply)}
+        if not named or not all(device.spec.purchase for device in named):
+            supplies = {device.group for device in case.devices if device.spec.purchase}
             message = f"'{robust.supply}' is no supply{suggest(robust.supply, sorted(supplies))}"
             raise InputError(Fault(message, ("uncertainty", "robust", "supply")))

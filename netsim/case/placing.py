@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from netsim.case.model import SYSTEM_NODE
 from netsim.case.reading.tables import Table
 from netsim.case.reading.validation import validated
 from netsim.case.schema import CaseKeys, Hub
-from netsim.devices import DEVICE_TYPES, Demand, DeviceSpec
+from netsim.devices import DEVICE_TYPES, DeviceSpec
 from netsim.devices.device import Device
 from netsim.devices.spill import Spill
 from netsim.networks import Network
@@ -79,11 +80,14 @@ class Placer:
             return
         group = f"{hub_name}.{name}" if hub else name
         if hub and hub_name:
-            if spec.at is not None or (isinstance(spec, Demand) and spec.spread):
+            if spec.at is not None or spec.placed_by != "at":
                 raise InputError(Fault("a hub's device is placed by the hub's `at`", place))
             parts = [(group, spec, {carrier: self._hub_node(hub_name, hub, carrier) for carrier in spec.carriers})]
-        elif isinstance(spec, Demand) and spec.spread:
-            parts = list(self._spread(name, spec, (*place, "spread")))
+        elif spec.placed_by != "at":
+            parts = [
+                (f"{name}@{it.name}", it.spec, {c: self._node(c, at, (*place, it.key)) for c, at in it.nodes.items()})
+                for it in spec.parts(partial(self._shares, (*place, spec.placed_by)))
+            ]
         else:
             parts = [(group, spec, self._nodes(spec, (*place, "at")))]
         self.room -= len(parts) * spec.count
@@ -119,20 +123,17 @@ class Placer:
             raise InputError(Fault(message, ("hubs", name)))
         return name
 
-    def _spread(self, name: str, spec: Demand, place: KeyPath) -> Iterator[tuple[str, DeviceSpec, dict[str, str]]]:
-        if spec.carrier in self.unreadable:
-            return
-        if spec.carrier not in self.networks:
-            raise InputError(Fault(f"there is no {spec.carrier} network to spread the load over", place))
-        nodes = self.networks[spec.carrier].nodes
-        if (column := Table(nodes, "").find(spec.spread or "")) is None:
-            message = f"'{spec.spread}' is no column of the node table{suggest(spec.spread, nodes.columns)}"
-            raise InputError(Fault(message, place))
+    def _shares(self, place: KeyPath, carrier: str, name: str) -> dict[str, float]:
+        if carrier in self.unreadable:
+            return {}
+        if carrier not in self.networks:
+            raise InputError(Fault(f"there is no {carrier} network to spread the load over", place))
+        nodes = self.networks[carrier].nodes
+        if (column := Table(nodes, "").find(name)) is None:
+            raise InputError(Fault(f"'{name}' is no column of the node table{suggest(name, nodes.columns)}", place))
         shares = pd.to_numeric(nodes[column].replace("", "0").fillna(0), errors="coerce")
         for node in shares.index[~np.isfinite(shares) | (shares < 0)]:
             raise InputError(Fault(f"the share of node '{node}' must be a number, 0 or more", place))
         if not shares.any():
             raise InputError(Fault("every share is 0", place))
-        for node, share in (shares[shares > 0] / shares.sum()).items():
-            at = {spec.carrier: self._node(spec.carrier, str(node), place)}
-            yield f"{name}@{node}", spec.but(scale=spec.scale * share), at
+        return {str(node): share for node, share in (shares[shares > 0] / shares.sum()).items()}

@@ -1,16 +1,23 @@
-"""What all device types share."""
+"""What all device types share, and all that the rest of netsim may ask of a device.
+
+A new type gives `carriers`, `size` and `build`, and overrides the answers that differ from the neutral ones here.
+"""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
+from netsim.devices.records import NodeShares, Part, Purchase, Scheduled, Shortage, Uncertain
 from netsim.support.fields import Array, Name, Positive, Spec, Switches, default, require_order
 
 if TYPE_CHECKING:
     from netsim.devices.block import DeviceBlock
+    from netsim.devices.commitment import Commitment, Range
+    from netsim.devices.layers import Layers
 
 ELECTRICITY = "electricity"
 HEAT = "heat"
@@ -70,6 +77,13 @@ class DeviceSpec(Spec):
     available: Switches = default(1)
     """0 in the steps in which the device exchanges nothing."""
 
+    converts: ClassVar[bool] = False
+    """Whether what it feeds is made from what it draws in the same step."""
+    can_fail: ClassVar[bool] = True
+    """Whether an outage can take it out."""
+
+    # What it is, and where.
+
     @property
     def carriers(self) -> tuple[str, ...]:
         """The carriers that the device exchanges with its nodes."""
@@ -81,17 +95,130 @@ class DeviceSpec(Spec):
         raise NotImplementedError
 
     @property
-    def reactive_range(self) -> tuple[float, float] | None:
-        """The reactive power with which the device holds its bus's voltage while it runs. None: it does not."""
+    def noun(self) -> str:
+        """What charts call one of these."""
+        return self.type
+
+    @property
+    def placed_by(self) -> str:
+        """The key that says where it stands. With any other than `at`, it stands where its `parts` do."""
+        return "at"
+
+    def parts(self, shares: NodeShares) -> list[Part]:
+        """For a device at several nodes of one carrier: a part for each, in the order in which they are built."""
+        raise NotImplementedError
+
+    def build(self, block: DeviceBlock) -> None:
+        """Add the device's variables, rules, costs and schedule columns to the MILP."""
+        raise NotImplementedError
+
+    def input_warnings(self) -> Iterator[str]:
+        """Likely slips in fields that are valid."""
+        yield from ()
+
+    # What it has. None: no such thing.
+
+    @property
+    def load(self) -> Array | None:
+        """What it asks for of its one carrier. What it does not get is its column `shed`, if it has one."""
         return None
+
+    @property
+    def firm_load(self) -> Array | None:
+        """The part of `load` that cannot be moved to another step."""
+        return self.load
+
+    @property
+    def potential(self) -> Array | None:
+        """What it offers of its one carrier. What is not taken is its column `curtailed`."""
+        return None
+
+    @property
+    def purchase(self) -> Purchase | None:
+        return None
+
+    @property
+    def stored_carrier(self) -> str | None:
+        """What it holds, of which its column `level` is the state of charge."""
+        return None
+
+    @property
+    def commitment_rules(self) -> Commitment | None:
+        """The rules by which its column `on` is chosen."""
+        return None
+
+    @property
+    def power_range(self) -> Range | None:
+        """For a power plant: the limits of its electricity, reserve included, while it is on."""
+        return None
+
+    # What it means to a network.
 
     def most_fed(self, carrier: str) -> Array:
         """The most of one of its carriers that the device could feed in each step, available or not."""
         return np.zeros(len(self.available))
 
-    def build(self, block: DeviceBlock) -> None:
-        """Add the device's variables, rules, costs and schedule columns to the MILP."""
-        raise NotImplementedError
+    def balancing_limit(self, carrier: str, scheduled: Scheduled) -> Array:
+        """The most that it would feed to make up a network's losses, with the rest of its schedule as it is."""
+        return scheduled[carrier]
+
+    def design_draw(self, carrier: str) -> Array | float:
+        """The draw for which a network with fixed flows is laid out."""
+        return 0.0 if (load := self.load) is None else load
+
+    @property
+    def reactive_draw(self) -> tuple[Array, Array]:
+        """(a, b) such that the reactive power drawn is a + b·(the active power drawn)."""
+        return np.zeros(len(self.available)), np.zeros(len(self.available))
+
+    @property
+    def reactive_range(self) -> tuple[float, float] | None:
+        """The reactive power with which the device holds its bus's voltage while it runs. None: it does not."""
+        return None
+
+    @property
+    def voltage_setpoint(self) -> float | None:
+        """In pu. None: it is free."""
+        return None
+
+    # Scenarios, and the windows of a rolling horizon.
+
+    @property
+    def uncertain(self) -> Uncertain | None:
+        return None
+
+    def with_uncertain(self, value: Array) -> Self:
+        """The device in a scenario in which `uncertain` turns out so."""
+        assert self.uncertain
+        return self.but(**{self.uncertain.key: value})
+
+    def ending_early(self, whole: Self, progress: float) -> Self:
+        """The device in a window that ends when the fraction `progress` of the horizon of `whole` is over."""
+        return self
+
+    def after(self, past: Scheduled, unlimited: float) -> Self:
+        """The device, already cut to the steps that follow `past`, in the state in which those leave it.
+
+        `unlimited` is a power that may stand for no limit.
+        """
+        return self
+
+    # Explanations.
+
+    def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
+        """Why it does not give way to a renewable."""
+        return {}
+
+    def why_no_more(self, shortage: Shortage) -> str:
+        """Why it feeds no more although it is available and on, as the words after its name. '' if it could."""
+        if self._is_at_max(shortage):
+            return f"is at its max of {shortage.amount(self.most_fed(shortage.carrier)[shortage.step])}"
+        if shortage.binds("ramp_up") or shortage.binds("_max"):
+            return f"cannot ramp above {shortage.amount(shortage.value(shortage.carrier))}"
+        return ""
+
+    def _is_at_max(self, shortage: Shortage) -> bool:
+        return shortage.value(shortage.carrier) >= self.most_fed(shortage.carrier)[shortage.step] * (1 - 1e-6)
 
 
 class Source(DeviceSpec):
@@ -102,11 +229,18 @@ class Source(DeviceSpec):
     voltage_pu: Positive | None = None
     """A fixed voltage setpoint. Absent: netsim chooses one for each step."""
 
+    holds_voltage: ClassVar[bool] = False
+    """Whether it is a voltage controller even without `reactive` or `voltage_pu`."""
+
+    @property
+    def voltage_setpoint(self) -> float | None:
+        return self.voltage_pu
+
     @property
     def reactive_range(self) -> tuple[float, float] | None:
         if self.reactive:
             return self.reactive.limits
-        return (-np.inf, np.inf) if self.voltage_pu or self.type in ("supply", "generator", "chp") else None
+        return (-np.inf, np.inf) if self.voltage_pu or self.holds_voltage else None
 
 
 def largest(*series: Array | float | None) -> float:

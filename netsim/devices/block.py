@@ -25,18 +25,14 @@ class DeviceBlock(Block):
         self.emissions: list[Array] = []
         self.columns: dict[str, Array] = {}
         self._with_reserve = with_reserve
-        self._earlier_blocks = earlier_blocks
+        self.earlier_blocks = earlier_blocks
+        """Those built before this one, for a device that is tied to others or has several parts."""
 
     def feed(self, carrier: str, power: Array) -> None:
         self.fed[carrier] = self.fed[carrier] + power
 
     def draw(self, carrier: str, power: Array | float) -> None:
         self.drawn[carrier] = self.drawn[carrier] + power
-
-    def fed_by_hub(self, carrier: str) -> Array:
-        """What the other devices of this device's hub feed in."""
-        others = [block.fed[carrier] for block in self._earlier_blocks if block.device.hub == self.device.hub]
-        return sum(others, np.zeros(self.steps))
 
     def cost(self, money: Array) -> None:
         self.costs.append(money)

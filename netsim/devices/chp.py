@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from netsim.devices.base import ELECTRICITY, HEAT, largest
 from netsim.devices.commitment import Range
 from netsim.devices.generator import Plant
+from netsim.devices.records import Scheduled, Shortage
 from netsim.support.fields import Array, NonNegative, Spec
 
 if TYPE_CHECKING:
@@ -72,6 +73,10 @@ class Chp(Plant):
     def size(self) -> float:
         return largest(self.corners.ravel())
 
+    @property
+    def _plain_noun(self) -> str:
+        return "CHP unit"
+
     def most_fed(self, carrier: str) -> Array:
         return super().most_fed(carrier) + (
             self.corners[:, self.products.index(carrier)].max() if carrier in self.products else 0
@@ -90,6 +95,18 @@ class Chp(Plant):
             _keep_inside(block, "reserve_region", pieces, chosen, power + reserve, heat)
         block.feed(HEAT, heat)
         self._build_curves(block, status, power, self.corners, heat)
+
+    def why_no_more(self, shortage: Shortage) -> str:
+        return super().why_no_more(shortage) or ("is at the edge of its region" if shortage.binds("region_0") else "")
+
+    def _most_power(self, scheduled: Scheduled) -> Array:
+        return self.power_limits(scheduled.get(HEAT))[1]
+
+    def _heat_duty(self, scheduled: Scheduled) -> Array:
+        """The least power at which the region allows each step's heat. Zero where less heat would not lower it."""
+        corners, heat = self.corners, scheduled[HEAT]
+        lowest = corners[corners[:, 0] == corners[:, 0].min()]
+        return np.where(heat > lowest[:, 1].max(), np.fmin(self.power_limits(heat)[0], scheduled[ELECTRICITY]), 0)
 
 
 def _keep_inside(

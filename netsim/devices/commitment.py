@@ -86,6 +86,22 @@ class Commitment(Spec):
         reached = [entry for entry in self.startup_cost if entry.after_off_h <= off_h + 1e-9]
         return (reached or self.startup_cost[:1])[-1].cost
 
+    @classmethod
+    def always_on(cls, steps: int) -> Self:
+        """Rules that leave a unit as it is without any. Only rules can hold the initial output that ramps need."""
+        return cls.model_construct(must_run=np.ones(steps), startup_cost=[StartupCost(after_off_h=0, cost=0)])
+
+    def after(self, on: Array, output: float, step_h: float) -> Self:
+        """The rules for what follows some steps with this status, of which the last had this output."""
+        changes = np.flatnonzero(on != on[-1])
+        hours: float | None = (len(on) - (changes[-1] + 1 if changes.size else 0)) * step_h
+        if hours and not changes.size and on[-1] == self.initially_on:
+            earlier_h = self.initially_on_h if on[-1] else self.initially_off_h
+            hours = None if earlier_h is None else hours + earlier_h
+        if on[-1]:
+            return self.but(initially_on_h=hours, initially_off_h=None, initial_output=output)
+        return self.but(initially_on_h=None, initially_off_h=hours, initial_output=None)
+
 
 @dataclass(frozen=True)
 class Status:
@@ -106,6 +122,10 @@ class Range:
     max: Array
     ramp_up: float | None
     ramp_down: float | None
+
+    @property
+    def has_ramps(self) -> bool:
+        return self.ramp_up is not None or self.ramp_down is not None
 
 
 def whole_steps(hours: float, step_h: float) -> int:
@@ -132,8 +152,8 @@ def commit(block: DeviceBlock, rules: Commitment | None, available: Array) -> St
         most[: whole_steps(rules.min_down_h - rules.initially_off_h, step_h)] = 0
     on = block.variable("on", np.minimum(least, most), most, integer=True, first_stage=True)
     # The rows below make these whole wherever `on` is, and the solver is quicker if it need not branch on them.
-    start = block.variable("start", 0, most)
-    stop = block.variable("stop", 0, 1)
+    start = block.variable("start", 0, most, implied_integer=True)
+    stop = block.variable("stop", 0, 1, implied_integer=True)
     was_on = float(rules.initially_on)
     block.equal("status", on - earlier(on, was_on), start - stop)
     up, down = (max(whole_steps(hours, step_h), 1) for hours in (rules.min_up_h, rules.min_down_h))

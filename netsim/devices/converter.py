@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from netsim.devices.base import Carrier, Source, earlier, largest
+from netsim.devices.base import HEAT, Carrier, Source, earlier, largest
 from netsim.devices.commitment import Commitment, Range, Status, commit, output, transition_fuel
 from netsim.devices.curves import Cost
+from netsim.devices.layers import Layers, unit_layers
+from netsim.devices.records import Scheduled, Shortage
 from netsim.support.errors import suggest
 from netsim.support.fields import Amounts, Array, Limits, Name, NonNegative, Ratios, Spec, require_order
 
@@ -71,6 +73,8 @@ class Converter(Conversion, Source):
     commitment: Commitment | None = None
     """Lets the unit start and stop. Absent: it is always on."""
 
+    converts: ClassVar[bool] = True
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         modes, rules = self.all_modes, self.commitment
@@ -100,6 +104,10 @@ class Converter(Conversion, Source):
     def size(self) -> float:
         return largest(*(limit for mode in self.all_modes for limit in (mode.range.min, mode.range.max)))
 
+    @property
+    def commitment_rules(self) -> Commitment | None:
+        return self.commitment
+
     def was_in(self, mode: Mode) -> bool | None:
         """Whether the unit ran in this mode ahead of the first step. None: it was on, in whichever it begins with."""
         rules, modes = self.commitment, self.all_modes
@@ -120,6 +128,9 @@ class Converter(Conversion, Source):
             it.range.max * it.outputs[carrier] / it.outputs[it.first] for it in self.all_modes if carrier in it.outputs
         ]
         return np.max([super().most_fed(carrier), *tops], axis=0)
+
+    def design_draw(self, carrier: str) -> float:
+        return largest(*(mode.range.max / mode.outputs[mode.first] for mode in self.all_modes if mode.input == carrier))
 
     def build(self, block: DeviceBlock) -> None:
         modes, unit = self.all_modes, commit(block, self.commitment, self.available)
@@ -149,3 +160,35 @@ class Converter(Conversion, Source):
         block.at_most(f"left_{mode.name}", stop, 1 - on)
         block.column(f"on_{mode.name}", on)
         return Status(on, start, stop)
+
+    def _on(self, mode: Mode, scheduled: Scheduled) -> Array:
+        return scheduled[f"on_{mode.name}" if len(self.modes or ()) > 1 else "on"]
+
+    def after(self, past: Scheduled, unlimited: float) -> Self:
+        spec, modes = self, self.all_modes
+        if self.commitment is None and not any(mode.range.has_ramps for mode in modes):
+            return self
+        if self.commitment is None and np.isinf(modes[0].range.max).any():
+            # A unit with commitment needs a max.
+            most = np.nan_to_num(modes[0].range.max, posinf=unlimited)
+            spec = self.but(max=most, modes={name: it.but(max=most) for name, it in (self.modes or {}).items()})
+        last = max(modes, key=lambda mode: self._on(mode, past)[-1])
+        rules = self.commitment or Commitment.always_on(len(self.available))
+        rules = rules.after(past["on"] > 0.5, float(past[last.first][-1]), past.step_h)
+        return spec.but(commitment=rules.but(initial_mode=last.name or None))
+
+    def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
+        total: Layers = {}
+        for mode in (mode for mode in self.all_modes if carrier in mode.outputs):
+            on = self._on(mode, scheduled)
+            first = on * scheduled[mode.first]
+            duty = first * (carrier != HEAT and HEAT in mode.outputs)
+            for cause, layer in unit_layers(first, duty, on, mode.range, self.commitment, scheduled.step_h).items():
+                total[cause] = total.get(cause, 0) + layer * mode.outputs[carrier] / mode.outputs[mode.first]
+        return total
+
+    def why_no_more(self, shortage: Shortage) -> str:
+        for mode in (mode for mode in self.all_modes if shortage.carrier not in mode.outputs):
+            if self._on(mode, shortage.scheduled)[shortage.step] > 0.5 and not self._is_at_max(shortage):
+                return f"is in its {mode.name} mode"
+        return super().why_no_more(shortage)

@@ -9,6 +9,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from netsim.devices.base import Carrier, DeviceSpec, largest
+from netsim.devices.layers import FREE, Layers
+from netsim.devices.records import NodeShares, Part, Scheduled, Uncertain
 from netsim.support.fields import Amounts, Array, Fractions, Name, Positive, Series, Spec, default
 
 if TYPE_CHECKING:
@@ -69,6 +71,10 @@ class Demand(DeviceSpec):
     transfer: Transfer | None = None
     """Lets load be put off by a fixed time."""
 
+    # What earlier windows of a rolling horizon leave: the sum of their `shifted`, and the load that they put off.
+    _shifted_before: float = 0.0
+    _transfers_due: tuple[float, ...] = ()
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.reactive is not None and self.power_factor != 1:
@@ -86,12 +92,30 @@ class Demand(DeviceSpec):
         return largest(self.load)
 
     @property
+    def placed_by(self) -> str:
+        return "spread" if self.spread else "at"
+
+    def parts(self, shares: NodeShares) -> list[Part]:
+        return [
+            Part(node, self.but(scale=self.scale * share), {self.carrier: node}, "spread")
+            for node, share in shares(self.carrier, self.spread or "").items()
+        ]
+
+    @property
     def load(self) -> Array:
         return self.profile * self.scale * self.available
 
     @property
+    def firm_load(self) -> Array:
+        movable = (self.shift.down if self.shift else 0) + (self.transfer.fraction if self.transfer else 0)
+        return self.load * (1 - movable)
+
+    @property
+    def uncertain(self) -> Uncertain:
+        return Uncertain("profile", "power", self.profile, scale=self.scale)
+
+    @property
     def reactive_draw(self) -> tuple[Array, Array]:
-        """(a, b) such that the reactive power drawn is a + b·served."""
         if self.reactive is None:
             return np.zeros_like(self.load), np.full_like(self.load, math.tan(math.acos(self.power_factor)))
         reactive, active = self.reactive * self.scale * self.available, self.load != 0
@@ -106,7 +130,7 @@ class Demand(DeviceSpec):
         if self.shift:
             up = block.variable("up", 0, self.shift.up * flexible)
             down = block.variable("down", 0, self.shift.down * flexible)
-            block.equal("shift_balance", block.total(up - down), -block.device.shifted_before)
+            block.equal("shift_balance", block.total(up - down), -self._shifted_before)
             block.cost(self.shift.cost * block.step_h * (up + down))
             block.column("shifted", up - down)
             served, most = served + up - down, most + self.shift.up * flexible
@@ -116,7 +140,7 @@ class Demand(DeviceSpec):
             moved = block.variable("moved", 0, limit)
             block.cost(self.transfer.cost * block.step_h * moved)
             block.column("transferred", moved)
-            due = np.pad(block.device.transfers_due, (0, block.steps))[: block.steps]
+            due = np.pad(np.array(self._transfers_due), (0, block.steps))[: block.steps]
             served = served - moved + self.transfer.arrivals(moved, block.step_h)[: block.steps] + due
             most = most + self.transfer.arrivals(limit, block.step_h)[: block.steps] + due
         if self.shed_cost is not None:
@@ -128,3 +152,17 @@ class Demand(DeviceSpec):
             block.at_most("served", np.minimum(self.load, 0), served)
             block.at_most("unavailable", served, 0, where=self.available == 0)
         block.draw(self.carrier, served)
+
+    def after(self, past: Scheduled, unlimited: float) -> Self:
+        carried = self.but()
+        if self.shift:
+            carried._shifted_before += past["shifted"].sum()
+        if self.transfer:
+            moved = past["transferred"]
+            due = self.transfer.arrivals(np.pad(moved, (0, int(self.transfer.delay_h / past.step_h))), past.step_h)
+            due[: len(self._transfers_due)] += self._transfers_due
+            carried._transfers_due = tuple(np.trim_zeros(due[len(moved) :], "b"))
+        return carried
+
+    def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
+        return {FREE: scheduled.get("shed")}

@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-
-import numpy as np
+from dataclasses import dataclass
 
 from netsim.devices.base import DeviceSpec
-from netsim.support.fields import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,10 +18,6 @@ class Device:
     nodes: Mapping[str, str]
     """Carrier → node, for each of `spec.carriers`."""
     hub: str | None = None
-    shifted_before: float = 0.0
-    """For a demand in a later window of a longer horizon: the sum of its `shifted` so far."""
-    transfers_due: Array = field(default_factory=lambda: np.zeros(0))
-    """Likewise: load put off in earlier windows, from the first step on."""
 
     @property
     def keys(self) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -11,6 +11,8 @@ from pydantic import model_validator
 from netsim.devices.base import ELECTRICITY, Source, largest
 from netsim.devices.commitment import Commitment, Range, Status, band, commit, output, switching_limits, transition_fuel
 from netsim.devices.curves import Cost, Fuel
+from netsim.devices.layers import FREE, Layers, unit_layers
+from netsim.devices.records import Scheduled
 from netsim.support.fields import Array, NonNegative, Series, default, require_order
 
 if TYPE_CHECKING:
@@ -35,6 +37,9 @@ class Plant(Source):
     holds_reserve: bool = True
     """Whether spare capacity counts towards the case's `reserve`."""
 
+    converts: ClassVar[bool] = True
+    holds_voltage: ClassVar[bool] = True
+
     @property
     def power_range(self) -> Range:
         raise NotImplementedError
@@ -46,6 +51,44 @@ class Plant(Source):
     @property
     def carriers(self) -> tuple[str, ...]:
         return (*self.products, self.fuel.carrier) if self.fuel else self.products
+
+    @property
+    def noun(self) -> str:
+        return f"{self.fuel.carrier} {self._plain_noun}" if self.fuel else self._plain_noun
+
+    @property
+    def _plain_noun(self) -> str:
+        return self.type
+
+    @property
+    def commitment_rules(self) -> Commitment | None:
+        return self.commitment
+
+    def balancing_limit(self, carrier: str, scheduled: Scheduled) -> Array:
+        if carrier != ELECTRICITY:
+            return super().balancing_limit(carrier, scheduled)
+        return self._most_power(scheduled) * scheduled.get("on", 1)
+
+    def after(self, past: Scheduled, unlimited: float) -> Self:
+        if self.commitment is None and not self.power_range.has_ramps:
+            return self
+        rules = self.commitment or Commitment.always_on(len(self.available))
+        return self.but(commitment=rules.after(past["on"] > 0.5, float(past[ELECTRICITY][-1]), past.step_h))
+
+    def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
+        power = scheduled[carrier]
+        if carrier != ELECTRICITY:
+            return {FREE: power} if carrier in self.products else {}
+        duty = self._heat_duty(scheduled)
+        return unit_layers(power, duty, scheduled["on"], self.power_range, self.commitment, scheduled.step_h)
+
+    def _most_power(self, scheduled: Scheduled) -> Array:
+        """While on, with any other product as scheduled."""
+        return self.power_range.max
+
+    def _heat_duty(self, scheduled: Scheduled) -> Array:
+        """The power that the scheduled heat needs."""
+        return np.zeros(len(self.available))
 
     def _check_fit(self, least: float, most: float) -> None:
         for name, curve in (("cost", self.cost), ("fuel", self.fuel)):

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from pydantic import InstanceOf
 
 from netsim.devices.base import DeviceSpec, largest
 from netsim.support.fields import Array
@@ -16,9 +17,9 @@ if TYPE_CHECKING:
 class Given(DeviceSpec):
     """No type of a case file. It keeps the reactive behaviour of the device that it stands for."""
 
-    powers: dict[str, Any]
+    powers: dict[str, InstanceOf[np.ndarray]]
     """Carrier → power into the node in each step."""
-    reactive_load: Any
+    reactive_load: InstanceOf[np.ndarray]
     voltage_range: tuple[float, float] | None
     voltage_pu: float | None
 
@@ -33,6 +34,10 @@ class Given(DeviceSpec):
     @property
     def reactive_range(self) -> tuple[float, float] | None:
         return self.voltage_range
+
+    @property
+    def voltage_setpoint(self) -> float | None:
+        return self.voltage_pu
 
     @property
     def reactive_draw(self) -> tuple[Array, Array]:

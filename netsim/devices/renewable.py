@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from netsim.devices.base import Carrier, Source, largest
+from netsim.devices.records import Shortage, Uncertain
 from netsim.support.fields import Amounts, Array, Ratios, Series, default, require_order
 
 if TYPE_CHECKING:
@@ -51,6 +52,13 @@ class Renewable(Source):
     def potential(self) -> Array:
         return self.profile * self.scale * self.efficiency * self.available
 
+    @property
+    def uncertain(self) -> Uncertain:
+        return Uncertain("profile", "power", self.profile, low=0, scale=self.scale)
+
+    def with_uncertain(self, value: Array) -> Self:
+        return self.but(profile=value, min=np.minimum(self.min, value * self.scale))
+
     def most_fed(self, carrier: str) -> Array:
         return self.profile * self.scale * self.efficiency
 
@@ -59,3 +67,6 @@ class Renewable(Source):
         block.feed(self.carrier, self.potential - curtailed)
         block.cost(self.curtailment_cost * block.step_h * curtailed)
         block.column("curtailed", curtailed)
+
+    def why_no_more(self, shortage: Shortage) -> str:
+        return f"has only {shortage.amount(self.potential[shortage.step])}" if self._is_at_max(shortage) else ""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -17,6 +17,8 @@ class Spill(DeviceSpec):
 
     spilled: tuple[str, ...]
 
+    can_fail: ClassVar[bool] = False
+
     @property
     def carriers(self) -> tuple[str, ...]:
         return self.spilled
@@ -29,5 +31,6 @@ class Spill(DeviceSpec):
         for carrier in self.spilled:
             spilled = block.variable(f"spilled_{carrier}", 0, np.inf)
             if block.device.nodes[carrier] != block.device.hub:
-                block.at_most(f"own_{carrier}", spilled, block.fed_by_hub(carrier))
+                fed = [other.fed[carrier] for other in block.earlier_blocks if other.device.hub == block.device.hub]
+                block.at_most(f"own_{carrier}", spilled, sum(fed, np.zeros(block.steps)))
             block.draw(carrier, spilled)

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from netsim.devices.base import Carrier, Source, earlier, largest
+from netsim.devices.layers import Layers
+from netsim.devices.records import Scheduled, Shortage, Uncertain
 from netsim.support.fields import Amounts, Array, Limits, NonNegative, Ratios, Series, Spec, default, require_order
 
 if TYPE_CHECKING:
@@ -104,6 +107,18 @@ class Storage(Source):
     def size(self) -> float:
         return largest(self.charge.max, self.discharge.max) or largest(self.energy.max)
 
+    @property
+    def noun(self) -> str:
+        return "store"
+
+    @property
+    def stored_carrier(self) -> str:
+        return self.carrier
+
+    def input_warnings(self) -> Iterator[str]:
+        if len(self.carriers) == 1 and (self.charge.efficiency * self.discharge.efficiency > 1).any():
+            yield "gives back more than it takes, and so creates energy"
+
     def most_fed(self, carrier: str) -> Array:
         return self.discharge.max if carrier == self.discharge_carrier else super().most_fed(carrier)
 
@@ -133,6 +148,40 @@ class Storage(Source):
         block.feed(self.discharge_carrier, discharge)
         block.cost(block.step_h * (self.charge.cost * charge + self.discharge.cost * discharge))
         block.column("level", level)
+
+    @property
+    def uncertain(self) -> Uncertain:
+        """The initial level. Without a `final` one the store ends where it began, so that must fit there too."""
+        energy = self.energy
+        steps = [0] if energy.final is not None else [0, -1]
+        low, high = float(energy.min[steps].max()), float(energy.max[steps].min())
+        return Uncertain("energy", "level", np.array([energy.start]), low, high)
+
+    def with_uncertain(self, value: Array) -> Self:
+        return self.but(energy=self.energy.but(initial=float(value[0])))
+
+    def ending_early(self, whole: Self, progress: float) -> Self:
+        """It ends on the straight line from its initial to its final level, so that no window drains it."""
+        on_line = whole.energy.start + progress * (whole.energy.end - whole.energy.start)
+        return self.but(energy=self.energy.but(final=float(np.clip(on_line, self.energy.min[-1], self.energy.max[-1]))))
+
+    def after(self, past: Scheduled, unlimited: float) -> Self:
+        return self.but(energy=self.energy.but(initial=float(past["level"][-1]), final=self.energy.end))
+
+    def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
+        if carrier != self.charge_carrier:
+            return {}
+        # A store is full in this sense if it cannot take more now without overflowing later.
+        full = scheduled["level"] >= self.energy.max * (1 - 1e-6)
+        full_later = np.maximum.accumulate(full[::-1])[::-1] & (self.available > 0)
+        return {"full_store": np.where(full_later, self.charge.max + scheduled[carrier], 0)}
+
+    def why_no_more(self, shortage: Shortage) -> str:
+        if shortage.value("level") <= self.energy.min[shortage.step] + 1e-6:
+            return "is empty"
+        if self._is_at_max(shortage):
+            return super().why_no_more(shortage)
+        return "is charging" if shortage.value(self.charge_carrier) < -1e-6 else "needs its energy for other steps"
 
 
 def _switch(block: DeviceBlock, name: str, power: Array, least: Array, most: Array) -> Array:

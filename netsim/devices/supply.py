@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from netsim.devices.base import Carrier, Source, largest
+from netsim.devices.layers import FREE, Layers
+from netsim.devices.records import Purchase, Scheduled, Shortage, Uncertain
 from netsim.support.fields import Amounts, Array, Limits, Ratios, Series, default, require_order
 
 if TYPE_CHECKING:
@@ -40,6 +42,8 @@ class Supply(Source):
     emission_factor: Series = default(0)
     """Tonnes of CO2 per unit of energy bought."""
 
+    holds_voltage: ClassVar[bool] = True
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         require_order("min", self.min, "max", self.max)
@@ -66,8 +70,19 @@ class Supply(Source):
             return np.zeros_like(self.max)
         return np.where((self.available > 0) & (self.min == 0), np.inf if self.sell_max is None else self.sell_max, 0)
 
+    @property
+    def purchase(self) -> Purchase:
+        return Purchase(self.carrier, self.tariff, self.min, self.max)
+
+    @property
+    def uncertain(self) -> Uncertain:
+        return Uncertain("price", "price", self.price)
+
     def most_fed(self, carrier: str) -> Array:
         return self.max * self.efficiency
+
+    def balancing_limit(self, carrier: str, scheduled: Scheduled) -> Array:
+        return np.where(self.available, self.most_fed(carrier), 0)
 
     def build(self, block: DeviceBlock) -> None:
         bought = block.variable("bought", self.min * self.available, np.where(self.available, self.max, 0))
@@ -79,3 +94,11 @@ class Supply(Source):
             block.draw(self.carrier, sold / self.efficiency)
             block.cost(-self.sell_price * block.step_h * sold)
             block.exclusive(bought, sold)
+
+    def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
+        least = self.min * self.efficiency * self.available
+        sales = np.where(self.sell_price > 0, self.sale_limit, 0) if self.sell_price is not None else 0
+        return {FREE: scheduled[carrier] - least + sales / self.efficiency, "min_output": least}
+
+    def why_no_more(self, shortage: Shortage) -> str:
+        return f"is at its max of {shortage.amount(self.max[shortage.step])}" if self._is_at_max(shortage) else ""

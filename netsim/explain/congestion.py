@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from netsim.devices import Supply
 from netsim.scheduling.networks.base import Limit
 from netsim.scheduling.plan import Dispatch
 from netsim.support.fields import Array
@@ -60,13 +59,13 @@ def _share_rent(table: pd.DataFrame, rent: Array) -> pd.DataFrame:
 def _supply_limits(dispatch: Dispatch) -> Iterator[tuple[str, Limit]]:
     case = dispatch.model.case
     for device in case.devices:
-        if isinstance(spec := device.spec, Supply):
+        if purchase := device.spec.purchase:
             columns = dispatch.model.devices.variables[device.name, "bought"][:, None]
             bought, reduced = dispatch.point.x[columns], dispatch.sensitivities.reduced[columns]
-            for quantity, limit, sign in (("supply_max", spec.max, -1), ("supply_min", spec.min, 1)):
-                saving = np.maximum(sign * reduced, 0) * (limit > 0)[:, None] * spec.available[:, None]
+            for quantity, limit, sign in (("supply_max", purchase.max, -1), ("supply_min", purchase.min, 1)):
+                saving = np.maximum(sign * reduced, 0) * (limit > 0)[:, None] * device.spec.available[:, None]
                 name = pd.Index([device.name])
-                yield spec.carrier, Limit(quantity, case.units.power, name, bought, limit[:, None], saving)
+                yield purchase.carrier, Limit(quantity, case.units.power, name, bought, limit[:, None], saving)
 
 
 def ranking(limits: pd.DataFrame, step_h: float) -> pd.DataFrame:

@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.model import Case
-from netsim.devices import Renewable
 from netsim.devices.device import Device
+from netsim.devices.layers import FREE
+from netsim.devices.records import Scheduled
 from netsim.explain.congestion import ON_SUPPLY
-from netsim.explain.layers import FREE, layers
 from netsim.explain.surroundings import Surroundings
 from netsim.scheduling.plan import Dispatch
 
@@ -29,7 +29,9 @@ def curtailment_causes(dispatch: Dispatch, limits: pd.DataFrame) -> pd.DataFrame
     """Of the linear schedule. `limits` are its binding limits."""
     case, schedule = dispatch.model.case, dispatch.schedule
     surroundings, rows = Surroundings(case), []
-    layers_of = cache(lambda device, carrier: layers(case, device, carrier, schedule))
+    layers_of = cache(
+        lambda device, carrier: device.spec.layers(carrier, Scheduled(schedule, device.name, case.step_h))
+    )
     curtailed = curtailed_power(case, schedule)
     renewables = {device.name: device for device in case.devices}
     for step in np.flatnonzero((curtailed > 0).any(axis=1)).tolist():
@@ -55,7 +57,7 @@ def curtailment_causes(dispatch: Dispatch, limits: pd.DataFrame) -> pd.DataFrame
 
 def curtailed_power(case: Case, schedule: pd.DataFrame) -> pd.DataFrame:
     """Steps × renewables."""
-    names = [device.name for device in case.devices if isinstance(device.spec, Renewable)]
+    names = [device.name for device in case.devices if device.spec.potential is not None]
     return schedule[[f"{name}.curtailed" for name in names]].set_axis(names, axis=1).clip(lower=0)
 
 

@@ -42,8 +42,8 @@ class _Elastic:
         for carrier, injection in devices.injections.items():
             least, most = injection.range(problem.lower, problem.upper)
             # A gap at an idle node would set the water moving in a heat pipe that stands, and so add losses.
-            is_heat = carrier in case.networks and case.networks[carrier].physics == "heat"
-            room = np.where(is_heat & (least == 0) & (most == 0), 0, np.inf)
+            stagnates = carrier in case.networks and case.networks[carrier].stagnates
+            room = np.where(stagnates & (least == 0) & (most == 0), 0, np.inf)
             short = problem.variables(least.shape, 0, np.maximum(-most, 0))
             surplus = problem.variables(least.shape, 0, np.maximum(least, 0))
             fed, taken = problem.variables(least.shape, 0, room), problem.variables(least.shape, 0, room)
@@ -80,7 +80,7 @@ class _Elastic:
             gaps = gap.value(x)
             for step, position in zip(*np.nonzero(abs(gaps) > 1e-7), strict=True):
                 node, short = case.nodes[carrier][position], gaps[step, position] > 0
-                loads = [it.name for it in case.devices if it.spec.type == "demand" and it.nodes.get(carrier) == node]
+                loads = [it.name for it in case.devices if it.nodes.get(carrier) == node and it.spec.load is not None]
                 cause = obstacles.describe(carrier, node, step, short)
                 kind, power = "short" if short else "surplus", abs(gaps[step, position])
                 rows.append((step + 1, carrier, node, ", ".join(loads) if short else "", kind, power, cause))

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.model import Case
-from netsim.devices import Chp, Converter, Renewable, Storage, Supply
 from netsim.devices.device import Device
+from netsim.devices.records import Scheduled, Shortage
 from netsim.explain.congestion import ON_SUPPLY
 from netsim.explain.sentences import describe_limit
 from netsim.explain.surroundings import Surroundings
 from netsim.scheduling.plan import Dispatch
-from netsim.support.wording import listing, number
+from netsim.support.wording import listing
 
 COLUMNS = ["step", "carrier", "node", "device", "kind", "power", "cause"]
 
@@ -58,33 +58,16 @@ class Obstacles:
 
     def _state(self, device: Device, carrier: str, step: int, short: bool) -> str:
         """How a source is held, in the direction that would help. '' if it is free to move."""
-        spec, name, schedule = device.spec, device.name, self.dispatch.schedule
-        power = schedule[f"{name}.{carrier}"].iloc[step]
-        amount = f"{number(power)} {self.case.units.power}"
+        name, scheduled = device.name, Scheduled(self.dispatch.schedule, device.name, self.case.step_h)
+        shortage = Shortage(carrier, step, scheduled, self.case.units.power, lambda rule: self._binds(name, rule, step))
         if not short:
-            held = "its ramp" if self._binds(name, "ramp_down", step) else "its own limits"
-            return f"{name} is held at {amount} by {held}" if power > 1e-6 else ""
-        if not spec.available[step]:
+            held, power = "its ramp" if shortage.binds("ramp_down") else "its own limits", shortage.value(carrier)
+            return f"{name} is held at {shortage.amount(power)} by {held}" if power > 1e-6 else ""
+        if not device.spec.available[step]:
             return f"{name} is unavailable"
-        if f"{name}.on" in schedule and schedule[f"{name}.on"].iloc[step] < 0.5:
+        if scheduled.get("on", 1)[step] < 0.5:
             return f"{name} is off"
-        if isinstance(spec, Storage) and schedule[f"{name}.level"].iloc[step] <= spec.energy.min[step] + 1e-6:
-            return f"{name} is empty"
-        if power >= (most := spec.most_fed(carrier)[step]) * (1 - 1e-6):
-            limit = f"{number(spec.max[step] if isinstance(spec, Supply) else most)} {self.case.units.power}"
-            return f"{name} has only {limit}" if isinstance(spec, Renewable) else f"{name} is at its max of {limit}"
-        if isinstance(spec, Storage):
-            charging = schedule[f"{name}.{spec.charge_carrier}"].iloc[step] < -1e-6
-            return f"{name} is charging" if charging else f"{name} needs its energy for other steps"
-        modes = spec.all_modes if isinstance(spec, Converter) else []
-        for mode in (it for it in modes if len(modes) > 1 and carrier not in it.outputs):
-            if schedule[f"{name}.on_{mode.name}"].iloc[step] > 0.5:
-                return f"{name} is in its {mode.name} mode"
-        if self._binds(name, "ramp_up", step) or self._binds(name, "_max", step):
-            return f"{name} cannot ramp above {amount}"
-        if isinstance(spec, Chp) and self._binds(name, "region_0", step):
-            return f"{name} is at the edge of its region"
-        return ""
+        return f"{name} {why}" if (why := device.spec.why_no_more(shortage)) else ""
 
     def _binds(self, device: str, ending: str, step: int) -> bool:
         duals = self.dispatch.sensitivities.duals

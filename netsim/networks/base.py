@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from netsim.networks.states import States
 from netsim.support.fields import Array, Spec
 
 
@@ -34,6 +35,21 @@ class Layout:
     required: bool = True
 
 
+@dataclass(frozen=True)
+class NodeState:
+    """The state by which a kind's nodes are shown."""
+
+    table: str
+    """As in `States`."""
+    word: str
+    unit: str
+    limits: tuple[str, str] | None = None
+    """The columns of its lower and upper limit, if those hold at every node."""
+
+
+StateReader = Callable[[str, pd.Index], Array]
+"""(a name in `States`, some of the network's nodes or branches) → steps × those."""
+
 # A fault in a table: the table, the row's name, and the cause.
 RowFault = tuple[str, str, str]
 
@@ -51,6 +67,9 @@ class Network:
     kind: ClassVar[str]
     settings_type: ClassVar[type[Spec]]
     layouts: ClassVar[dict[str, Layout]]
+    node_state: ClassVar[NodeState]
+    rating_column: ClassVar[str | None] = None
+    """The column that limits a branch's flow, if there is one."""
 
     carrier: str
     settings: Any
@@ -63,13 +82,26 @@ class Network:
     `losses`: extra load at each node, in the case's unit. `rating`: the fraction of each branch's limit to keep
     clear. `p_min_bar`, `p_max_bar`: how far to keep from each gas node's limits. `head_bar`: the same for the
     least head at each heat node."""
-    before: Mapping[str, Array] = field(default_factory=dict)
-    """For pipes that store energy: their state ahead of the first step, where it follows from earlier steps."""
 
     @property
     def physics(self) -> str:
         """Which equations apply: power, gas, linepack, heat or heat_delay."""
         return self.kind
+
+    @property
+    def stores_energy(self) -> bool:
+        """Whether the branches carry energy from step to step, so that no step stands alone."""
+        return False
+
+    @property
+    def has_fixed_flows(self) -> bool:
+        """Whether each node exchanges the water of its `flow_kg_s`, whatever its devices do."""
+        return False
+
+    @property
+    def stagnates(self) -> bool:
+        """Whether a branch to nodes that can exchange nothing stands still, and only then has no losses."""
+        return False
 
     @property
     def nodes(self) -> pd.DataFrame:
@@ -149,6 +181,33 @@ class Network:
     def during(self, steps: slice) -> Self:
         margins = {name: values[steps] for name, values in self.margins.items()}
         return replace(self, in_service=self.in_service[steps], margins=margins)
+
+    def after(self, states: States, done: int, mw: float) -> Self:
+        """The network, already cut to what follows the first `done` steps of `states`, as those steps leave it.
+
+        `mw` is the case's unit of power in MW.
+        """
+        return self
+
+    def _state_in(self, states: States, name: str, step: int) -> Array | None:
+        """This network's part of one row of a table of states, if it has any."""
+        if (table := states.get(name)) is None:
+            return None
+        own = table.columns.str.startswith(f"{self.carrier}.") if table.shape[1] else np.zeros(0, bool)
+        return table.to_numpy()[step, own] if own.any() else None
+
+    def loading(self, state: StateReader, tolerance_bar: float) -> Array:
+        """Steps × branches: the fraction in use of what each could carry. NaN where that has no limit."""
+        return state("loading", self.branches.index)
+
+    def input_warnings(self) -> Iterator[str]:
+        """Likely slips in tables that are valid."""
+        if self.rating_column and len(self.branches) and np.isinf(self.branches[self.rating_column]).all():
+            yield f"no branch has a {self.rating_column}, so none can be overloaded"
+
+    def load_warnings(self, node: str, peak_mw: float) -> Iterator[str]:
+        """Likely slips in a load of this size at this node."""
+        yield from ()
 
     def faults(self) -> Iterator[RowFault]:
         """What is wrong between columns or tables. An empty table name means the settings."""

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from netsim.networks.base import IN_SERVICE, POSITION, Column, Layout, Network, RowFault
+from netsim.networks.base import IN_SERVICE, POSITION, Column, Layout, Network, NodeState, RowFault, StateReader
+from netsim.networks.states import States
 from netsim.support.fields import Array, Positive, Spec
 
 NORMAL_PRESSURE_BAR = 1.01325
@@ -31,11 +32,24 @@ class GasSettings(Spec):
 
 
 @dataclass(frozen=True, eq=False)
+class GasBefore:
+    """What earlier steps leave in pipes with linepack."""
+
+    pressures_bar: Array
+    """At the nodes."""
+    cell_pressures: Array | None
+    """The mean in each cell of the pipes, over the highest `p_max_bar`. None if only the linear model ran."""
+    least_final_kg: float
+    """The gas that the whole horizon must end with."""
+
+
+@dataclass(frozen=True, eq=False)
 class GasNetwork(Network):
     """`branches` holds the pipes, then the compressors."""
 
     kind = "gas"
     settings_type = GasSettings
+    node_state = NodeState("pressures", "Pressure", "bar", ("p_min_bar", "p_max_bar"))
     layouts: ClassVar[dict[str, Layout]] = {
         "nodes": Layout(
             "node",
@@ -70,10 +84,15 @@ class GasNetwork(Network):
     }
 
     settings: GasSettings
+    before: GasBefore | None = None
 
     @property
     def physics(self) -> str:
         return "linepack" if self.settings.linepack else "gas"
+
+    @property
+    def stores_energy(self) -> bool:
+        return self.settings.linepack
 
     @property
     def pipes(self) -> pd.DataFrame:
@@ -110,18 +129,49 @@ class GasNetwork(Network):
     @property
     def initial_bar(self) -> Array | None:
         """With linepack: the pressures before the first step. None: they are those after the last."""
-        given = self.before.get("p_bar", self.nodes["p_initial_bar"].to_numpy())
+        given = self.before.pressures_bar if self.before else self.nodes["p_initial_bar"].to_numpy()
         return None if np.isnan(given).all() else given
 
     @property
     def least_final_kg(self) -> float | None:
         """The gas that the pipes must hold after the last step, unless the pressures repeat."""
-        if "end_kg" in self.before:
-            return float(self.before["end_kg"])
+        if self.before:
+            return self.before.least_final_kg
         if (pressures := self.initial_bar) is None:
             return None
         means = (abs(self.incidence) @ pressures)[: len(self.pipes)] / 2
         return float((self.capacity_kg_bar * means) @ self.ever_in_service[: len(self.pipes)])
+
+    def initial_cells(self, otherwise: Array) -> Array:
+        """`before.cell_pressures`, where they are known."""
+        return otherwise if self.before is None or self.before.cell_pressures is None else self.before.cell_pressures
+
+    def after(self, states: States, done: int, mw: float) -> Self:
+        if not self.stores_energy:
+            return self
+        # The horizon must end with the gas that it began with. A repeating first window ended with just that.
+        repeated = np.nansum(self.own(states["linepack"], self.pipes.index)[-1])
+        before = GasBefore(
+            pressures_bar=self.own(states["pressures"], self.nodes.index)[done - 1],
+            cell_pressures=self._state_in(states, "_held", done - 1),
+            least_final_kg=self.least_final_kg or float(repeated * 3600 * mw / self.settings.heating_value_mj_kg),
+        )
+        return replace(self, before=before)
+
+    def loading(self, state: StateReader, tolerance_bar: float) -> Array:
+        """For a pipe with flow from a to b, by Weymouth: √((p_a² − p_b²)/(p_a,max² − p_b,min²))."""
+        squares, (start, end) = state("pressures", self.nodes.index) ** 2, self.ends
+        # With the tolerance, a pipe between pressures that hold never counts as overloaded.
+        low = (self.nodes["p_min_bar"].to_numpy() - tolerance_bar) ** 2
+        high = (self.nodes["p_max_bar"].to_numpy() + tolerance_bar) ** 2
+        drop = squares[:, start] - squares[:, end]
+        most = np.where(drop >= 0, high[start] - low[end], high[end] - low[start])
+        pipes = self.in_service & (np.arange(len(start)) < len(self.pipes))
+        return np.sqrt(abs(drop) / np.where(pipes & (most > 0), most, np.nan))
+
+    def input_warnings(self) -> Iterator[str]:
+        if self.nodes["p_max_bar"].min() < 1.01:
+            yield "a p_max_bar is below the atmosphere's; pressures are absolute, not gauge"
 
     def faults(self) -> Iterator[RowFault]:
         yield from self._disorder("nodes", "p_min_bar", "p_max_bar")

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal, Self
 
 import networkx as nx
 import numpy as np
 from pydantic import model_validator
 
-from netsim.networks.base import IN_SERVICE, POSITION, Column, Layout, Network, RowFault
+from netsim.networks.base import IN_SERVICE, POSITION, Column, Layout, Network, NodeState, RowFault
 from netsim.networks.friction import friction_flows
+from netsim.networks.states import States
 from netsim.support.fields import Array, NonNegative, Positive, Spec, require_order
 
 
@@ -55,9 +56,21 @@ class HeatSettings(Spec):
 
 
 @dataclass(frozen=True, eq=False)
+class HeatBefore:
+    """What earlier steps leave in pipes under temperature control. None: the water is as in the design state."""
+
+    inputs: Array | None = None
+    """For the linear model: past steps × active nodes, flattened, each input less that of the design state."""
+    temperatures: Array | None = None
+    """For the plug-flow simulation: sides × nodes × past moments, flattened, in K above the ground."""
+
+
+@dataclass(frozen=True, eq=False)
 class HeatNetwork(Network):
     kind = "heat"
     settings_type = HeatSettings
+    node_state = NodeState("temperatures", "Temperature", "°C")
+    rating_column = "max_flow_kg_s"
     layouts: ClassVar[dict[str, Layout]] = {
         "nodes": Layout(
             "node",
@@ -82,10 +95,23 @@ class HeatNetwork(Network):
     }
 
     settings: HeatSettings
+    before: HeatBefore = field(default_factory=HeatBefore)
 
     @property
     def physics(self) -> str:
-        return "heat" if self.settings.control == "flow" else "heat_delay"
+        return "heat_delay" if self.has_fixed_flows else "heat"
+
+    @property
+    def has_fixed_flows(self) -> bool:
+        return self.settings.control == "temperature"
+
+    @property
+    def stores_energy(self) -> bool:
+        return self.has_fixed_flows
+
+    @property
+    def stagnates(self) -> bool:
+        return not self.has_fixed_flows
 
     @property
     def resistance(self) -> Array:
@@ -133,6 +159,10 @@ class HeatNetwork(Network):
         potentials[[island[0] for island in self.islands(mask)]] = 0
         flows[pipes] = friction_flows(self.incidence[pipes], self.resistance[pipes], node_flows, potentials)[0]
         return flows
+
+    def after(self, states: States, done: int, mw: float) -> Self:
+        inputs, temperatures = (self._state_in(states, name, done - 1) for name in ("_inputs", "_history"))
+        return replace(self, before=HeatBefore(inputs, temperatures))
 
     def faults(self) -> Iterator[RowFault]:
         yield from self._disorder("nodes", "t_min_c", "t_max_c")

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
-from netsim.networks.base import IN_SERVICE, POSITION, Column, Layout, Network, RowFault
+from netsim.networks.base import IN_SERVICE, POSITION, Column, Layout, Network, NodeState, RowFault
 from netsim.support.errors import suggest
 from netsim.support.fields import Array, Name, Positive, Spec
 
@@ -24,6 +25,8 @@ class PowerSettings(Spec):
 class PowerNetwork(Network):
     kind = "power"
     settings_type = PowerSettings
+    node_state = NodeState("voltages", "Voltage", "pu", ("v_min_pu", "v_max_pu"))
+    rating_column = "rating_mva"
     layouts: ClassVar[dict[str, Layout]] = {
         "nodes": Layout(
             "node",
@@ -59,6 +62,15 @@ class PowerNetwork(Network):
         """The position of the bus whose angle is zero."""
         slack = self.nodes.index.get_indexer([self.settings.slack])[0]
         return int(slack if slack in island else island[0])
+
+    @cached_property
+    def _bus_ratings_mva(self) -> Array:
+        return abs(self.incidence).T @ self.branches["rating_mva"].to_numpy()
+
+    def load_warnings(self, node: str, peak_mw: float) -> Iterator[str]:
+        rating = self._bus_ratings_mva[self.nodes.index.get_loc(node)]
+        if 0 < 20 * rating < peak_mw:
+            yield f"draws {peak_mw:g} MW at a bus whose lines carry {rating:g} MVA; is kW given as MW?"
 
     def faults(self) -> Iterator[RowFault]:
         yield from self._disorder("nodes", "v_min_pu", "v_max_pu")

@@ -168,6 +168,7 @@ class Problem:
         self.row_count = 0
         self.objective = Affine.fixed(0.0)
         self._lower, self._upper, self._integer = _Growing(), _Growing(), _Growing(bool)
+        self._implied_integer = _Growing(bool)
         self._row_lower, self._row_upper = _Growing(), _Growing()
         self._rows: list[sparse.csr_array] = [sparse.csr_array((0, 0))]
 
@@ -177,12 +178,15 @@ class Problem:
         lower: Array | float = 0.0,
         upper: Array | float = np.inf,
         integer: Array | bool = False,
+        implied_integer: Array | bool = False,
     ) -> Affine:
+        """An implied integer is whole wherever the declared ones are, so the solver is not told of it."""
         numbers = self.column_count + np.arange(int(np.prod(shape))).reshape(shape)
         self.column_count += numbers.size
         self._lower.append(lower, numbers.shape)
         self._upper.append(upper, numbers.shape)
         self._integer.append(integer, numbers.shape)
+        self._implied_integer.append(implied_integer, numbers.shape)
         return Affine.of(numbers)
 
     def constrain(self, body: Affine, lower: Array | float = -np.inf, upper: Array | float = np.inf) -> Array:
@@ -202,7 +206,7 @@ class Problem:
             return sparse.csr_array((matrix.data, matrix.indices + first, matrix.indptr), shape=shape)
 
         first = self.column_count
-        self.variables(other.column_count, other.lower, other.upper, other.integer)
+        self.variables(other.column_count, other.lower, other.upper, other.integer, other._implied_integer.array)
         self.constrain(Affine(moved(other.matrix), np.zeros(other.row_count)), other.row_lower, other.row_upper)
         return Affine(moved(other.objective.matrix), other.objective.constant)
 
@@ -233,6 +237,11 @@ class Problem:
     @property
     def integer(self) -> Array:
         return self._integer.array
+
+    @property
+    def discrete(self) -> Array:
+        """Which columns are integers, declared or implied. Fixing them fixes every discrete choice."""
+        return self.integer | self._implied_integer.array
 
     @property
     def row_lower(self) -> Array:

@@ -33,6 +33,7 @@ class Block:
         self.variables: dict[str, Array] = {}
         self.constraints: dict[str, Any] = {}
         self.first_stage: list[str] = []
+        self.implied_integers: list[str] = []
         self.squares: list[Square] = []
         self.exclusives: list[tuple[Array, Array]] = []
 
@@ -44,6 +45,7 @@ class Block:
         integer: bool = False,
         first_stage: bool = False,
         size: int | None = None,
+        implied_integer: bool = False,
     ) -> Array:
         """One variable a step. A first-stage one is the same in all scenarios that share their commitment."""
         size = self.steps if size is None else size
@@ -53,6 +55,8 @@ class Block:
         self.variables[name] = np.fromiter(variable.values(), object, size)
         if first_stage:
             self.first_stage.append(name)
+        if implied_integer:
+            self.implied_integers.append(name)
         return self.variables[name]
 
     def at_most(self, name: str, left: Any, right: Any, where: Array | None = None) -> None:

@@ -23,11 +23,13 @@ class Compiler:
     def __init__(self, problem: Problem, blocks: Sequence[Block]) -> None:
         variables = [variable for block in blocks for array in block.variables.values() for variable in array]
         bounds = np.array([variable.bounds for variable in variables], float).reshape(-1, 2)
+        implied = {id(it) for block in blocks for name in block.implied_integers for it in block.variables[name]}
         numbers = problem.variables(
             len(variables),
             np.nan_to_num(bounds[:, 0], nan=-np.inf),
             np.nan_to_num(bounds[:, 1], nan=np.inf),
             np.array([variable.is_integer() for variable in variables], bool),
+            np.array([id(variable) in implied for variable in variables], bool),
         )
         self._column = dict(zip(map(id, variables), numbers.columns.tolist(), strict=True))
         self._width = problem.column_count

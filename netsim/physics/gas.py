@@ -140,9 +140,7 @@ class LinepackEquations(GasEquations):
         self._kg = network.capacity_kg_bar[pipe_of] * share * self._top_bar
         first = held[-1]
         if network.initial_bar is not None:
-            first = Affine.fixed(
-                network.before.get("_held", network.initial_bar / self._top_bar @ along @ ends.T / 2) * used
-            )
+            first = Affine.fixed(network.initial_cells(network.initial_bar / self._top_bar @ along @ ends.T / 2) * used)
             program.constrain((self._kg * held[-1]).sum() / self._kg.sum(), network.least_final_kg / self._kg.sum())
         rise = held - Affine.join([first, held[:-1]]).reshape(len(steps), -1)
         program.constrain(rise[~open_ & used], 0, 0)

@@ -68,8 +68,7 @@ class Redispatch:
         program, devices = self.program, self._devices
         program.objective = program.include(devices.problem)
         x, curves = self.dispatch.point.x[: program.column_count].copy(), devices.curves
-        declared = np.flatnonzero(self.dispatch.model.problem.integer[: program.column_count])
-        discrete = np.concatenate([declared, devices.switches])
+        discrete = np.flatnonzero(self.dispatch.model.problem.discrete[: program.column_count])
         program.fix(discrete, x[discrete].round())
         pairs = devices.exclusives
         pairs.settle(program, x, np.maximum(x[pairs.first], x[pairs.second]) > 1e-6)

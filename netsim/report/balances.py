@@ -16,7 +16,6 @@ from netsim.support.fields import Array
 _MOST_NAMED, _MOST_HUBS = 8, 20
 _SMALL = 0.003
 _LOAD_COLOURS = (PALE, GREY, MUTED)
-_NOUNS = {"chp": "CHP unit", "storage": "store"}
 LOSSES, PIPES, UNSCHEDULED, EXCHANGE = "network losses", "stored in pipes", "not in the schedule", "network"
 
 
@@ -39,7 +38,7 @@ def network_terms(view: View, carrier: str) -> dict[str, Array]:
     losses = np.nan_to_num(view.states("losses", carrier, ["total"])[..., 0])
     rest = losses - powers.sum(axis=2)
     network = view.case.networks.get(carrier)
-    name = PIPES if network and network.physics in ("linepack", "heat_delay") else UNSCHEDULED
+    name = PIPES if network and network.stores_energy else UNSCHEDULED
     if name == PIPES and view.summary["unscheduled_energy"].get(carrier):
         name = f"{PIPES}, or {UNSCHEDULED}"
     noise = view.case.tolerances.network_balance * abs(powers).sum(axis=2).max() / 2 + 1e-9
@@ -50,18 +49,13 @@ def pooled(view: View, sizes: Mapping[str, float], most: int) -> dict[str, str]:
     """A name for each group: its own for the `most` largest, and one for all the others of a type."""
     ranked, least = sorted(sizes, key=lambda group: -sizes[group]), _SMALL * sum(sizes.values())
     small = [group for rank, group in enumerate(ranked) if rank >= most or sizes[group] < least]
-    kinds = {group: _noun(view.groups[group][0]) for group in ranked}
+    kinds = {group: view.groups[group][0].spec.noun for group in ranked}
     counts, totals = Counter(kinds[group] for group in small), Counter(kinds.values())
     names = {group: view.short(group) for group in ranked}
     for group in small:
         if (count := counts[kind := kinds[group]]) > 1:
             names[group] = plural(count, "other " * (count < totals[kind]) + kind)
     return names
-
-
-def _noun(device: Device) -> str:
-    fuel = getattr(device.spec, "fuel", None)
-    return (f"{fuel.carrier} " if fuel else "") + _NOUNS.get(device.spec.type, device.spec.type)
 
 
 def _balance(
@@ -78,7 +72,7 @@ def _balance(
     names = next((it for it in options if len({*it.values()}) <= len(SERIES) + 1), None) or pooled(view, sizes, 0)
     for group, name in names.items():
         series[name] = series.get(name, 0) + by_group[group]
-        if view.groups[group][0].spec.type == "demand":
+        if view.groups[group][0].spec.load is not None:
             loads.add(name)
     if not series:
         return None

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from netsim.devices import Renewable
 from netsim.explain.sentences import CAUSES
 from netsim.report.page import Card, Chart
 from netsim.report.style import PALE, SERIES
@@ -21,7 +20,7 @@ def energy_on_offer(view: View) -> float:
 
 
 def _used_and_curtailed(view: View) -> tuple[Array, Array]:
-    devices = [device for device in view.case.devices if isinstance(device.spec, Renewable)]
+    devices = [device for device in view.case.devices if device.spec.potential is not None]
     used = view.values("schedule", [f"{device.name}.{device.spec.carriers[0]}" for device in devices])
     return view.expected(used).sum(axis=1), view.expected(view.scheduled(devices, "curtailed").clip(0)).sum(axis=1)
 

@@ -54,18 +54,17 @@ class Panel:
         self.heading = np.angle(end - start)
         self.middles = (start + end) / 2 + 1j * np.exp(1j * self.heading) * bow * self.node_size
         self.paths = np.column_stack([start, self.middles, end])
-        self.devices: dict[str, dict[str, str]] = defaultdict(dict)
-        """Node → name of a device or hub → its type."""
+        self.devices: dict[str, dict[str, bool]] = defaultdict(dict)
+        """Node → name of a device or hub → whether it is more than a load."""
         for device in view.case.devices:
             if self.carrier in device.nodes:
-                self.devices[device.nodes[self.carrier]][device.hub or device.group] = (
-                    "hub" if device.hub else device.spec.type
-                )
+                is_plant = bool(device.hub) or device.spec.load is None
+                self.devices[device.nodes[self.carrier]][device.hub or device.group] = is_plant
 
     def nodes(self) -> dict[str, Any]:
         """A square is a node with more than loads on it."""
         names = self.network.nodes.index
-        plants = [[it for it, kind in self.devices[name].items() if kind != "demand"] for name in names]
+        plants = [[it for it, is_plant in self.devices[name].items() if is_plant] for name in names]
         trace = {
             "type": "scatter",
             "mode": "markers",

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from netsim.networks.base import NodeState
 from netsim.report.map_drawing import WIDTH, Drawing, Panel, points, strokes
 from netsim.report.page import Card, Chart
 from netsim.report.style import (
@@ -28,11 +30,6 @@ from netsim.report.view import View, extreme
 from netsim.support.fields import Array
 
 _MOST_FRAMES, _MOST_VALUES = 200, 50_000
-_STATES = {
-    "power": ("voltages", "Voltage", "pu"),
-    "gas": ("pressures", "Pressure", "bar"),
-    "heat": ("temperatures", "Temperature", "°C"),
-}
 _ON_BRANCHES = ("loading", "angle", "mass_flow", "ratio", "direction")
 _ON_NODES = ("voltage", "pressure", "temperature", "pump_head", "consumer_head", "heat_delivered", "reactive_balance")
 
@@ -90,18 +87,12 @@ class Film:
         return self.view.states(table, panel.carrier, elements.index)[self.scenario]
 
     def _loading(self, panel: Panel) -> Array:
-        """Steps × branches in %. For gas from a to b, by Weymouth: √((p_a² − p_b²)/(p_a,max² − p_b,min²))."""
-        network = panel.network
-        if network.kind != "gas":
-            return 100 * self._states("loading", panel, on_nodes=False)
-        squares, (start, end) = self._states("pressures", panel) ** 2, network.ends
-        # With the tolerance, a pipe between pressures that hold is never drawn as overloaded.
-        room = self.view.case.tolerances.pressure_bar
-        low, high = (network.nodes[["p_min_bar", "p_max_bar"]].to_numpy() + np.array([-room, room])).T ** 2
-        drop = squares[:, start] - squares[:, end]
-        most = np.where(drop >= 0, high[start] - low[end], high[end] - low[start])
-        pipes = network.in_service & (np.arange(len(start)) < len(network.tables["pipes"]))
-        return 100 * np.sqrt(abs(drop) / np.where(pipes & (most > 0), most, np.nan))
+        """Steps × branches in %."""
+
+        def state(table: str, elements: pd.Index) -> Array:
+            return self.view.states(table, panel.carrier, elements)[self.scenario]
+
+        return 100 * panel.network.loading(state, self.view.case.tolerances.pressure_bar)
 
     def charts(self) -> Iterator[Chart]:
         view, panels = self.view, self.drawing.panels
@@ -112,10 +103,10 @@ class Film:
         arrows = [self._arrows(panel) for panel in panels]
         layers = [*self._loaded_branches(), *arrows, *(Layer(panel.nodes()) for panel in panels)]
         yield Chart("map.loading", self._figure(layers), "Loading")
-        price = ("prices", "Price", f"{view.currency}/{view.energy}")
-        for name, kinds in (("state", _STATES), ("price", dict.fromkeys(_STATES, price))):
-            nodes = [self._coloured_nodes(panel, *kinds[panel.network.kind]) for panel in panels]
-            words = [kinds[panel.network.kind][1] for panel, it in zip(panels, nodes, strict=True) if it.changes]
+        price = NodeState("prices", "Price", f"{view.currency}/{view.energy}")
+        for name, states in (("state", [it.network.node_state for it in panels]), ("price", [price] * len(panels))):
+            nodes = list(map(self._coloured_nodes, panels, states))
+            words = [state.word for state, it in zip(states, nodes, strict=True) if it.changes]
             if words:
                 tab = ", ".join(dict.fromkeys(words)).capitalize()
                 yield Chart(f"map.{name}", self._figure([self._branches(), *arrows, *nodes]), tab)
@@ -175,8 +166,9 @@ class Film:
         }
         return Layer(trace, changes)
 
-    def _coloured_nodes(self, panel: Panel, table: str, word: str, unit: str) -> Layer:
-        values, trace = self._states(table, panel)[self.steps], panel.nodes()
+    def _coloured_nodes(self, panel: Panel, state: NodeState) -> Layer:
+        word, unit = state.word, state.unit
+        values, trace = self._states(state.table, panel)[self.steps], panel.nodes()
         if not np.isfinite(values).any():
             return Layer(trace)
         low, high = float(np.nanmin(values)), float(np.nanmax(values))

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from netsim.devices import Storage
 from netsim.report.page import Card, Chart
 from netsim.report.style import GRID, SERIES, colour_bar
 from netsim.report.view import View
@@ -19,7 +18,7 @@ def cards(view: View) -> list[Card]:
 
 
 def _commitment(view: View) -> Iterator[Card]:
-    units = [device for device in view.case.devices if getattr(device.spec, "commitment", None)]
+    units = [device for device in view.case.devices if device.spec.commitment_rules]
     if not units:
         return
     on = view.expected(view.scheduled(units, "on"))
@@ -45,11 +44,11 @@ def _commitment(view: View) -> Iterator[Card]:
 
 
 def _levels(view: View) -> Iterator[Card]:
-    for carrier in dict.fromkeys(it.spec.carrier for it in view.case.devices if isinstance(it.spec, Storage)):
+    for carrier in dict.fromkeys(it.spec.stored_carrier for it in view.case.devices if it.spec.stored_carrier):
         levels = [
             (view.short(group) + f" (all {len(devices)})" * (len(devices) > 1), view.scheduled(devices, "level"))
             for group, devices in view.groups.items()
-            if isinstance(spec := devices[0].spec, Storage) and spec.carrier == carrier
+            if devices[0].spec.stored_carrier == carrier
         ]
         series = sorted(((name, view.expected(it).sum(axis=1)) for name, it in levels), key=lambda it: -it[1].max())
         if len(series) > len(SERIES):

@@ -18,11 +18,6 @@ from netsim.support.fields import Array
 
 _MOST_MOVES = 15
 _VERSIONS = ("linear_", "unrepaired_", "")
-# Kind of network → the state of its nodes that has limits: its table, word, unit and the columns of the limits.
-_BOUNDED = {
-    "power": ("voltages", "Voltage", "pu", ["v_min_pu", "v_max_pu"]),
-    "gas": ("pressures", "Pressure", "bar", ["p_min_bar", "p_max_bar"]),
-}
 _UNITS = {
     "loading": "% points",
     "voltages": "pu",
@@ -113,9 +108,9 @@ def _measures(view: View, network: Network) -> Iterator[_Measure]:
     yield _Measure(
         "loading", f"Highest loading: {carrier}", "Loading (%)", loading, "Of all branches, in each step.", 100
     )
-    if network.kind in _BOUNDED:
-        state, word, unit, columns = _BOUNDED[network.kind]
-        values, limits = versions(state, nodes.index), nodes[columns].to_numpy().T
+    if columns := network.node_state.limits:
+        state, word, unit = network.node_state.table, network.node_state.word, network.node_state.unit
+        values, limits = versions(state, nodes.index), nodes[list(columns)].to_numpy().T
         upper, node = _most_pressed(np.concatenate(values).reshape(-1, len(nodes)), *limits)
         blocks = [(time.highest if upper else time.lowest)(extreme(it[..., [node]], upper)) for it in values]
         title = f"{word} at {carrier} node {nodes.index[node]}"

@@ -83,7 +83,7 @@ def _spreads(view: View) -> Iterator[Chart]:
     }
     widths = {key: np.ptp(power, axis=0).sum() for key, power in powers.items()}
     # Loads and renewables come first, as the others vary only in answer to them.
-    given = {group for group, devices in view.groups.items() if devices[0].spec.type in ("demand", "renewable")}
+    given = {it.group for it in view.case.devices if it.spec.load is not None or it.spec.potential is not None}
     varying = sorted((key for key in widths if widths[key] > 1e-6), key=lambda key: -widths[key])
     causes = [key for key in varying if key[0] in given][: _MOST_SPREADS // 2]
     for group, carrier in list(dict.fromkeys([*causes, *varying]))[:_MOST_SPREADS]:

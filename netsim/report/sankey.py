@@ -19,7 +19,6 @@ from netsim.support.wording import number
 Node = tuple[str, str]
 Energies = dict[str, float]
 _MOST_NAMED = 18
-_CONVERTERS = ("generator", "chp", "converter")
 
 
 def cards(view: View) -> list[Card]:
@@ -83,7 +82,7 @@ def _parts(view: View) -> Iterator[tuple[str, bool, Energies, Energies]]:
     for group, name in pooled(
         view, {group: size for group, size in sizes.items() if size > noise}, _MOST_NAMED
     ).items():
-        pool = pools[name, view.groups[group][0].spec.type in _CONVERTERS and len(groups[group]) > 1]
+        pool = pools[name, view.groups[group][0].spec.converts and len(groups[group]) > 1]
         for carrier, energies in groups[group].items():
             pool[carrier] = pool.get(carrier, 0) + energies
     for carrier in view.case.nodes:

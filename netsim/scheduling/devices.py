@@ -8,7 +8,6 @@ from pyomo import core as pyo
 from scipy import sparse
 
 from netsim.case.model import Case
-from netsim.devices import Supply
 from netsim.devices.block import DeviceBlock
 from netsim.optimization.algebra import Affine, Problem
 from netsim.optimization.compile import Compiler
@@ -37,9 +36,6 @@ class DeviceModel:
         """(device, variable) → its columns."""
         shared = [self.variables[block.device.name, name] for block in blocks for name in block.first_stage]
         self.first_stage = np.concatenate([np.zeros(0, int), *shared])
-        switches = [columns for (_, name), columns in self.variables.items() if name in ("start", "stop")]
-        self.switches = np.concatenate([np.zeros(0, int), *switches])
-        """Starts and stops, which are whole without being declared so. Their cost is no price of power."""
 
         series: dict[tuple[str, str], Array] = {}
         for block in blocks:
@@ -87,8 +83,8 @@ class DeviceModel:
         if near is not None:
             self.problem.objective = self.problem.objective + self._distance(near)
 
-    def column(self, name: str) -> Affine:
-        return self.table[:, self.names.get_loc(name)]
+    def columns(self, names: list[str]) -> Affine:
+        return self.table[:, [self.names.get_loc(name) for name in names]]
 
     def schedule(self, x: Array) -> pd.DataFrame:
         # Rounding drops solver noise, far below any tolerance, and the sign of zero.
@@ -109,9 +105,9 @@ class DeviceModel:
             return 0.0
         rise = Affine.fixed(np.zeros(case.steps))
         for device in case.named(robust.supply):
-            if isinstance(device.spec, Supply):
+            if purchase := device.spec.purchase:
                 bought = Affine.of(self.variables[device.name, "bought"])
-                rise = rise + robust.price_rise * abs(device.spec.tariff) * case.step_h * bought
+                rise = rise + robust.price_rise * abs(purchase.price) * case.step_h * bought
         threshold, excess = self.problem.variables(()), self.problem.variables(case.steps)
         self.problem.constrain(excess + threshold - rise, lower=0)
         return robust.budget * threshold + excess.sum()
@@ -136,7 +132,8 @@ class DeviceModel:
         problem.constrain(self.table[is_shed] - extra_shed, upper=np.nan_to_num(target[is_shed]))
         prices = abs(problem.cost)
         prices[self.table[is_shed].matrix.indices] = 0
-        prices[np.concatenate([np.flatnonzero(problem.integer), self.switches, self.curves.y])] = 0
+        # What a start, a stop or a square costs is no price of power.
+        prices[problem.discrete] = prices[self.curves.y] = 0
         return 20 * (prices.max(initial=0) or 1.0) * ((weight[given] * (above + below)).sum() + 100 * extra_shed.sum())
 
 

@@ -58,7 +58,7 @@ def make_exact(model: Model, x: Array) -> Point | None:
     exclusives, width = model.devices.exclusives, model.problem.column_count
     fixed = Problem()
     fixed.variables(width, model.problem.lower, model.problem.upper)
-    discrete = np.concatenate([np.flatnonzero(model.problem.integer), model.devices.switches])
+    discrete = np.flatnonzero(model.problem.discrete)
     fixed.fix(discrete, x[discrete].round())
     exclusives.settle(fixed, x, exclusives.broken(x))
     money = max(abs(model.problem.cost) @ abs(x[:width]), abs(model.problem.cost).max(initial=0), 1e-9)

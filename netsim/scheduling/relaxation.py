@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from netsim.devices.base import ELECTRICITY
-from netsim.devices.generator import Plant
 from netsim.optimization.algebra import Affine, Problem
 from netsim.optimization.curves import PiecewiseCurves
 from netsim.scheduling.model import Model
@@ -28,23 +27,22 @@ class Relaxation:
         self._add_capacity()
 
     def _add_capacity(self) -> None:
-        """Σ max·on + the most that all else can feed ≥ reserve.
+        """Σ max·on + the most that all else can feed ≥ reserve + the network's own load.
 
         It follows from the other rows, but as one row of binaries it lets the solver derive far stronger cuts.
         """
         case, devices, problem = self.model.case, self.model.devices, self.problem
-        plants = [(it.name, it.spec) for it in case.devices if isinstance(it.spec, Plant) and it.spec.commitment]
+        plants = {
+            it.name: limits.max for it in case.devices if it.spec.commitment_rules and (limits := it.spec.power_range)
+        }
         flow = self.model.flows.get(ELECTRICITY)
-        if not plants or (flow and flow.network.physics != "power"):
+        own_load = flow.own_load if flow else np.zeros(0)
+        if not plants or own_load is None:
             return
-        injection = devices.injections[ELECTRICITY]
-        others = injection.combine(np.ones((injection.shape[1], 1)))[:, 0]
-        if flow:
-            others = others - flow.network.nodes["shunt_mw"].sum() / case.units.mw
-        capacity = Affine.fixed(np.zeros(case.steps))
-        for name, spec in plants:
-            others = others - devices.column(f"{name}.{ELECTRICITY}")
-            capacity = capacity + spec.power_range.max * devices.column(f"{name}.on")
+        power, on = (devices.columns([f"{name}.{quantity}" for name in plants]) for quantity in (ELECTRICITY, "on"))
+        capacity = _totals(np.column_stack(list(plants.values())) * on)
+        # The injections may hold more than the devices: the search for shortfalls adds its gaps to them.
+        others = _totals(devices.injections[ELECTRICITY]) - _totals(power) - own_load.sum()
         others.matrix.eliminate_zeros()
         needed = (0 if case.reserve is None else case.reserve) - others.range(problem.lower, problem.upper)[1]
         problem.constrain(capacity[needed > 0], lower=needed[needed > 0])
@@ -75,3 +73,8 @@ class Relaxation:
         pieces = curves.split(self.problem, knots)
         self._add_hull(pieces)
         self.curves = PiecewiseCurves.join([self.curves[~chosen], pieces])
+
+
+def _totals(values: Affine) -> Affine:
+    """The sum in each step, of steps × anything."""
+    return values.combine(np.ones((values.shape[1], 1)))[:, 0]

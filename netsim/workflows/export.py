@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,8 +13,12 @@ from netsim.validation.replay.network_check import NetworkCheck
 from netsim.validation.settings import best_setting
 from netsim.validation.verdict import quiet
 
+if TYPE_CHECKING:
+    from pandapipes import pandapipesNet
+    from pandapower import pandapowerNet
 
-def export(result: Result, carrier: str, step: int, scenario: str | None = None) -> Any:
+
+def export(result: Result, carrier: str, step: int, scenario: str | None = None) -> pandapowerNet | pandapipesNet:
     """A solved pandapower or pandapipes net. `step` is counted from 1."""
     from netsim.validation.replay.gas import GasReplay
     from netsim.validation.replay.heat import HeatReplay
@@ -26,7 +30,7 @@ def export(result: Result, carrier: str, step: int, scenario: str | None = None)
     if not 1 <= step <= case.steps:
         raise InputError(f"steps are counted from 1 to {case.steps}")
     check, physics = NetworkCheck(Injections(case, carrier, schedule), best_setting), case.networks[carrier].physics
-    if physics not in ("power", "gas", "heat"):
+    if case.networks[carrier].stores_energy:
         raise InputError(f"the pipes of the {carrier} network store energy, so no step of it stands alone")
     with quiet():
         replay: Any = (
@@ -37,7 +41,7 @@ def export(result: Result, carrier: str, step: int, scenario: str | None = None)
     return replay.net if physics == "gas" else replay.net.net
 
 
-def to_json(net: Any) -> str:
+def to_json(net: pandapowerNet | pandapipesNet) -> str:
     import pandapipes
     import pandapower
 

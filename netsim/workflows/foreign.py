@@ -10,7 +10,6 @@ import pandas as pd
 
 from netsim.case.model import SYSTEM_NODE, Case, Scenario
 from netsim.case.scenarios import make_scenarios
-from netsim.devices import Demand
 from netsim.devices.device import Device
 from netsim.devices.given import Given
 from netsim.explain.obstacles import shed_table
@@ -93,17 +92,16 @@ def _freeze(case: Case, part: pd.DataFrame, known: set[str]) -> Case:
             device.spec,
             {c: n for c, n in device.nodes.items() if (c, n) in open_nodes or case.on_network(c, n)},
         )
-        reactive = np.zeros(case.steps)
-        if isinstance(spec, Demand):
-            fixed, share = spec.reactive_draw
-            reactive = fixed - share * part[f"{device.name}.{spec.carrier}"].to_numpy()
+        reactive, share = spec.reactive_draw
+        if share.any():
+            reactive = reactive - share * part[f"{device.name}.{spec.carriers[0]}"].to_numpy()
         given = Given.model_construct(
             type="given",
             available=np.asarray(part.get(f"{device.name}.on", spec.available)),
             powers={carrier: part[f"{device.name}.{carrier}"].to_numpy() for carrier in nodes},
             reactive_load=reactive,
             voltage_range=spec.reactive_range,
-            voltage_pu=getattr(spec, "voltage_pu", None),
+            voltage_pu=spec.voltage_setpoint,
         )
         return replace(device, spec=given, nodes=nodes)
 
@@ -132,7 +130,7 @@ def _with_commitment_check(run: Run) -> Run:
     case = first.scenario.case
     if first.original is None or not case.uncertainty or case.uncertainty.commitment != "shared":
         return run
-    units = [device for device in case.devices if getattr(device.spec, "commitment", None)]
+    units = [device for device in case.devices if device.spec.commitment_rules]
     records = []
     for record in run.records:
         assert record.original is not None and record.before

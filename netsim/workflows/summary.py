@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.model import Case
-from netsim.devices import Demand
 from netsim.explain.curtailment import curtailed_power
 from netsim.explain.sentences import findings
 from netsim.results.folder import FORMAT
@@ -127,8 +126,8 @@ def _figures(case: Case, run: Run, final: Figures, stochastic: bool) -> dict[str
 def _shed_energy(case: Case, schedule: pd.DataFrame) -> dict[str, float]:
     energy: dict[str, float] = defaultdict(float)
     for device in case.devices:
-        if isinstance(device.spec, Demand):
-            energy[device.spec.carrier] += np.sum(schedule.get(f"{device.name}.shed", 0.0)) * case.step_h
+        if device.spec.load is not None:
+            energy[device.spec.carriers[0]] += np.sum(schedule.get(f"{device.name}.shed", 0.0)) * case.step_h
     return energy
 
 

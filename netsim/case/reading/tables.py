@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -84,9 +84,16 @@ class Table:
             raise InputError(Fault(f"{header}: {causes[text]}", file=self.file, line=line) for line, text in wrong)
         return texts.map(values).to_numpy(float)
 
-    def is_notes(self, header: str) -> bool:
-        """Whether a column holds no number at all."""
-        return not any(map(readings, self.cells[header].unique()))
+    def value_headers(self, labels: Collection[str], is_name: Callable[[str], bool]) -> list[str]:
+        """The columns that are meant as values: all but those that label the rows, and remarks.
+
+        A remark holds no number at all, and has a header that is no name.
+        """
+        return [
+            header
+            for header in self.cells.columns
+            if fold(header) not in labels and (is_name(header) or any(map(readings, self.cells[header].unique())))
+        ]
 
     def frame(self) -> pd.DataFrame:
         """The cells in a form that reads back the same when written as plain CSV."""

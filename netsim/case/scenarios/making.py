@@ -12,8 +12,7 @@ from netsim.case.model import Case, Scenario
 from netsim.case.scenarios.reduction import reduce
 from netsim.case.scenarios.sampling import sample
 from netsim.case.scenarios.table import read_scenarios
-from netsim.case.scenarios.values import value_of, weights, with_values
-from netsim.devices import Storage
+from netsim.case.scenarios.values import series_name, uncertain, weights, with_values
 from netsim.devices.device import Device
 from netsim.support.errors import Fault, InputError
 from netsim.support.fields import Array
@@ -57,7 +56,7 @@ def _points(case: Case, values: Mapping[Device, Array]) -> Array:
     """Scenarios × energies, with the parts of a spread load added up, and in an order that is not the file's."""
     parts: dict[str, Array | float] = defaultdict(float)
     for device, own in values.items():
-        name = device.name if isinstance(device.spec, Storage) else device.group
+        name = series_name(device)
         parts[name] = parts[name] + own * weights(case, device)
     return np.hstack([parts[name] for name in sorted(parts)])
 
@@ -67,7 +66,6 @@ def mean_case(scenarios: Sequence[Scenario]) -> Case:
     means = {}
     for versions in zip(*(scenario.case.devices for scenario in scenarios), strict=True):
         if versions[0] is not versions[-1]:
-            means[versions[0].name] = sum(
-                it.probability * value_of(own) for it, own in zip(scenarios, versions, strict=True)
-            )
-    return with_values(scenarios[0].case, means)  # type: ignore[arg-type]
+            values = [it.probability * uncertain(own).forecast for it, own in zip(scenarios, versions, strict=True)]
+            means[versions[0].name] = np.sum(values, axis=0)
+    return with_values(scenarios[0].case, means)

@@ -8,9 +8,8 @@ import numpy as np
 
 from netsim.case import limits
 from netsim.case.model import Case
-from netsim.case.scenarios.values import physical_range, uncertain_devices, value_of
+from netsim.case.scenarios.values import series_name, uncertain, uncertain_devices
 from netsim.case.schema import Uncertainty
-from netsim.devices import Storage
 from netsim.devices.device import Device
 from netsim.support.errors import Fault, InputError
 from netsim.support.fields import Array
@@ -28,16 +27,17 @@ def sample(case: Case, uncertainty: Uncertainty) -> dict[Device, Array]:
             deviations |= dict.fromkeys(uncertain_devices(case, name), deviation)
         except InputError as error:
             raise InputError(Fault(str(error), ("uncertainty", "errors", name))) from None
-    if uncertainty.samples * sum(len(value_of(device)) for device in deviations) > limits.STEPS_SCENARIOS_DEVICES:
+    count = sum(len(uncertain(device).forecast) for device in deviations)
+    if uncertainty.samples * count > limits.STEPS_SCENARIOS_DEVICES:
         message = f"samples × uncertain values is above the limit of {limits.STEPS_SCENARIOS_DEVICES:,}"
         raise InputError(Fault(message, ("uncertainty", "samples")))
     samples, memory = {}, uncertainty.correlation**case.step_h
     for device, deviation in deviations.items():
         # Seeding by name keeps a device's errors the same whatever other devices exist, and in whatever order.
-        stream = device.name if isinstance(device.spec, Storage) else device.group
+        stream, value = series_name(device), uncertain(device)
         generator = np.random.default_rng([uncertainty.seed, *hashlib.sha256(stream.encode()).digest()[:8]])
-        errors = generator.standard_normal((uncertainty.samples, len(forecast := value_of(device))))
+        errors = generator.standard_normal((uncertainty.samples, len(forecast := value.forecast)))
         for step in range(1, len(forecast)):
             errors[:, step] = memory * errors[:, step - 1] + np.sqrt(1 - memory**2) * errors[:, step]
-        samples[device] = np.clip(forecast * np.maximum(1 + deviation * errors, 0), *physical_range(device))
+        samples[device] = np.clip(forecast * np.maximum(1 + deviation * errors, 0), value.low, value.high)
     return samples

@@ -6,8 +6,7 @@ import numpy as np
 
 from netsim.case.model import Case
 from netsim.case.reading.tables import Table, fold, rows_by_step
-from netsim.case.scenarios.values import physical_range, uncertain_devices
-from netsim.devices import Storage
+from netsim.case.scenarios.values import uncertain, uncertain_devices
 from netsim.devices.device import Device
 from netsim.support.errors import Fault, InputError
 from netsim.support.fields import Array
@@ -25,13 +24,13 @@ def read_scenarios(case: Case, table: Table) -> tuple[list[str], Array, dict[Dev
             message = f"the probabilities must be above 0 and add up to 1, but add up to {probabilities.sum():g}"
             raise InputError(Fault(message, file=table.file))
     values = {}
-    for header in (it for it in table.cells.columns if fold(it) not in ("scenario", "probability", "step")):
+    for header in table.value_headers(("scenario", "probability", "step"), lambda it: bool(_meant(case, it))):
         for device in _devices(case, table, header):
-            is_level = isinstance(device.spec, Storage)
+            value = uncertain(device)
             values[device] = own = (
-                _one_each(table, header, rows) if is_level else table.numbers(header, complete=True)[rows]
+                _one_each(table, header, rows) if value.kind == "level" else table.numbers(header, complete=True)[rows]
             )
-            low, high = physical_range(device)
+            low, high = value.low, value.high
             for scenario, step in np.argwhere((own < low) | (own > high) | np.isinf(own)):
                 message = f"{header}: {own[scenario, step]:g} is not between {low:g} and {high:g}"
                 raise InputError(Fault(message, file=table.file, line=table.cells.index[rows[scenario, step]]))
@@ -40,7 +39,7 @@ def read_scenarios(case: Case, table: Table) -> tuple[list[str], Array, dict[Dev
     return list(groups), probabilities / probabilities.sum(), values
 
 
-def _devices(case: Case, table: Table, header: str) -> list[Device]:
+def _meant(case: Case, header: str) -> list[str]:
     """A column is named after a device, or after the profile column that devices take their value from."""
     by_name, by_profile = [], []
     for device in case.devices:
@@ -49,12 +48,14 @@ def _devices(case: Case, table: Table, header: str) -> list[Device]:
             fields = fields.get(key, {})
         if fold(header) in map(fold, (device.name, device.group)):
             by_name.append(device.name)
-        elif fold(header) == fold(str(fields.get("profile", fields.get("price")))):
+        elif (value := device.spec.uncertain) and fold(header) == fold(str(fields.get(value.key))):
             by_profile.append(device.name)
-    if not (by_name or by_profile or case.named(header)) and table.is_notes(header):
-        return []
+    return by_name or by_profile or ([header] if case.named(header) else [])
+
+
+def _devices(case: Case, table: Table, header: str) -> list[Device]:
     try:
-        return [device for name in by_name or by_profile or [header] for device in uncertain_devices(case, name)]
+        return [device for name in _meant(case, header) or [header] for device in uncertain_devices(case, name)]
     except InputError as error:
         raise InputError(Fault(f"the column {error}", file=table.file)) from None
 

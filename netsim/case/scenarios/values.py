@@ -1,4 +1,4 @@
-"""The one uncertain value of each device type: a profile, a supply's price, or a store's initial level."""
+"""The uncertain values of a case's devices, such as a profile, a price or an initial level."""
 
 from __future__ import annotations
 
@@ -8,48 +8,39 @@ from dataclasses import replace
 import numpy as np
 
 from netsim.case.model import Case
-from netsim.devices import Demand, Renewable, Storage, Supply
 from netsim.devices.device import Device
+from netsim.devices.records import Uncertain
 from netsim.support.errors import Fault, InputError, suggest
 from netsim.support.fields import Array
-
-_FIELDS = {Demand: "profile", Renewable: "profile", Supply: "price", Storage: "energy"}
 
 
 def uncertain_devices(case: Case, name: str) -> list[Device]:
     """The devices that a name means, which must all have such a value."""
     devices = case.named(name)
-    if not devices or any(type(device.spec) not in _FIELDS for device in devices):
-        known = dict.fromkeys(device.group for device in case.devices if type(device.spec) in _FIELDS)
+    if not devices or not all(device.spec.uncertain for device in devices):
+        known = dict.fromkeys(device.group for device in case.devices if device.spec.uncertain)
         raise InputError(Fault(f"'{name}' is no demand, renewable, supply or storage{suggest(name, known)}"))
     return devices
 
 
-def value_of(device: Device) -> Array:
-    spec = device.spec
-    return np.array([spec.energy.start]) if isinstance(spec, Storage) else getattr(spec, _FIELDS[type(spec)])
+def uncertain(device: Device) -> Uncertain:
+    """Of one of the `uncertain_devices`."""
+    value = device.spec.uncertain
+    assert value
+    return value
+
+
+def series_name(device: Device) -> str:
+    """The name under which a device's value varies. Copies and parts vary together, except in their levels."""
+    return device.name if uncertain(device).kind == "level" else device.group
 
 
 def with_values(case: Case, values: Mapping[str, Array]) -> Case:
-    """By device name. A store without a `final` level ends where it began, in every scenario."""
-
-    def changed(device: Device) -> Device:
-        spec, value = device.spec, values[device.name]
-        if isinstance(spec, Storage):
-            return replace(device, spec=spec.but(energy=spec.energy.but(initial=float(value[0]))))
-        if isinstance(spec, Renewable):
-            spec = spec.but(min=np.minimum(spec.min, value * spec.scale))
-        return replace(device, spec=spec.but(**{_FIELDS[type(spec)]: value}))
-
-    return replace(case, devices=tuple(changed(it) if it.name in values else it for it in case.devices))
-
-
-def physical_range(device: Device) -> tuple[float, float]:
-    spec = device.spec
-    if isinstance(spec, Storage):
-        steps = [0] if spec.energy.final is not None else [0, -1]
-        return float(spec.energy.min[steps].max()), float(spec.energy.max[steps].min())
-    return (0 if isinstance(spec, Renewable) else -np.inf), np.inf
+    """By device name."""
+    devices = (
+        replace(it, spec=it.spec.with_uncertain(values[it.name])) if it.name in values else it for it in case.devices
+    )
+    return replace(case, devices=tuple(devices))
 
 
 def weights(case: Case, device: Device) -> Array:
@@ -57,10 +48,10 @@ def weights(case: Case, device: Device) -> Array:
 
     A price that changes by some fraction counts as that fraction of the case's mean load.
     """
-    spec = device.spec
-    if isinstance(spec, Demand | Renewable):
-        return abs(spec.scale) * case.step_h
-    if isinstance(spec, Supply):
-        load = sum(abs(it.spec.load).mean() for it in case.devices if isinstance(it.spec, Demand)) or 1.0
-        return np.full(case.steps, load * case.step_h / (abs(spec.price).mean() or 1.0))
+    value = uncertain(device)
+    if value.kind == "power":
+        return np.abs(value.scale) * case.step_h
+    if value.kind == "price":
+        mean_load = sum(abs(load).mean() for it in case.devices if (load := it.spec.load) is not None) or 1.0
+        return np.full(case.steps, mean_load * case.step_h / (abs(value.forecast).mean() or 1.0))
     return np.ones(1)

@@ -35,6 +35,8 @@ class Flow:
     network: Any
     stores_energy = False
     """Whether curves tie the steps together, which makes LPs on their tangents slow and ill-conditioned."""
+    own_load: Array | None = None
+    """What the network itself draws at each node, if it always takes at least that from its devices."""
 
     def __init__(self, problem: Problem, case: Case, network: Any, injection: Affine) -> None:
         self.case = case

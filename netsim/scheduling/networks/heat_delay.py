@@ -30,7 +30,7 @@ class HeatDelayFlow(Flow):
 
     def build(self, problem: Problem) -> None:
         network, water, nodes, steps = self.network, self.network.settings, self.network.nodes, self.case.steps
-        past = network.before.get("_inputs", np.zeros(0))
+        past = np.zeros(0) if network.before.inputs is None else network.before.inputs
         self._responses = responses = Responses(network, self.case.step_h, _LONGEST_MEMORY)
         active, exchanged = responses.active, nodes["flow_kg_s"].to_numpy()
         self._per_kg_s_k = water.heat_capacity_j_kg_k / (1e6 * self.case.units.mw)

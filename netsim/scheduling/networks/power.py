@@ -71,7 +71,8 @@ class PowerFlow(Flow):
     def build(self, problem: Problem) -> None:
         network, lines, mw = self.network, self.network.branches, self.case.units.mw
         self._base = network.settings.base_mva / mw
-        self.injection = self.injection - network.nodes["shunt_mw"].to_numpy() / mw
+        self.own_load = network.nodes["shunt_mw"].to_numpy() / mw
+        self.injection = self.injection - self.own_load
         self._grids = [_Grid(network, steps, mask) for steps, mask in network.topologies()]
         self._rating = lines["rating_mva"].to_numpy() / mw
         usable = np.broadcast_to(self._rating * (1 - network.margin("rating")), network.in_service.shape)

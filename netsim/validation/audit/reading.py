@@ -24,11 +24,8 @@ def read_schedule(case: Case, source: str | Path | pd.DataFrame) -> dict[str, pd
     names = [f"{it.name}.{quantity}" for it in case.devices for quantity in (*quantities(case, it), *_MAY_BE_EMPTY)]
     totals = _spread_loads(case)
     headers = {header: name for name in (*totals, *names) if (header := table.find(name, among=names))}
-    others = set(map(table.find, ("step", "scenario", "time")))
     columns, faults = {}, []
-    for header in (header for header in table.cells.columns if header not in others):
-        if header not in headers and "." not in header and table.is_notes(header):
-            continue
+    for header in table.value_headers(("step", "scenario", "time"), lambda it: it in headers or "." in it):
         try:
             if header not in headers:
                 raise InputError(

@@ -18,7 +18,7 @@ from netsim.validation.replay.plug_flow import PlugFlow
 
 def check_network(check: NetworkCheck, hint: States) -> None:
     network, water, nodes, case = check.network, check.network.settings, check.network.nodes, check.case
-    pipes, heat = PlugFlow(network, case.step_h, network.before.get("_history")), check.injections.value
+    pipes, heat = PlugFlow(network, case.step_h, network.before.temperatures), check.injections.value
     per_kg_s_k, ground = water.heat_capacity_j_kg_k / (1e6 * case.units.mw), water.ground_temperature_c
     feeds, draws = (np.tile(sign * pipes.exchanged > 0, (case.steps, 1)) for sign in (1, -1))
     rises = heat / (per_kg_s_k * np.where(pipes.exchanged == 0, np.inf, pipes.exchanged))

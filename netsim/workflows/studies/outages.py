@@ -37,7 +37,8 @@ def outages(
     if not when or when[0] < 1 or when[-1] > case.steps:
         raise InputError(f"the steps of an outage are counted from 1 to {case.steps}")
     candidates = _candidates(case, when)
-    chosen = [name for name, (kind, _) in candidates.items() if kind != "demand"]
+    loads = {device.group for device in case.devices if device.spec.load is not None}
+    chosen = [name for name in candidates if name not in loads]
     if elements is not None:
         chosen = list(dict.fromkeys(name for element in elements for name in _meant(case, element, candidates)))
     base = Job(case, {}, physics, repair)
@@ -58,7 +59,7 @@ def outages(
 def _candidates(case: Case, steps: list[int]) -> dict[str, tuple[str, dict[str, Any]]]:
     """Name → its kind, and the changes that take it out. A device goes with all its copies."""
     found: dict[str, tuple[str, dict[str, Any]]] = {}
-    for device in (device for device in case.devices if device.spec.type != "spill"):
+    for device in (device for device in case.devices if device.spec.can_fail):
         available = device.spec.available.copy()
         available[[step - 1 for step in steps]] = 0
         found[device.group] = device.spec.type, {".".join([*device.keys, "available"]): available.tolist()}
