@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,7 @@ from netsim.devices.device import Device
 from netsim.networks import Network
 from netsim.optimization.options import Solver
 from netsim.support.fields import Array
+from netsim.support.notebook import facts_html
 
 if TYPE_CHECKING:
     from netsim.case.reading.source import Source
@@ -48,10 +50,12 @@ class Case:
 
     @property
     def steps(self) -> int:
+        """The number of time steps."""
         return self.time.steps
 
     @property
     def step_h(self) -> float:
+        """The length of a step in hours."""
         return self.time.step_minutes / 60
 
     @cached_property
@@ -68,6 +72,7 @@ class Case:
         return self.uncertainty.cvar if self.uncertainty else None
 
     def on_network(self, carrier: str, node: str) -> bool:
+        """Whether a node is one of a network, and not a private or lossless one."""
         return carrier in self.networks and node in self.networks[carrier].nodes.index
 
     @cached_property
@@ -105,6 +110,20 @@ class Case:
     def __repr__(self) -> str:
         networks = ", ".join(self.networks) or "none"
         return f"<Case {self.name!r}: {self.steps} steps, {len(self.devices)} devices, networks: {networks}>"
+
+    def _repr_html_(self) -> str:
+        types = Counter(device.spec.type for device in self.devices)
+        facts = {
+            "Steps": f"{self.steps:,} of {self.time.step_minutes:g} min",
+            "Units": f"{self.units.power}, {self.units.currency}",
+            "Carriers": ", ".join(self.nodes),
+            "Devices": ", ".join(f"{name}: {count:,}" for name, count in types.items()),
+            "Hubs": len({device.hub for device in self.devices if device.hub}) or None,
+        }
+        for carrier, network in self.networks.items():
+            sizes = (f"{name}: {len(table):,}" for name, table in network.tables.items() if len(table))
+            facts[f"Network of {carrier}"] = ", ".join(sizes)
+        return facts_html(f"Case {self.name}", facts)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
+from netsim import __version__
 from netsim.cli import cases, exchange, runs, studies
 from netsim.support.errors import InputError, InputWarning
 
@@ -28,6 +30,21 @@ app.command("import")(exchange.import_files)
 app.command()(exchange.export)
 app.command()(runs.report)
 app.command()(cases.schema)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"netsim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

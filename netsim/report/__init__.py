@@ -5,19 +5,22 @@ Charts are plain dicts in plotly's format, since importing plotly's classes take
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from netsim.report.page import as_figures, as_html
 from netsim.report.run import run_page
 from netsim.report.study import StudyData, study_page
 from netsim.report.view import RunData
 
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
 
 def report_html(result: RunData) -> str:
     return as_html(run_page(result))
 
 
-def figures(result: RunData) -> dict[str, Any]:
+def figures(result: RunData) -> dict[str, Figure]:
     return as_figures(run_page(result))
 
 
@@ -25,5 +28,5 @@ def study_html(study: StudyData) -> str:
     return as_html(study_page(study))
 
 
-def study_figures(study: StudyData) -> dict[str, Any]:
+def study_figures(study: StudyData) -> dict[str, Figure]:
     return as_figures(study_page(study))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -13,10 +13,17 @@ from netsim.case.model import Case
 from netsim.case.scenarios import make_scenarios
 from netsim.networks.states import STATE_NAMES, States
 from netsim.support.errors import InputError, suggest
+from netsim.support.notebook import facts_html
+from netsim.support.wording import number
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
+    """A schedule with its verdict, its figures and their causes. `netsim.run` and `netsim.validate` make one."""
+
     case: Case
     summary: dict[str, Any]
     """As in summary.json."""
@@ -35,18 +42,22 @@ class Result:
 
     @property
     def cost(self) -> float | None:
+        """Of the final schedule, after any repair; with scenarios, the expected one. None without a schedule."""
         return self.summary["cost"]
 
     @property
     def schedule(self) -> pd.DataFrame:
+        """A row a step and scenario, and a column DEVICE.QUANTITY. Power into a node is positive."""
         return self._table("schedule")
 
     @property
     def prices(self) -> pd.DataFrame:
+        """The LMPs, per unit of energy: a row a step and scenario, and a column CARRIER.NODE."""
         return self._table("prices")
 
     @property
     def violations(self) -> pd.DataFrame:
+        """A row for each limit that the final schedule breaks, in each step."""
         return self._table("violations")
 
     def save(self, folder: str | Path) -> Path:
@@ -55,7 +66,7 @@ class Result:
 
         return save_result(self, Path(folder))
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, Figure]:
         """The report's charts as plotly figures, by name."""
         from netsim.report import figures
 
@@ -68,6 +79,27 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result of {self.case.name!r}: {self.status}, {self.verdict}, cost {self.cost}>"
+
+    def _repr_html_(self) -> str:
+        summary, units = self.summary, self.case.units
+
+        def amount(value: float | None, unit: str) -> str | None:
+            return None if value is None else f"{number(round(value, 6))} {unit}"
+
+        gap = "" if summary["gap"] is None else f", gap {100 * summary['gap']:.2f} %"
+        shed = [f"{amount(it, units.power)}h of {name}" for name, it in summary["shed_energy"].items() if it > 1e-6]
+        facts = {
+            "Verdict": self.verdict,
+            "Cost": "no schedule" if self.cost is None else f"{self.cost:,.2f} {units.currency}",
+            "Violations": len(summary["violations"]) or None,
+            "Shed load": ", ".join(shed) or None,
+            "Curtailed": amount(summary["curtailed_energy"] or None, f"{units.power}h"),
+            "Emissions": amount(summary["emissions"] or None, "t CO2"),
+            "Added by the repair": amount(summary["repair"] and summary["repair"]["cost"], units.currency),
+            # Without a bound there was no single search: the schedule was given, or made in windows.
+            "Linear model": self.status + gap if gap or self.cost is None else None,
+        }
+        return facts_html(f"Result of {self.case.name}", facts)
 
 
 def scenario_state(result: Result, name: str | None = None) -> tuple[Case, pd.DataFrame, States]:

@@ -5,13 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from netsim.case.model import Case
 from netsim.results.folder import FORMAT, read_result_table, read_summary, staged
 from netsim.support.files import write_csv, write_text
+from netsim.support.notebook import table_html
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 FIGURES = (
     "cost",
@@ -25,10 +29,13 @@ FIGURES = (
     "cvar",
 )
 _TEXT = ("status", "verdict", "error")
+_MOST_ROWS_SHOWN = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
+    """Many runs in one table. `netsim.sweep`, `netsim.outages` and `netsim.compare` make one."""
+
     table: pd.DataFrame
     """A row a run: what was varied, then what came of it."""
     summary: dict[str, Any]
@@ -41,6 +48,7 @@ class Study:
 
     @property
     def name(self) -> str:
+        """That of the case, or `comparison`."""
         return self.summary["name"]
 
     def save(self, folder: str | Path) -> Path:
@@ -52,7 +60,7 @@ class Study:
             write_text(staging / "report.html", study_html(self))
         return Path(folder)
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, Figure]:
         """The report's charts as plotly figures, by name."""
         from netsim.report import study_figures
 
@@ -60,6 +68,24 @@ class Study:
 
     def __repr__(self) -> str:
         return f"<Study of {self.name!r}: {self.kind}, {len(self.table)} runs>"
+
+    def _repr_html_(self) -> str:
+        units, table = self.summary["units"], self.table.head(_MOST_ROWS_SHOWN)
+        money, energy = units["currency"], f"{units['power']}h"
+        columns = {name: table[name] for name in self.summary["parameters"]}
+        # A run without a schedule has no verdict to speak of.
+        columns["Verdict"] = (
+            table["verdict"].where(table["cost"].notna(), "no schedule").where(table["error"] == "", "error")
+        )
+        for name, header in (
+            ("cost", f"Cost ({money})"),
+            ("unserved_energy", f"Unserved ({energy})"),
+            ("curtailed_energy", f"Curtailed ({energy})"),
+        ):
+            columns[header] = table[name].map(lambda value: "" if pd.isna(value) else f"{round(value, 2) + 0.0:,.2f}")
+        shown = f"the first {len(table)} of " * (len(table) < len(self.table))
+        title = f"Study of {self.name}: {self.kind}, {shown}{len(self.table)} runs"
+        return table_html(title, list(columns), zip(*columns.values(), strict=True))
 
 
 def study_table(labels: Sequence[dict[str, Any]], rows: Sequence[dict[str, Any]]) -> pd.DataFrame:

@@ -24,7 +24,7 @@ def compare(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Study:
-    """Cases are run. Results, and folders that hold one, are taken as they are."""
+    """Set runs side by side. Cases are run. Results, and folders that hold one, are taken as they are."""
     items = list(items)
     opened = [open_item(item) for item in items]
     cases = [item.case if isinstance(item, Result) else item for item in opened]

@@ -6,11 +6,11 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from netsim import __version__
 from netsim.case.load import load
 from netsim.case.model import Case
 from netsim.case.reading.source import Folder
@@ -33,7 +33,7 @@ class Job:
     @cached_property
     def key(self) -> str:
         """The same for the same input, wherever its files lie."""
-        parts = (version("netsim-energy"), self.case.source.keys, self.changes, self.physics, self.repair)
+        parts = (__version__, self.case.source.keys, self.changes, self.physics, self.repair)
         return hashlib.sha256(_spelt_out([*parts, self.surprise and self.surprise[1]]).encode()).hexdigest()[:32]
 
 

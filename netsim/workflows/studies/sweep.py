@@ -28,7 +28,10 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Study:
-    """`values` maps dotted paths to the values to try. With `out` the study is saved, and resumes if interrupted."""
+    """Run a case for every combination of some values.
+
+    `values` maps dotted paths to the values to try. With `out` the study is saved, and resumes if interrupted.
+    """
     case, options = load(case), {path: list(own) for path, own in values.items()}
     if not options or not 0 < math.prod(map(len, options.values())) <= MOST_RUNS:
         raise InputError(f"a sweep needs values to try, for {MOST_RUNS:,} runs at most")
