@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -18,6 +18,7 @@ from netsim.case.reading.validation import validated
 from netsim.case.schema import CaseKeys, Hub
 from netsim.devices import DEVICE_TYPES, DeviceSpec
 from netsim.devices.device import Device
+from netsim.devices.records import Part
 from netsim.devices.spill import Spill
 from netsim.networks import Network
 from netsim.support.errors import Fault, InputError, KeyPath, suggest
@@ -45,7 +46,7 @@ class Placer:
         for hub, name, data in entries:
             place = ("hubs", hub, "devices", name) if hub else ("devices", name)
             try:
-                for device in self._copies(name, data, place, hub, keys.hubs[hub] if hub else None):
+                for device in self._copies(name, data, place, hub, keys.hubs):
                     if (twin := devices.setdefault(device.name, device)) is not device:
                         raise InputError(Fault(f"'{device.name}' is also the name of {'.'.join(twin.keys)}", place))
             except InputError as error:
@@ -69,7 +70,9 @@ class Placer:
             raise InputError(faults)
         return tuple(devices.values())
 
-    def _copies(self, name: str, data: Any, place: KeyPath, hub_name: str | None, hub: Hub | None) -> Iterator[Device]:
+    def _copies(
+        self, name: str, data: Any, place: KeyPath, hub: str | None, hubs: Mapping[str, Hub]
+    ) -> Iterator[Device]:
         if not isinstance(data, dict):
             raise InputError(Fault("expected a mapping with a type and its fields", place))
         if (kind := DEVICE_TYPES.get(str(data.get("type")))) is None:
@@ -78,22 +81,33 @@ class Placer:
         spec = validated(kind, data, place, self.horizon)
         if not spec.enabled:
             return
-        group = f"{hub_name}.{name}" if hub else name
-        if hub and hub_name:
+        group = f"{hub}.{name}" if hub else name
+        if hub:
             if spec.at is not None or spec.placed_by != "at":
-                raise InputError(Fault("a hub's device is placed by the hub's `at`", place))
-            parts = [(group, spec, {carrier: self._hub_node(hub_name, hub, carrier) for carrier in spec.carriers})]
+                advice = "; a link stands outside hubs, and may name one" * (spec.most_sent is not None)
+                raise InputError(Fault(f"a hub's device is placed by the hub's `at`{advice}", place))
+            parts = [Device(group, group, spec, {c: self._hub_node(hub, hubs[hub], c) for c in spec.carriers}, hub)]
         elif spec.placed_by != "at":
-            parts = [
-                (f"{name}@{it.name}", it.spec, {c: self._node(c, at, (*place, it.key)) for c, at in it.nodes.items()})
-                for it in spec.parts(partial(self._shares, (*place, spec.placed_by)))
-            ]
+            shares = partial(self._shares, (*place, spec.placed_by))
+            parts = [self._part(name, it, (*place, it.key), hubs) for it in spec.parts(shares)]
         else:
-            parts = [(group, spec, self._nodes(spec, (*place, "at")))]
+            parts = [Device(group, group, spec, self._nodes(spec, (*place, "at")))]
         self.room -= len(parts) * spec.count
-        for part, part_spec, nodes in parts if self.room >= 0 else ():
+        for part in parts if self.room >= 0 else ():
+            if spec.count == 1:
+                yield part
+                continue
             for copy in range(1, spec.count + 1):
-                yield Device(part if spec.count == 1 else f"{part}#{copy}", group, part_spec, nodes, hub_name)
+                yield replace(part, name=f"{part.name}#{copy}", other_end=part.other_end and f"{part.other_end}#{copy}")
+
+    def _part(self, name: str, part: Part, place: KeyPath, hubs: Mapping[str, Hub]) -> Device:
+        """A hub's name stands for its node, unless the network has a node of that name."""
+        nodes = {}
+        for carrier, at in part.nodes.items():
+            is_hub = at in hubs and not (carrier in self.networks and at in self.networks[carrier].nodes.index)
+            nodes[carrier] = self._hub_node(at, hubs[at], carrier) if is_hub else self._node(carrier, at, place)
+        other_end = part.other_end and f"{name}@{part.other_end}"
+        return Device(f"{name}@{part.name}", name, part.spec, nodes, other_end=other_end)
 
     def _nodes(self, spec: DeviceSpec, place: KeyPath) -> dict[str, str]:
         at, carriers = spec.at or {}, spec.carriers

@@ -5,6 +5,7 @@ from netsim.devices.chp import Chp
 from netsim.devices.converter import Converter
 from netsim.devices.demand import Demand
 from netsim.devices.generator import Generator
+from netsim.devices.link import Link
 from netsim.devices.renewable import Renewable
 from netsim.devices.storage import Storage
 from netsim.devices.supply import Supply
@@ -17,4 +18,5 @@ DEVICE_TYPES: dict[str, type[DeviceSpec]] = {
     "chp": Chp,
     "converter": Converter,
     "storage": Storage,
+    "link": Link,
 }

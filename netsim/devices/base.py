@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
-from netsim.devices.records import NodeShares, Part, Purchase, Scheduled, Shortage, Uncertain
-from netsim.support.fields import Array, Name, Positive, Spec, Switches, default, require_order
+from netsim.devices.records import Bound, NodeShares, Part, Purchase, Scheduled, Shortage, Uncertain
+from netsim.support.fields import Array, Fractions, Name, Positive, Spec, Switches, default, require_order
 
 if TYPE_CHECKING:
     from netsim.devices.block import DeviceBlock
@@ -76,6 +76,8 @@ class DeviceSpec(Spec):
     """Number of identical copies, each scheduled on its own."""
     available: Switches = default(1)
     """0 in the steps in which the device exchanges nothing."""
+    hydrogen_share: Fractions = default(0)
+    """The volume fraction of hydrogen in what it feeds to a gas network."""
 
     converts: ClassVar[bool] = False
     """Whether what it feeds is made from what it draws in the same step."""
@@ -135,6 +137,11 @@ class DeviceSpec(Spec):
 
     @property
     def purchase(self) -> Purchase | None:
+        return None
+
+    @property
+    def most_sent(self) -> Array | None:
+        """For one end of a link: the most that it can draw in each step, to pass to the other."""
         return None
 
     @property
@@ -204,6 +211,10 @@ class DeviceSpec(Spec):
         return self
 
     # Explanations.
+
+    @property
+    def bounds(self) -> list[Bound]:
+        return []
 
     def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
         """Why it does not give way to a renewable."""

@@ -49,6 +49,8 @@ class Commitment(Spec):
     """Most output in the first step on. Absent: the larger of `min` and one step's ramp."""
     shutdown_max: NonNegative | None = None
     """Most output in the last step on, with the same default."""
+    shutdown_output_max: NonNegative | None = None
+    """Most output in the last step on, where `shutdown_max` is to leave room for reserve above it."""
     initially_on_h: NonNegative | None = None
     """How long the unit has been on before the first step. Absent: for long."""
     initially_off_h: NonNegative | None = None
@@ -58,7 +60,7 @@ class Commitment(Spec):
     initial_mode: Name | None = None
     """The mode that a converter was in. Absent: the first if there is an `initial_output`, else any."""
     must_run: Switches = default(0)
-    """1 or true in the steps in which the unit is on whenever it is available."""
+    """1 or true in the steps in which the unit is on whenever it is available and `min_down_h` allows."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -78,8 +80,8 @@ class Commitment(Spec):
         """Refuse limits with which a unit of this range could never start or stop."""
         if np.isinf(most):
             raise ValueError("a device with commitment needs a max")
-        for name, limit in (("startup_max", self.startup_max), ("shutdown_max", self.shutdown_max)):
-            if limit is not None:
+        for name in ("startup_max", "shutdown_max", "shutdown_output_max"):
+            if (limit := getattr(self, name)) is not None:
                 require_order("min", least, f"commitment.{name}", limit)
 
     def cost_of_start(self, off_h: float) -> float:
@@ -137,14 +139,18 @@ def commit(block: DeviceBlock, rules: Commitment | None, available: Array) -> St
 
     u(t) − u(t−1) = v(t) − w(t),   Σ v over the last UT steps ≤ u(t),   Σ w over the last DT steps ≤ 1 − u(t)
 
-    A step in which the unit is unavailable ends its duty to stay on. Without rules it is on whenever available.
+    A step in which the unit is unavailable ends its duty to stay on. If it trips there, the down time wins over
+    `must_run`. Without rules it is on whenever available.
     """
     if rules is None:
         block.column("on", available)
         change = np.diff(available, prepend=available[0])
         return Status(available, np.maximum(change, 0), np.maximum(-change, 0))
     steps, step_h = np.arange(block.steps), block.step_h
-    least, most = rules.must_run * available, available.copy()
+    up, down = (max(whole_steps(hours, step_h), 1) for hours in (rules.min_up_h, rules.min_down_h))
+    may_trip = earlier(available, rules.initially_on) > available
+    may_rest = steps - np.maximum.accumulate(np.where(may_trip, steps, -down)) < down
+    least, most = rules.must_run * available * ~may_rest, available.copy()
     if rules.initially_on_h is not None:
         owed = steps < whole_steps(rules.min_up_h - rules.initially_on_h, step_h)
         least = np.maximum(least, owed * np.minimum.accumulate(available))
@@ -156,10 +162,12 @@ def commit(block: DeviceBlock, rules: Commitment | None, available: Array) -> St
     stop = block.variable("stop", 0, 1, implied_integer=True)
     was_on = float(rules.initially_on)
     block.equal("status", on - earlier(on, was_on), start - stop)
-    up, down = (max(whole_steps(hours, step_h), 1) for hours in (rules.min_up_h, rules.min_down_h))
     back_since = np.maximum.accumulate(np.where(available == 0, steps, 0))
     block.at_most("min_up", block.sums(start, np.maximum(steps - up + 1, back_since)), on)
     block.at_most("min_down", block.sums(stop, np.maximum(steps - down + 1, 0)), 1 - on)
+    if (unless_tripped := may_rest & (rules.must_run * most > 0)).any():
+        trips = block.sums(may_trip.astype(float) * stop, np.maximum(steps - down + 1, 0))
+        block.at_most("must_run", 1 - trips, on, where=unless_tripped)
     block.cost(rules.startup_cost[-1].cost * start)
     block.cost(rules.shutdown_cost * stop)
     if len(rules.startup_cost) > 1:
@@ -261,6 +269,9 @@ def output(
         leaving = earlier(np.where(np.isinf(last_max), 0, last_max), before) * stop
         block.at_most(f"{name}_ramp_down", previous - power, fall * (on - start) + leaving - low * start, where=binding)
     last = max(low[0], fall) if rules is None or rules.shutdown_max is None else rules.shutdown_max
+    if rules and rules.shutdown_output_max is not None:
+        last, beyond = min(last, rules.shutdown_output_max), np.maximum(high - rules.shutdown_output_max, 0)
+        block.at_most(f"{name}_before_stop", power, high * on - beyond * np.append((available * stop)[1:], 0))
     if on.dtype == object and available[0] and before > last + 1e-6:
         block.at_most(f"{name}_first_stop", stop[:1], 0)
     return power

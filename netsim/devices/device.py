@@ -18,6 +18,8 @@ class Device:
     nodes: Mapping[str, str]
     """Carrier → node, for each of `spec.carriers`."""
     hub: str | None = None
+    other_end: str | None = None
+    """For one end of a link, the name of the other."""
 
     @property
     def keys(self) -> tuple[str, ...]:

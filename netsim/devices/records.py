@@ -29,6 +29,20 @@ class Part:
     """Carrier → node."""
     key: str
     """The device's key that is at fault if there is no such node."""
+    other_end: str | None = None
+    """The part to which it passes what it draws."""
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A limit on a variable of a device's block, which is listed among the binding limits."""
+
+    quantity: str
+    variable: str
+    carrier: str
+    limit: Array
+    """Zero in the steps in which it is no limit worth listing."""
+    upper: bool
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from netsim.devices.base import Carrier, Source, earlier, largest
 from netsim.devices.layers import Layers
 from netsim.devices.records import Scheduled, Shortage, Uncertain
+from netsim.support.errors import InputError
 from netsim.support.fields import Amounts, Array, Limits, NonNegative, Ratios, Series, Spec, default, require_order
 
 if TYPE_CHECKING:
@@ -27,23 +28,41 @@ class Energy(Spec):
     """Level before the first step. Absent: `min`."""
     final: NonNegative | None = None
     """Level after the last step. Absent: `initial`."""
+    final_min: NonNegative | None = None
+    """The least level after the last step, in place of `final`."""
+    cyclic: bool = False
+    """The level starts where it ends, and is free. In place of `initial` and `final`."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         require_order("min", self.min, "max", self.max)
+        if self.final is not None and self.final_min is not None:
+            raise ValueError("give either final or final_min")
+        if self.cyclic and (self.initial is not None or self.final is not None):
+            raise ValueError("a cyclic store chooses its own level, so it has no initial or final")
         require_order("min", self.min.min(), "initial", self.start)
         require_order("initial", self.start, "max", self.max.max())
-        require_order("min", self.min[-1], "final", self.end)
-        require_order("final", self.end, "max", self.max[-1])
+        least, most = self.last_range
+        require_order("min", self.min[-1], "final", most)
+        require_order("final" if self.final_min is None else "final_min", least, "max", self.max[-1])
         return self
 
     @property
     def start(self) -> float:
+        """Of a store that is not cyclic."""
         return float(self.min[0]) if self.initial is None else self.initial
 
     @property
     def end(self) -> float:
+        """Of a store that is not cyclic and has no `final_min`."""
         return self.start if self.final is None else self.final
+
+    @property
+    def last_range(self) -> tuple[float, float]:
+        """The least and the most level after the last step."""
+        if self.cyclic or self.final_min is not None:
+            return max(self.final_min or 0.0, float(self.min[-1])), float(self.max[-1])
+        return self.end, self.end
 
 
 class Port(Spec):
@@ -91,6 +110,14 @@ class Storage(Source):
     loss_per_h: float = Field(default=0, ge=0, lt=1)
     """Fraction of the level that an idle hour loses."""
 
+    # Of charge and discharge in the first step, from which a later window finds where a cyclic store began.
+    _first_efficiencies: tuple[float, float] = (1.0, 1.0)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self._first_efficiencies = float(self.charge.efficiency[0]), float(self.discharge.efficiency[0])
+        return self
+
     @property
     def charge_carrier(self) -> str:
         return self.charge.source or self.carrier
@@ -122,22 +149,29 @@ class Storage(Source):
     def most_fed(self, carrier: str) -> Array:
         return self.discharge.max if carrier == self.discharge_carrier else super().most_fed(carrier)
 
+    def _decay(self, step_h: float) -> tuple[float, float]:
+        """e^(−k·Δt) and (1 − e^(−k·Δt))/k."""
+        kept = (1 - self.loss_per_h) ** step_h
+        return kept, (kept - 1) / math.log1p(-self.loss_per_h) if self.loss_per_h else step_h
+
     def build(self, block: DeviceBlock) -> None:
-        kept = (1 - self.loss_per_h) ** block.step_h
-        hours = (kept - 1) / math.log1p(-self.loss_per_h) if self.loss_per_h else block.step_h
-        energy = self.energy
+        energy, (kept, hours) = self.energy, self._decay(block.step_h)
         lowest, highest = energy.min.copy(), energy.max.copy()
-        lowest[-1] = highest[-1] = energy.end
+        lowest[-1], highest[-1] = energy.last_range
         level = block.variable("level", lowest, highest)
+
+        def carried_in(levels: Array) -> Array:
+            return kept * earlier(levels, levels[-1] if energy.cyclic else energy.start)
+
         # No step can move more than the store holds, which also bounds ports without a limit.
-        room = np.maximum(highest - kept * earlier(lowest, energy.start), 0) / hours
-        stock = np.maximum(kept * earlier(highest, energy.start) - lowest, 0) / hours
+        room = np.maximum(highest - carried_in(lowest), 0) / hours
+        stock = np.maximum(carried_in(highest) - lowest, 0) / hours
         charge_max = np.minimum(self.charge.max, room / self.charge.efficiency) * self.available
         discharge_max = np.minimum(self.discharge.max, stock * self.discharge.efficiency) * self.available
         charge = block.variable("charge", 0, charge_max)
         discharge = block.variable("discharge", 0, discharge_max)
         stored = hours * self.charge.efficiency * charge - hours / self.discharge.efficiency * discharge
-        block.equal("level_balance", level, kept * earlier(level, energy.start) + stored)
+        block.equal("level_balance", level, carried_in(level) + stored)
         if self.charge.min.any() or self.discharge.min.any():
             charging = _switch(block, "charging", charge, self.charge.min, charge_max)
             discharging = _switch(block, "discharging", discharge, self.discharge.min, discharge_max)
@@ -153,20 +187,40 @@ class Storage(Source):
     def uncertain(self) -> Uncertain:
         """The initial level. Without a `final` one the store ends where it began, so that must fit there too."""
         energy = self.energy
-        steps = [0] if energy.final is not None else [0, -1]
+        steps = [0, -1] if energy.final is None and energy.final_min is None else [0]
         low, high = float(energy.min[steps].max()), float(energy.max[steps].min())
         return Uncertain("energy", "level", np.array([energy.start]), low, high)
 
     def with_uncertain(self, value: Array) -> Self:
+        if self.energy.cyclic:
+            raise InputError("uncertainty: a store with energy.cyclic has no initial level that scenarios could vary")
         return self.but(energy=self.energy.but(initial=float(value[0])))
 
     def ending_early(self, whole: Self, progress: float) -> Self:
-        """It ends on the straight line from its initial to its final level, so that no window drains it."""
-        on_line = whole.energy.start + progress * (whole.energy.end - whole.energy.start)
-        return self.but(energy=self.energy.but(final=float(np.clip(on_line, self.energy.min[-1], self.energy.max[-1]))))
+        """It ends on the straight line from its initial to its final level, so that no window drains it.
+
+        The first window of a cyclic store is cyclic itself, at a level at which the whole horizon can end.
+        """
+        energy, (least, most) = self.energy, whole.energy.last_range
+        if energy.cyclic:
+            highest = np.append(energy.max[:-1], min(energy.max[-1], most))
+            return self.but(energy=energy.but(final_min=least, max=highest))
+        first = whole.energy.start
+        if whole.energy.cyclic:
+            first = least = energy.last_range[0]
+        on_line = float(np.clip(first + progress * (least - first), energy.min[-1], energy.max[-1]))
+        return self.but(energy=energy.but(**{"final" if energy.final_min is None else "final_min": on_line}))
 
     def after(self, past: Scheduled, unlimited: float) -> Self:
-        return self.but(energy=self.energy.but(initial=float(past["level"][-1]), final=self.energy.end))
+        energy = self.energy
+        if energy.cyclic:
+            (kept, hours), (into, out_of) = self._decay(past.step_h), self._first_efficiencies
+            stored = into * max(-past[self.charge_carrier][0], 0) - max(past[self.discharge_carrier][0], 0) / out_of
+            began = float(np.clip((past["level"][0] - hours * stored) / kept, *energy.last_range))
+            energy = energy.but(cyclic=False, final=began, final_min=None)
+        elif energy.final_min is None:
+            energy = energy.but(final=energy.end)
+        return self.but(energy=energy.but(initial=float(past["level"][-1])))
 
     def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
         if carrier != self.charge_carrier:

@@ -98,6 +98,7 @@ def _freeze(case: Case, part: pd.DataFrame, known: set[str]) -> Case:
         given = Given.model_construct(
             type="given",
             available=np.asarray(part.get(f"{device.name}.on", spec.available)),
+            hydrogen_share=spec.hydrogen_share,
             powers={carrier: part[f"{device.name}.{carrier}"].to_numpy() for carrier in nodes},
             reactive_load=reactive,
             voltage_range=spec.reactive_range,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.model import Case
-from netsim.devices import Chp, Converter, Demand, Generator, Renewable, Storage, Supply
+from netsim.devices import Chp, Converter, Demand, Generator, Link, Renewable, Storage, Supply
 from netsim.devices.base import ELECTRICITY, HEAT
 from netsim.support.fields import Array
 from netsim.validation.audit import stores, units
@@ -45,6 +45,8 @@ def _hourly_costs(columns: DeviceColumns) -> Iterator[tuple[str, Array]]:
     elif isinstance(spec, Storage):
         charge, discharge = stores.charge_and_discharge(columns, spec)
         yield "cycling", spec.charge.cost * charge + spec.discharge.cost * discharge
+    elif isinstance(spec, Link):
+        yield "transport", spec.cost * (-columns[spec.carrier]).clip(0)
     elif isinstance(spec, Generator | Chp) and spec.cost:
         yield (
             "running",

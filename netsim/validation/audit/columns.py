@@ -36,6 +36,9 @@ class DeviceColumns(dict[str, Array]):
         names = {quantity: f"{device.name}.{quantity}" for quantity in quantities(case, device)}
         super().__init__({key: schedule[name].to_numpy(float) for key, name in names.items() if name in schedule})
         self.case, self.device, self.step_h = case, device, case.step_h
+        other_end = f"{device.other_end}.{device.spec.carriers[0]}" if device.other_end else None
+        self.other_end: Array | None = schedule[other_end].to_numpy(float) if other_end in schedule else None
+        """For one end of a link, the power at the other."""
         self.violations: list[Violation] = []
         # Values, not limits, set the scale: a `max` of 1e9 must not excuse anything.
         own = _peak([self[carrier] for carrier in device.spec.carriers if carrier in self])
@@ -49,7 +52,7 @@ class DeviceColumns(dict[str, Array]):
         high: Array | float,
         where: Array | bool = True,
         carrier: str | None = None,
-        tolerance: float | None = None,
+        tolerance: Array | float | None = None,
     ) -> None:
         network = carrier or self.device.spec.carriers[0]
         slack = self.tolerance if tolerance is None else tolerance

@@ -11,10 +11,10 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from netsim.case.model import Case
-from netsim.devices import Chp, Converter, Demand, Generator, Renewable, Storage
+from netsim.devices import Chp, Converter, Demand, Generator, Link, Renewable, Storage
 from netsim.support.errors import InputError
 from netsim.support.fields import Array
-from netsim.validation.audit import stores, units
+from netsim.validation.audit import links, stores, units
 from netsim.validation.audit.columns import DeviceColumns, device_columns, quantities
 
 
@@ -27,7 +27,8 @@ def covered(case: Case, given: pd.DataFrame) -> set[str]:
     known, passive = set(), []
     for columns in device_columns(case, given):
         spec = columns.device.spec
-        if columns or (isinstance(spec, Demand) and len(quantities(case, columns.device)) == 1):
+        is_fixed_load = isinstance(spec, Demand) and len(quantities(case, columns.device)) == 1
+        if columns or columns.other_end is not None or is_fixed_load:
             known.add(columns.device.name)
         elif spec.type in ("demand", "spill"):
             passive.append(columns.device)
@@ -120,24 +121,48 @@ def _storage(columns: DeviceColumns, spec: Storage) -> None:
     kept, hours = stores.decay(spec, columns.step_h)
     for carrier in (carrier for carrier in spec.carriers if carrier not in columns):
         _require(columns, carrier, "level")
-        inflow = (columns["level"] - kept * np.append(spec.energy.start, columns["level"][:-1])) / hours
+        inflow = (columns["level"] - kept * stores.levels_before(columns["level"], spec)) / hours
         drawn, delivered = inflow.clip(0) / spec.charge.efficiency, (-inflow).clip(0) * spec.discharge.efficiency
         columns[carrier] = delivered * (carrier == spec.discharge_carrier) - drawn * (carrier == spec.charge_carrier)
     if "level" not in columns:
-        levels = [spec.energy.start]
+        levels = [0.0]
         for gain in stores.gains(columns, spec).tolist():
             levels.append(kept * levels[-1] + gain)
-        columns["level"] = np.array(levels[1:])
+        from_empty, left = np.array(levels[1:]), kept ** np.arange(1, len(levels))
+        start = _cyclic_start(spec, from_empty, left) if spec.energy.cyclic else spec.energy.start
+        columns["level"] = from_empty + left * start
+
+
+def _cyclic_start(spec: Storage, from_empty: Array, left: Array) -> float:
+    """The initial level within the limits that comes closest to closing the cycle. Without losses, the lowest.
+
+    `left` is the share of the initial level that remains after each step.
+    """
+    energy, lasts = spec.energy, left > 1e-6
+    floor = np.append(energy.min[:-1], max(energy.min[-1], energy.final_min or 0))
+    lowest = np.max((floor - from_empty)[lasts] / left[lasts], initial=0)
+    highest = np.min((energy.max - from_empty)[lasts] / left[lasts], initial=np.inf)
+    closing = from_empty[-1] / (1 - left[-1]) if spec.loss_per_h else 0.0
+    return float(max(min(closing, highest), lowest))
+
+
+def _link(columns: DeviceColumns, spec: Link) -> None:
+    if columns.other_end is not None:
+        columns.setdefault(spec.carrier, links.at_other_end(columns.other_end, spec))
 
 
 def _status(columns: DeviceColumns, spec: units.Unit, active: Array, may_idle: Array) -> Array:
     """On where it puts something out. A unit that can be on at zero also stays on as its minimum times demand."""
     if not (rules := spec.commitment):
         return spec.available
-    on = active | (may_idle & (rules.must_run * spec.available > 0))
+    on, owed = active.copy(), may_idle & (rules.must_run * spec.available > 0)
     hours = (rules.initially_on_h if rules.initially_on_h is not None else np.inf) if rules.initially_on else 0.0
     was_on, down = rules.initially_on, int(np.ceil(rules.min_down_h / columns.step_h - 1e-9))
+    rests_until_h = 0.0 if rules.initially_off_h is None else rules.min_down_h - rules.initially_off_h
     for step in range(len(on)):
+        if was_on and not spec.available[step]:
+            rests_until_h = step * columns.step_h + rules.min_down_h
+        on[step] |= owed[step] and step * columns.step_h >= rests_until_h - 1e-9
         if was_on and may_idle[step] and spec.available[step]:
             on[step] |= hours < rules.min_up_h - 1e-9 or bool(active[step : step + down].any())
         was_on, hours = on[step], (hours + columns.step_h) * on[step] if on[step] else 0.0
@@ -200,6 +225,7 @@ _COMPLETERS: dict[str, Callable[[DeviceColumns, Any], None]] = {
     "renewable": _renewable,
     "demand": _demand,
     "storage": _storage,
+    "link": _link,
     "generator": _plant,
     "chp": _plant,
     "converter": _converter,

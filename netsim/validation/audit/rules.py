@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.model import Case
-from netsim.devices import Chp, Converter, Demand, Generator, Renewable, Storage, Supply
+from netsim.devices import Chp, Converter, Demand, Generator, Link, Renewable, Storage, Supply
 from netsim.devices.base import ELECTRICITY, HEAT
 from netsim.devices.commitment import Range
 from netsim.support.fields import Array
-from netsim.validation.audit import stores, units
+from netsim.validation.audit import links, stores, units
 from netsim.validation.audit.accounts import emissions
 from netsim.validation.audit.columns import DeviceColumns, device_columns, outside, quantities
 from netsim.validation.findings import Violation
@@ -83,21 +83,31 @@ def _storage(columns: DeviceColumns, spec: Storage) -> None:
     columns.within("one_direction", np.minimum(charge, discharge), -np.inf, 0)
     level, energy, steps = columns["level"], spec.energy, np.arange(len(charge))
     slack = 2 * columns.tolerance * columns.step_h + columns.case.tolerances.power * abs(level).max() / 10
-    follows = stores.decay(spec, columns.step_h)[0] * np.append(energy.start, level[:-1]) + stores.gains(columns, spec)
-    columns.within("level_balance", level, follows, follows, tolerance=slack)
+    follows = stores.decay(spec, columns.step_h)[0] * stores.levels_before(level, spec) + stores.gains(columns, spec)
     # Where the levels were worked out from rounded powers, the rounding adds up.
-    slack *= np.sqrt(len(level))
-    columns.within("level", level, energy.min, energy.max, tolerance=slack)
-    columns.within("final_level", level, energy.end, energy.end, steps == steps[-1], tolerance=slack)
+    summed, closes_cycle = slack * np.sqrt(len(level)), energy.cyclic & (steps == 0)
+    columns.within("level_balance", level, follows, follows, ~closes_cycle, tolerance=slack)
+    columns.within("cyclic", level, follows, follows, closes_cycle, tolerance=summed)
+    columns.within("level", level, energy.min, energy.max, tolerance=summed)
+    if energy.final_min is not None:
+        columns.within("final_level", level, energy.final_min, np.inf, steps == steps[-1], tolerance=summed)
+    elif not energy.cyclic:
+        columns.within("final_level", level, energy.end, energy.end, steps == steps[-1], tolerance=summed)
+
+
+def _link(columns: DeviceColumns, spec: Link) -> None:
+    power, most = columns[spec.carrier], spec.reverse_max if spec.is_to_end else spec.max
+    columns.within("available", power, 0, 0, spec.available == 0)
+    columns.within("link_flow", -power, -np.inf, most, spec.available > 0)
+    if spec.is_to_end and columns.other_end is not None:
+        columns.equal("link_balance", power, links.at_other_end(columns.other_end, spec))
 
 
 def _status(columns: DeviceColumns, spec: units.Unit) -> None:
     on, rules = columns["on"], spec.commitment
     columns.within("on", on, on.round().clip(0, 1), on.round().clip(0, 1), tolerance=1e-5)
     columns.within("available", on, 0, 0, spec.available == 0, tolerance=0.5)
-    owed = spec.available > 0
-    if rules and rules.initially_off_h is not None:
-        owed = owed & (rules.initially_off_h + np.arange(len(on)) * columns.step_h >= rules.min_down_h - 1e-9)
+    owed = (spec.available > 0) & ~units.resting(spec, on, columns.step_h)
     columns.within("must_run", on, 1, np.inf, owed & (rules.must_run > 0 if rules else True), tolerance=0.5)
     for step, is_start, hours in units.spells(on, rules, columns.step_h) if rules else ():
         assert rules
@@ -110,7 +120,7 @@ def _moves(columns: DeviceColumns, envelope: units.Envelope, power: Array, carri
     columns.within("ramp_up", power - envelope.previous, -np.inf, envelope.rise, carrier=carrier)
     columns.within("ramp_down", envelope.previous - power, -np.inf, envelope.fall, carrier=carrier)
     columns.within("startup_max", power, -np.inf, envelope.on_start, carrier=carrier)
-    columns.within("shutdown_max", envelope.previous, -np.inf, envelope.before_stop, carrier=carrier)
+    columns.within("shutdown_max", envelope.previous, -np.inf, envelope.output_before_stop, carrier=carrier)
 
 
 def _output(columns: DeviceColumns, limits: Range, on: Array, power: Array, carrier: str) -> None:
@@ -170,6 +180,7 @@ _RULES: dict[str, Callable[[DeviceColumns, Any], None]] = {
     "renewable": _renewable,
     "demand": _demand,
     "storage": _storage,
+    "link": _link,
     "generator": _plant,
     "chp": _plant,
     "converter": _converter,

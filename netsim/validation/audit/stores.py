@@ -20,6 +20,10 @@ def decay(spec: Storage, step_h: float) -> tuple[float, float]:
     return float(np.exp(-rate * step_h)), float(-np.expm1(-rate * step_h) / rate) if rate else step_h
 
 
+def levels_before(level: Array, spec: Storage) -> Array:
+    return np.append(level[-1] if spec.energy.cyclic else spec.energy.start, level[:-1])
+
+
 def gains(columns: DeviceColumns, spec: Storage) -> Array:
     """The energy that each step adds to the level."""
     charge, discharge = charge_and_discharge(columns, spec)

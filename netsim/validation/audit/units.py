@@ -38,6 +38,16 @@ def spells(on: Array, rules: Commitment, step_h: float) -> Iterator[tuple[int, b
         since_h = step * step_h
 
 
+def resting(spec: Unit, on: Array, step_h: float) -> Array:
+    """The steps within the minimum down time after a trip or after the initial stop, which `must_run` yields to."""
+    rest, begins_h = np.zeros(len(on), bool), np.arange(len(on)) * step_h
+    if rules := spec.commitment:
+        stops_h = begins_h[unit_switches(spec, on)[1] & (spec.available == 0)].tolist()
+        for stop_h in stops_h + ([] if rules.initially_off_h is None else [-rules.initially_off_h]):
+            rest |= (begins_h >= stop_h) & (begins_h - stop_h < rules.min_down_h - 1e-9)
+    return rest
+
+
 def switching_fuel(spec: Unit, on: Array, step_h: float) -> Array:
     start, stop = unit_switches(spec, on)
     rules = spec.commitment
@@ -87,6 +97,9 @@ class Envelope:
         self.on_start = np.where(start, first, np.inf)
         self.before_stop = np.where(stop & (spec.available > 0), last, np.inf)
         """In the first step off: the most that the step before may have put out. A trip has no such limit."""
+        own = np.inf if not rules or rules.shutdown_output_max is None else rules.shutdown_output_max
+        self.output_before_stop = np.where(stop & (spec.available > 0), np.minimum(last, own), np.inf)
+        """The same without the reserve."""
 
 
 def plant_envelope(columns: DeviceColumns, spec: Generator | Chp) -> Envelope:
