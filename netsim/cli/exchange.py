@@ -11,14 +11,20 @@ from netsim.support.errors import Fault, InputError
 
 
 def import_files(
-    format: Annotated[str, typer.Argument(help="matpower, pandapower, pandapipes, gaslib or pglib-uc.")],
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
+    format: Annotated[
+        str, typer.Argument(help="matpower, pandapower, pandapipes, gaslib, pglib-uc, pypsa or simbench.")
+    ],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="SOURCE...", help="Files, a PyPSA folder, or a SimBench code.")
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
+    start: Annotated[str | None, typer.Option(help="SimBench: when the period begins. Default: 2016-01-01.")] = None,
+    steps: Annotated[int | None, typer.Option(help="SimBench: how many quarter hours. Default: 96.")] = None,
 ) -> None:
     """Turn another tool's files into a case, and list what could not be carried over."""
     from netsim.importers import import_case
 
-    case = import_case(format, *files, out=out)
+    case = import_case(format, *files, out=out, start=start, steps=steps)
     print(f"Wrote {out / 'case.yaml'}: {len(case.devices)} devices; networks: {', '.join(case.networks) or 'none'}.")
 
 

@@ -6,11 +6,25 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from netsim.case import limits
+from netsim.importers.ledger import Ledger
+from netsim.support.errors import InputError
+from netsim.support.fields import Array
+from netsim.support.wording import listing
+
+Fields = dict[str, Any]
+"""Keys of a case file."""
+
 
 class Draft:
     def __init__(self, name: str) -> None:
         self.name = name
-        self.keys: dict[str, Any] = {"time": {"steps": 1}}
+        self.ledger = Ledger()
+        self.keys: Fields = {"time": {"steps": 1}, "devices": {}}
+        self._profiles: dict[str, Array] = {}
         self._notes: dict[str, list[str]] = defaultdict(list)
 
     def note(self, text: str, names: Iterable[object] | None = None) -> None:
@@ -19,15 +33,43 @@ class Draft:
             self._notes[text] += names or []
 
     def device(self, name: str, type: str, **fields: Any) -> None:
-        """Fields that are None or NaN are left out."""
-        self.keys.setdefault("devices", {})[name] = {"type": type, **present(fields)}
+        """Fields that are None or NaN are left out, and arrays become profiles."""
+        if name in self.keys["devices"]:
+            raise InputError(f"two elements would both become the device '{name}': rename one")
+        if len(self.keys["devices"]) >= limits.DEVICES:
+            raise InputError(f"has more than the limit of {limits.DEVICES:,} devices")
+        self.keys["devices"][name] = {"type": type, **self._plain(name, present(fields))}
+
+    def profile(self, name: str, values: Array) -> str:
+        """Add a column to the profiles, and give its name."""
+        self._profiles[name] = values
+        if len(self._profiles) * (len(values) + 1) > limits.TABLE_CELLS:
+            raise InputError(f"its profiles pass the limit of {limits.TABLE_CELLS:,} cells: import a shorter period")
+        return name
+
+    def _plain(self, name: str, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: self._plain(f"{name} {key}", it) for key, it in value.items()}
+        if isinstance(value, np.ndarray | np.number):
+            first = float(np.ravel(value)[0])
+            return first + 0.0 if (value == first).all() else self.profile(name, np.asarray(value))
+        return value
+
+    def case_keys(self) -> Fields:
+        return self.keys | ({"profiles": pd.DataFrame(self._profiles)} if self._profiles else {})
 
     def sentences(self) -> list[str]:
-        return [
-            f"{text}: {', '.join(dict.fromkeys(names))}." if names else f"{text}."
+        own = (
+            f"{text}: {listing(dict.fromkeys(names), 30)}." if names else f"{text}."
             for text, names in self._notes.items()
-        ]
+        )
+        return [*own, *self.ledger.sentences()]
 
 
-def present(fields: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in fields.items() if value is not None and value == value and value != {}}
+def present(fields: Fields) -> Fields:
+    """Without what is None, NaN or an empty mapping."""
+    return {
+        key: value
+        for key, value in fields.items()
+        if isinstance(value, np.ndarray | np.number) or (value is not None and value == value and value != {})
+    }

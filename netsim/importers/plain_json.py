@@ -9,8 +9,12 @@ from typing import Any
 
 import pandas as pd
 
+from netsim.case import limits
 from netsim.case.reading.text import read_text
+from netsim.importers.ledger import Ledger, Row
 from netsim.support.errors import Fault, InputError
+
+_PLACES = ("bus_geodata", "junction_geodata")
 
 
 def read_json(path: Path) -> Any:
@@ -35,32 +39,47 @@ def unwrap(value: Any) -> Any:
         raise ValueError("nested too deeply") from None
 
 
+def frame(value: Any) -> pd.DataFrame | None:
+    """A serialised table, or None for anything else."""
+    if not (isinstance(value, dict) and "DataFrame" in str(value.get("_class"))):
+        return None
+    table = unwrap(value)
+    if "data" not in table:  # pandapower writes tables with several index levels column by column
+        return pd.DataFrame(table)
+    if len(table["data"]) * len(table["columns"]) > limits.TABLE_CELLS:
+        raise InputError(f"a table has more than the limit of {limits.TABLE_CELLS:,} cells")
+    return pd.DataFrame(table["data"], table["index"], table["columns"])
+
+
 class Net:
-    """The tables of a pandapower or pandapipes net, from its file or from the live object."""
+    """A pandapower or pandapipes net, from its file or from the live object.
 
-    def __init__(self, source: Any, to_json: Callable[[Any], str]) -> None:
-        self.data = unwrap(read_json(source) if isinstance(source, Path) else json.loads(to_json(source)))
+    `settings` holds all that is no table, and `options` the stored options of the tool's solver.
+    """
+
+    def __init__(self, ledger: Ledger, source: Any, to_json: Callable[[Any], str]) -> None:
+        data = unwrap(read_json(source) if isinstance(source, Path) else json.loads(to_json(source)))
+        if not isinstance(data, dict):
+            raise ValueError("it holds no net")
         self.tables: dict[str, pd.DataFrame] = {}
-        for name, value in self.data.items():
-            if (
-                isinstance(value, dict)
-                and "DataFrame" in str(value.get("_class"))
-                and not name.startswith(("res_", "_"))
-            ):
-                table = unwrap(value)
-                if isinstance(table, dict) and table.get("data") and not value.get("is_multiindex"):
-                    self.tables[name] = pd.DataFrame(table["data"], table["index"], table["columns"])
-        self._asked: set[str] = set()
-
-    def rows(self, table: str) -> dict[int, dict[str, Any]]:
-        """Index → the cells that are not empty."""
-        self._asked.add(table)
-        rows = self.tables[table].to_dict("index") if table in self.tables else {}
-        return {
-            index: {key: it for key, it in row.items() if it is not None and it == it} for index, row in rows.items()
+        settings = {}
+        for name, value in data.items():
+            if name.startswith(("res_", "_")) or (name.endswith("geodata") and name not in _PLACES):
+                continue
+            if (table := frame(value)) is None:
+                settings[name] = unwrap(value)
+            elif not table.index.is_unique:
+                raise ValueError(f"{name} has the index {table.index[table.index.duplicated()][0]} twice")
+            elif len(table):
+                self.tables[name] = table
+        stored = settings.pop("user_pf_options", None) or {}
+        self.options = ledger.row("user_pf_options", "user_pf_options", {k: unwrap(it) for k, it in stored.items()})
+        self.settings = ledger.row("the net", "the net", settings)
+        self._rows = {
+            name: {index: ledger.row(name, f"{name}_{index}", cells) for index, cells in table.to_dict("index").items()}
+            for name, table in self.tables.items()
         }
 
-    def unread(self) -> list[str]:
-        """The elements of the tables that nobody asked for."""
-        left = (name for name in self.tables if name not in self._asked and not name.endswith("geodata"))
-        return [f"{name} {index}" for name in left for index in self.tables[name].index]
+    def rows(self, table: str) -> dict[int, Row]:
+        """By index."""
+        return self._rows.get(table, {})

@@ -1,0 +1,169 @@
+"""pandapipes' gas nets. What netsim has no law for is fixed at the file's operating point."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from pandapipes.component_models.component_toolbox import p_correction_height_air
+
+from netsim.importers.draft import Draft, Fields
+from netsim.importers.ledger import Row
+from netsim.importers.pandapipes.net import PipeNet, ends, geometry, mass_flow
+from netsim.networks.gas import NORMAL_TEMPERATURE_K
+
+_ASSUMED_MJ_KG = 50.0
+_NEGLIGIBLE = 1e-3
+"""Of the net's pressure drop."""
+_CONTROL_DIAMETER_MM = 100.0
+"""pandapipes' own, for elements that have none."""
+
+
+def read_gas(draft: Draft, net: PipeNet) -> None:
+    wells = [row for row in net.elements("ext_grid") if "p" in row.get("type", "pt")]
+    if not wells:
+        raise ValueError("no ext_grid holds a pressure")
+    net.solve("hydraulics" if net.net.options.get("mode", "hydraulics") == "hydraulics" else "bidirectional")
+    _GasNet(draft, net).add(wells)
+
+
+class _GasNet:
+    def __init__(self, draft: Draft, net: PipeNet) -> None:
+        self.draft, self.net = draft, net
+        self.barg = {name: net.result(row, "p_bar") for name, row in net.junctions.items()}
+        """NaN where no ext_grid reaches."""
+        air = {name: float(p_correction_height_air(row.get("height_m", 0))) for name, row in net.junctions.items()}
+        self.bar = {name: self.barg[name] + air[name] for name in air}
+        if np.nanmin(list(self.bar.values())) <= 0:
+            raise ValueError("pandapipes' pipe flow gives pressures below 0, and its operating point is needed")
+        self.kelvin = {name: net.result(row, "t_k") for name, row in net.junctions.items()}
+        self.mean_kelvin = float(np.nanmean(list(self.kelvin.values())))
+        self.compressibility = net.property("compressibility", float(np.nanmean(list(self.bar.values()))))
+        self.heating_value = _ASSUMED_MJ_KG
+        if "hhv" in net.fluid.all_properties:
+            self.heating_value = 3.6 * net.property("hhv", NORMAL_TEMPERATURE_K)
+        else:
+            draft.note(f"A heating value of {self.heating_value:g} MJ/kg is assumed")
+        self.tables: dict[str, list[Fields]] = {"pipes": [], "compressors": [], "valves": []}
+        self.held: set[str] = set()
+
+    def add(self, wells: list[Row]) -> None:
+        draft, net = self.draft, self.net
+        for row in net.elements("sink", "source", "mass_storage"):
+            self._add_load(row.name, row["junction"], mass_flow(row))
+            draft.note("Stores keep their flow, as fixed loads", [row.name] * (row.table == "mass_storage"))
+        for row in wells:
+            row.settle("p_bar", "t_k")  # through the operating point
+            self.held.add(row["junction"])
+            draft.device(row.name, "supply", carrier="gas", at=row["junction"], price=0, sell_price=0)
+            draft.note("These have no price: add one", [row.name])
+        self._add_pipes(net.pipes())
+        for row in (*net.valves(), *net.elements("heat_exchanger")):
+            self._add_passage(row)
+        for row in net.elements("compressor", "pump"):
+            self._add_compressor(row)
+        for row in net.elements("press_control", "flow_control"):
+            self._add_control(row)
+        draft.keys["networks"] = {
+            "gas": {
+                "kind": "gas",
+                "heating_value_mj_kg": self.heating_value,
+                "normal_density_kg_m3": net.property("density", NORMAL_TEMPERATURE_K),
+                "temperature_c": self.mean_kelvin - NORMAL_TEMPERATURE_K,
+                "compressibility": self.compressibility,
+                "viscosity_pa_s": net.property("viscosity", self.mean_kelvin),
+                "nodes": self._nodes(),
+                **self.tables,
+            }
+        }
+
+    def _nodes(self) -> list[Fields]:
+        top = 2 * float(np.nanmax(list(self.barg.values())))
+        self.draft.note(f"Pressure limits of 0 and {top:.4g} bar gauge are assumed wherever no pressure is held")
+        return [
+            self.net.node(name)
+            | {"height_m": row.get("height_m", 0)}
+            | {
+                key: self.barg[name] if name in self.held else it
+                for key, it in (("p_min_barg", 0), ("p_max_barg", top))
+            }
+            for name, row in self.net.junctions.items()
+        ]
+
+    def _add_load(self, name: str, node: str, kg_s: float) -> None:
+        cut_off = math.isnan(self.barg[node])
+        self.draft.note("These are cut off from every ext_grid, and so are not enabled", [name] * cut_off)
+        load = {"profile": kg_s * self.heating_value, "enabled": False if cut_off else None}
+        self.draft.device(name, "demand", carrier="gas", at=node, **load)
+
+    def _gas_state(self, row: Row) -> float:
+        """Z·T in a branch, over the one that stands for the whole net. Its drop is in proportion."""
+        start, end = ends(row).values()
+        inlet, outlet = self.bar[start], self.bar[end]
+        mean_bar = 2 / 3 * (inlet + outlet - inlet * outlet / (inlet + outlet))
+        own = self.net.property("compressibility", mean_bar) * (self.kelvin[start] + self.kelvin[end]) / 2
+        return float(np.nan_to_num(own / (self.compressibility * self.mean_kelvin), nan=1))
+
+    def _add_pipes(self, rows: list[Row]) -> None:
+        """Under Colebrook's law pipes keep their roughness. netsim lacks pandapipes' others, so λ is fixed.
+
+        A pipe with hardly any flow keeps its roughness under any law, as its λ says nothing of other flows.
+        """
+        net = self.net
+        drops = np.nan_to_num([abs(net.result(row, "dp_friction_loss_bar")) for row in rows])
+        order, idle = np.argsort(drops), np.zeros(len(rows), bool)
+        idle[order] = np.cumsum(drops[order]) <= _NEGLIGIBLE * drops.max(initial=0)
+        for row, is_idle in zip(rows, idle, strict=True):
+            pipe = {"pipe": row.name, **ends(row), **geometry(row), "in_service": int(row["opened"])}
+            if not is_idle:
+                friction = net.result(row, "lambda")
+                local = row.get("loss_coefficient", 0) * pipe["diameter_mm"] / 1000 / pipe["length_m"]
+                total = (friction + local) * self._gas_state(row)
+                if net.friction_model == "colebrook":
+                    pipe["length_m"] *= total / friction
+                    self.draft.note("Lengths include local losses, and each pipe's own compressibility and temperature")
+                else:
+                    pipe |= {"friction": total, "roughness_mm": None}
+                    self.draft.note(
+                        f"Friction factors are fixed at the file's flows, by pandapipes' {net.friction_model} law. "
+                        "With friction_model='colebrook' among its stored options, they follow the flow"
+                    )
+            row.settle("outer_diameter_mm", "text_k")  # they matter only with heat transfer
+            self.tables["pipes"].append(pipe)
+
+    def _add_passage(self, row: Row) -> None:
+        """A valve, or a pipe of 1 m with λ·L/D equal to the loss coefficient."""
+        opened, diameter = row.get("opened", True), row.get("inner_diameter_mm", _CONTROL_DIAMETER_MM)
+        if drag := row.get("loss_coefficient", 0):
+            shape = {"length_m": 1, "diameter_mm": diameter, "friction": drag * diameter / 1000 * self._gas_state(row)}
+            self.tables["pipes"].append({"pipe": row.name, **ends(row), **shape, "in_service": int(opened)})
+        else:
+            self.tables["valves"].append({"valve": row.name, **ends(row), "state": "open" if opened else "closed"})
+
+    def _add_compressor(self, row: Row) -> None:
+        start, end = ends(row).values()
+        ratio = row.get("pressure_ratio", np.nan_to_num(self.bar[end] / self.bar[start], nan=1))
+        if self.net.result(row, "mdot_from_kg_per_s") < -1e-9:
+            self.draft.note("The gas flows backwards through these, so they are open valves", [row.name])
+            return self._add_passage(row)
+        if row.table == "pump":
+            self.draft.note("Pumps keep the ratio that their curve gives at the file's flow", [row.name])
+        self.tables["compressors"].append({"compressor": row.name, **ends(row), "ratio_min": ratio, "ratio_max": ratio})
+
+    def _add_control(self, row: Row) -> None:
+        if not row.get("control_active", True):
+            row.settle("controlled_p_bar", "controlled_mdot_kg_per_s")
+            return self._add_passage(row)
+        start, end = ends(row).values()
+        if row.table == "flow_control":
+            for side, node, sign in (("from", start, 1), ("to", end, -1)):
+                self._add_load(f"{row.name}_{side}", node, sign * row["controlled_mdot_kg_per_s"])
+            return self.draft.note("Flow controls are a fixed load on one side, and a feed on the other", [row.name])
+        if self.net.result(row, "mdot_from_kg_per_s") < 0:
+            start, end = end, start
+        row.settle("controlled_p_bar", "loss_coefficient")
+        if not math.isnan(self.barg[row["controlled_junction"]]):
+            self.held.add(row["controlled_junction"])
+        ratio = float(np.nan_to_num(self.bar[end] / self.bar[start], nan=1))
+        limits = {"ratio_min": min(0.01, ratio / 2), "ratio_max": 1 if ratio <= 1 else 2 * ratio}
+        self.tables["compressors"].append({"compressor": row.name, "from": start, "to": end, **limits})

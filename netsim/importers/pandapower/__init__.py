@@ -1,0 +1,5 @@
+"""pandapower nets."""
+
+from netsim.importers.pandapower.devices import read
+
+__all__ = ["read"]

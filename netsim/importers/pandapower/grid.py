@@ -1,0 +1,172 @@
+"""pandapower's buses, switches and branches as buses and π-branches in per unit."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from typing import Any
+
+import networkx as nx
+from networkx.utils import UnionFind
+
+from netsim.importers.draft import Draft, Fields
+from netsim.importers.ledger import Row
+from netsim.importers.pandapower.transformers import Transformer, Transformers
+from netsim.importers.plain_json import Net, unwrap
+from netsim.importers.power import reactance
+
+_SWITCH_KINDS = {"line": "l", "trafo": "t", "trafo3w": "t3"}
+
+
+class Grid:
+    """Buses are named by their index. Those that closed switches join become the first of them."""
+
+    def __init__(self, draft: Draft, net: Net) -> None:
+        self.draft, self.base = draft, float(net.settings["sn_mva"])
+        self.nodes: dict[str, Fields] = {}
+        self.lines: list[Fields] = []
+        self.name: dict[int, str] = {}
+        """The node of each bus in service."""
+        switches = [(it["et"], it["element"], it["bus"], it["closed"]) for it in net.rows("switch").values()]
+        self._open = {(kind, element, bus) for kind, element, bus, closed in switches if not closed}
+        self._add_buses(net)
+        self._add_lines(net)
+        transformers = Transformers(net)
+        for index, row in net.rows("trafo").items():
+            if ends := self._ends(index, row, "hv_bus", "lv_bus"):
+                self._add_transformer(row.name, ends[0], ends[1], transformers.two_windings(row), row)
+        for index, row in net.rows("trafo3w").items():
+            if ends := self._ends(index, row, "hv_bus", "mv_bus", "lv_bus"):
+                star = self.add_node(f"{row.name}_star", self.kv(ends[0]))
+                pairs = (ends[0], star), (star, ends[1]), (star, ends[2])
+                for (side, winding), pair in zip(transformers.three_windings(row).items(), pairs, strict=True):
+                    self._add_transformer(f"{row.name}_{side}", *pair, winding, row)
+        self._add_impedances(net)
+
+    def _add_buses(self, net: Net) -> None:
+        buses = {index: bus for index, bus in net.rows("bus").items() if bus.get("in_service", True)}
+        for index in sorted(net.rows("bus").keys() - buses.keys()):
+            self.draft.note("Buses out of service are left out, with all that is on them", [index])
+            net.rows("bus")[index].settle()
+        couplers = [
+            it
+            for it in net.rows("switch").values()
+            if it["et"] == "b" and it["closed"] and it["bus"] in buses and it["element"] in buses
+        ]
+        groups = UnionFind(buses)
+        for switch in (it for it in couplers if not it.get("z_ohm")):
+            groups.union(switch["bus"], switch["element"])
+        for first, *others in sorted(sorted(group) for group in groups.to_sets()):
+            self.name |= dict.fromkeys((first, *others), str(first))
+            self.draft.note("Closed switches merge these buses", (f"{bus} into {first}" for bus in others))
+            self._add_bus(str(first), [buses[bus] for bus in (first, *others)])
+        for index, place in net.rows("bus_geodata").items():
+            self.nodes.get(str(index), {}).update(x=place.get("x"), y=place.get("y"))
+        for switch in (it for it in couplers if it.get("z_ohm")):
+            start, end = self.name[switch["bus"]], self.name[switch["element"]]
+            direction = complex(net.options.get("switch_rx_ratio", 2), 1)
+            z = switch["z_ohm"] * direction / abs(direction) * self.base / self.kv(start) ** 2
+            self.add_branch(switch.name, start, end, z)
+
+    def _add_bus(self, name: str, merged: list[Row]) -> None:
+        """The tightest limits of the merged buses hold."""
+        lows, highs = ([bus[column] for bus in merged if column in bus] for column in ("min_vm_pu", "max_vm_pu"))
+        if not (lows and highs):
+            self.draft.note("Voltage limits of 0.9 and 1.1 pu are assumed where none are given")
+        first = merged[0]
+        self.add_node(name, first["vn_kv"], max(lows, default=0.9), min(highs, default=1.1), label=first.get("name"))
+        for bus in (bus for bus in merged if bus.peek("vn_kv") == first["vn_kv"]):
+            bus.settle("vn_kv")
+        if isinstance(first.get("geo"), str):
+            self.nodes[name] |= dict(zip("xy", unwrap({"_object": first["geo"]})["coordinates"], strict=False))
+
+    def add_node(self, name: str, kv: float, low: float = 0.0, high: float = 2.0, **more: Any) -> str:
+        self.nodes[name] = {
+            "node": name,
+            "voltage_kv": kv,
+            "v_min_pu": low,
+            "v_max_pu": high,
+            "shunt_mw": 0.0,
+            "shunt_mvar": 0.0,
+            **more,
+        }
+        return name
+
+    def kv(self, node: str) -> float:
+        return self.nodes[node]["voltage_kv"]
+
+    def add_shunt(self, node: str, drawn: complex) -> None:
+        self.nodes[node]["shunt_mw"] += drawn.real
+        self.nodes[node]["shunt_mvar"] -= drawn.imag
+
+    def limit_voltage(self, node: str, low: float, high: float) -> None:
+        own = self.nodes[node]
+        own["v_min_pu"], own["v_max_pu"] = max(own["v_min_pu"], low), min(own["v_max_pu"], high)
+
+    def add_branch(self, name: str, start: str, end: str, z: complex, y: complex = 0, **more: Any) -> None:
+        if start == end:
+            self.draft.note("Branches that switches short out are left out", [name])
+            return
+        impedance = {"r_pu": z.real, "x_pu": reactance(self.draft, name, z.imag), "g_pu": y.real, "b_pu": y.imag}
+        self.lines.append({"line": name, "from": start, "to": end, **impedance, "in_service": 1, **more})
+
+    def _rated(self, row: Row, mva: float) -> Fields:
+        if mva and "max_loading_percent" not in row:
+            self.draft.note("Branches without max_loading_percent, which pandapower does not limit, may carry 100 %")
+        share = row.get("df", 1) * row.get("parallel", 1) * row.get("max_loading_percent", 100) / 100
+        return {"rating_mva": mva * share or None, "in_service": int(row.get("in_service", True))}
+
+    def _ends(self, index: int, row: Row, *columns: str) -> list[str]:
+        """An end behind an open switch gets a bus of its own, so that the branch keeps its charging."""
+        buses = [row[column] for column in columns]
+        if not (any if row.table == "line" else all)(bus in self.name for bus in buses):
+            row.settle()
+            return []
+        kv = [self.kv(self.name[bus if bus in self.name else buses[1 - k]]) for k, bus in enumerate(buses)]
+        return [
+            self.name[bus]
+            if bus in self.name and (_SWITCH_KINDS.get(row.table), index, bus) not in self._open
+            else self.add_node(f"{row.name}_open_{bus}", own)
+            for bus, own in zip(buses, kv, strict=True)
+        ]
+
+    def _add_lines(self, net: Net) -> None:
+        omega = 2 * math.pi * float(net.settings.get("f_hz", 50))
+        for index, row in net.rows("line").items():
+            if ends := self._ends(index, row, "from_bus", "to_bus"):
+                ohm, km, parallel = self.kv(ends[0]) ** 2 / self.base, row["length_km"], row.get("parallel", 1)
+                warming = 1
+                if net.options.get("consider_line_temperature"):
+                    warming += row.get("alpha", 0.004) * (row["temperature_degree_celsius"] - 20)
+                z = complex(row["r_ohm_per_km"] * warming, row["x_ohm_per_km"]) * km / parallel / ohm
+                y = complex(row.get("g_us_per_km", 0) * 1e-6, omega * row["c_nf_per_km"] * 1e-9) * km * parallel * ohm
+                rating = math.sqrt(3) * self.kv(ends[0]) * row.get("max_i_ka", 0)
+                self.add_branch(row.name, ends[0], ends[1], z, y, **self._rated(row, rating))
+
+    def _add_transformer(self, name: str, start: str, end: str, own: Transformer, row: Row) -> None:
+        to_base = (own.lv_kv / self.kv(end)) ** 2 * self.base / own.mva / row.get("parallel", 1)
+        tap = own.hv_kv / own.lv_kv * self.kv(end) / self.kv(start)
+        more = self._rated(row, own.mva) | {"tap": tap, "shift_deg": own.shift_deg}
+        self.add_branch(name, start, end, own.z * to_base, own.y / to_base, **more)
+
+    def _add_impedances(self, net: Net) -> None:
+        for index, row in net.rows("impedance").items():
+            if ends := self._ends(index, row, "from_bus", "to_bus"):
+                z, live, size = complex(row["rft_pu"], row["xft_pu"]), row.get("in_service", True), row["sn_mva"]
+                if z != complex(row["rtf_pu"], row["xtf_pu"]):
+                    self.draft.note("Only the forward impedance is kept", [row.name])
+                near, far = (complex(row.get(f"g{side}_pu", 0), row.get(f"b{side}_pu", 0)) * size for side in "ft")
+                z, y = z * self.base / size, 2 * near / self.base
+                self.add_branch(row.name, ends[0], ends[1], z, y, in_service=int(live))
+                self.add_shunt(ends[1], (far - near).conjugate() * live)
+
+    def supplied(self, slacks: list[str]) -> set[str]:
+        """The nodes that pandapower solves: those joined to a slack. Without any slack, all."""
+        graph = nx.Graph((line["from"], line["to"]) for line in self.lines if line["in_service"])
+        graph.add_nodes_from(self.nodes)
+        return {node for part in nx.connected_components(graph) if not slacks or part & {*slacks} for node in part}
+
+    def network(self, slack: str | None) -> Fields:
+        counts = Counter(end for line in self.lines for end in (line["from"], line["to"]))
+        nodes = [node for name, node in self.nodes.items() if counts[name] or name.isdigit()]
+        return {"kind": "power", "base_mva": self.base, "slack": slack, "nodes": nodes, "lines": self.lines}

@@ -1,0 +1,92 @@
+"""Seeded random PyPSA networks. Run as a script, this stores one with PyPSA's optimum, for tests without PyPSA."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+STORED = Path(__file__).parent / "data" / "pypsa"
+
+
+def random_network(seed):
+    import pypsa
+
+    rng, n, steps = np.random.default_rng(seed), pypsa.Network(name="random"), 6
+    hours = [1, 0.5, 3][seed % 3]
+
+    def u(low, high, size=None):
+        return np.round(rng.uniform(low, high, size), 2)
+
+    def series(low, high):
+        return pd.Series(u(low, high, steps), n.snapshots)
+
+    n.set_snapshots(pd.date_range("2026-01-05", periods=steps, freq=pd.Timedelta(hours=hours)))
+    n.snapshot_weightings.loc[:, :] = hours
+    if seed % 4 == 3:
+        n.snapshot_weightings["objective"] = u(1, 9, steps)
+    n.add("Carrier", ["coal", "gas"], co2_emissions=[0.34, 0.2])
+    n.add("Bus", ["1", "2", "3"], v_nom=380)
+    n.add("Bus", ["4", "01"], v_nom=110)
+    n.add("Bus", ["gas", "heat", "H2"], carrier=["gas", "heat", "H2"])
+    n.add("Line", "a", bus0="1", bus1="2", x=u(10, 30), r=1, s_nom=u(80, 120), s_max_pu=0.7)
+    n.add(
+        "Line", "b", bus0="2", bus1="3", type="Al/St 240/40 4-bundle 380.0", length=u(50, 150), s_nom=90, num_parallel=2
+    )
+    n.add("Line", "c", bus0="3", bus1="1", x=u(10, 30), r=1, b=1e-5, s_nom=u(50, 90))
+    n.add("Transformer", "a", bus0="1", bus1="4", x=0.1, r=0.002, s_nom=70, tap_ratio=u(0.98, 1.02), tap_side=seed % 2)
+    n.add("Transformer", "t", bus0="3", bus1="4", type="160 MVA 380/110 kV", tap_position=1)
+    for bus in ("2", "3", "4", "01", "heat", "H2"):
+        n.add("Load", bus, bus=bus, p_set=series(10, 60))
+        n.add("Generator", f"shed {bus}", bus=bus, sign=1e-3, p_nom=1e5, marginal_cost=0.5)
+    n.add("Generator", "wind", bus="3", p_nom=90, p_max_pu=series(0, 1))
+    n.add("Generator", "base", bus="1", p_nom=60, marginal_cost=series(15, 25), ramp_limit_up=0.2, p_init=10)
+    n.add("Generator", "idle", bus="1", p_nom=60, active=False)
+    n.add("Generator", "market", bus="2", p_nom=20, p_min_pu=-1, marginal_cost=series(10, 70))
+    n.add("Generator", "held", bus="4", p_nom=9, p_set=series(0, 9), marginal_cost=3)
+    n.add("Generator", "well", bus="gas", p_nom=200, marginal_cost=u(15, 25), carrier="gas")
+    n.add("Generator", "waste", bus="heat", p_nom=12, marginal_cost=series(0, 40), ramp_limit_down=0.1)
+    for k in range(2):
+        times = {"min_up_time": rng.integers(4), "min_down_time": rng.integers(4), "up_time_before": k * (seed % 3)}
+        money = {"start_up_cost": u(0, 300), "shut_down_cost": u(0, 50), "stand_by_cost": u(0, 90)}
+        ramps = {f"ramp_limit_{it}": u(0.4, 0.6) for it in ("up", "down", "start_up", "shut_down")}
+        unit = {"p_nom": 50, "p_min_pu": 0.3, "marginal_cost": u(20, 50), "carrier": "coal", "efficiency": 0.4}
+        n.add(
+            "Generator",
+            f"unit {k}",
+            bus=str(k + 1),
+            committable=True,
+            down_time_before=1 - k,
+            **unit | times | money | ramps,
+        )
+    n.add("Link", "HVDC", bus0="1", bus1="01", p_nom=25, p_min_pu=-1)
+    n.add("Link", "lossy", bus0="2", bus1="01", p_nom=20, efficiency=0.95, marginal_cost=1, p_max_pu=series(0.5, 1))
+    n.add("Link", "both", bus0="4", bus1="2", p_nom=10, p_min_pu=-0.8, efficiency=0.9, marginal_cost=2)
+    n.add("Link", "ramped", bus0="3", bus1="01", p_nom=20, efficiency=0.9, ramp_limit_up=0.2)
+    chp = {"efficiency": 0.35, "efficiency2": 0.45, "committable": True, "p_min_pu": 0.2, "start_up_cost": 80}
+    n.add("Link", "CHP", bus0="gas", bus1="4", bus2="heat", p_nom=70, marginal_cost=2, **chp)
+    n.add("Link", "heat pump", bus0="2", bus1="heat", p_nom=15, efficiency=series(2, 4), marginal_cost=1)
+    n.add("Link", "electrolysis", bus0="3", bus1="H2", p_nom=70, efficiency=0.7)
+    losses = {"efficiency_store": 0.9, "efficiency_dispatch": 0.92, "standing_loss": u(0, 0.05)}
+    n.add("StorageUnit", "battery", bus="4", p_nom=15, max_hours=3, cyclic_state_of_charge=True, **losses)
+    n.add("StorageUnit", "full", bus="2", p_nom=9, state_of_charge_initial=9, marginal_cost=1, **losses)
+    dam = {"p_min_pu": 0, "efficiency_store": 0, "efficiency_dispatch": 0.9, "spill_cost": 2}
+    n.add("StorageUnit", "dam", bus="1", p_nom=12, max_hours=2, inflow=series(0, 25), **dam)
+    n.add("Store", "tank", bus="heat", e_nom=40, e_initial=u(0, 40), e_min_pu=0.1, standing_loss=0.02)
+    n.add("Store", "cavern", bus="H2", e_nom=80, e_cyclic=True, e_max_pu=series(0.6, 1), marginal_cost=series(0, 3))
+    if seed % 2 == 0:
+        n.add("GlobalConstraint", "CO2", sense="<=", constant=u(350, 450) * hours)
+    return n
+
+
+def optimum(network):
+    assert network.optimize(solver_options={"mip_rel_gap": 1e-7, "output_flag": False}) == ("ok", "optimal")
+    return network.objective
+
+
+if __name__ == "__main__":
+    shutil.rmtree(STORED, ignore_errors=True)
+    (network := random_network(0)).export_to_csv_folder(STORED)
+    for extra in STORED.glob("*.json"):
+        extra.unlink()
+    (STORED / "optimum.txt").write_text(f"{optimum(network):.4f}\n")

@@ -1,0 +1,89 @@
+"""PyPSA's networks against its own optimum."""
+
+import shutil
+import sys
+
+import pytest
+from importers.pypsa_networks import STORED, optimum, random_network
+from pytest import approx
+
+import netsim
+from netsim.case import limits
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+
+def folder(tmp_path, **tables):
+    basics = {
+        "buses": "name\na",
+        "generators": "name,bus,p_nom,marginal_cost\ng,a,9,10",
+        "loads": "name,bus,p_set\nl,a,5",
+    }
+    for name, text in (basics | tables).items():
+        (tmp_path / f"{name.replace('__', '-')}.csv").write_text(text)
+    return netsim.import_case("pypsa", tmp_path)
+
+
+def test_a_stored_folder_needs_no_pypsa(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pypsa", None)
+    case = netsim.import_case("pypsa", STORED, out=tmp_path / "case")
+    assert "Not carried over" not in case.description
+    result = netsim.schedule(tmp_path / "case")
+    assert result.cost == approx(float((STORED / "optimum.txt").read_text()), rel=2e-4)
+
+
+@pytest.mark.slow
+def test_the_stored_network_holds():
+    assert netsim.run(netsim.import_case("pypsa", STORED)).verdict == "holds"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(1, 9))
+def test_random_optimum(seed):
+    pytest.importorskip("pypsa")
+    theirs = optimum(network := random_network(seed))
+    case = netsim.import_case("pypsa", network)
+    assert "Not carried over" not in case.description
+    assert netsim.schedule(case).cost == approx(theirs, rel=2e-4)
+
+
+def test_extendable_is_taken_at_its_present_size(tmp_path):
+    generators = "name,bus,p_nom,marginal_cost,p_nom_extendable,capital_cost\ng,a,9,10,False,0\nnew,a,2,1,True,4"
+    case = folder(tmp_path, generators=generators)
+    assert netsim.schedule(case).cost == approx(2 * 1 + 3 * 10)
+    assert all(part in case.description for part in ("present size", "capital_cost (new)"))
+
+
+def test_series_of_older_folders_go_by_their_dates(tmp_path):
+    snapshots = "name,weightings\n2020-01-01 00:00:00,2\n2020-01-01 02:00:00,2"
+    case = folder(tmp_path, snapshots=snapshots, loads__p_set=",l\n2020-01-01 02:00:00,3\n2020-01-01 00:00:00,1")
+    result = netsim.schedule(case)
+    assert (result.schedule["g.electricity"].tolist(), result.cost) == ([1, 3], approx(80))
+
+
+def test_unread_columns_series_and_files_are_named(tmp_path):
+    more = {"loads": "name,bus,p_set,flexible\nl,a,5,False", "loads__mood": ",l\n0,2", "processes": "name\np"}
+    notes = folder(tmp_path, **more).description
+    assert all(part in notes for part in ("flexible, mood (l)", "processes.csv"))
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"loads": "name,bus,p_set\nl,b,5"}, "the bus of l, 'b', is no bus"),
+        ({"loads": "name,bus,p_set\nl,a,five"}, r"loads.csv, line 2: p_set: 'five' is not a number"),
+        ({"loads": "name,bus\nl,a\nl,a"}, "line 3: the name 'l' is empty or given twice"),
+        ({"loads__p_set": ",l\n0,1\n1,2"}, "loads-p_set.csv: its rows are not the 1 of snapshots.csv"),
+        ({"snapshots": ",period,timestep\n0,2030,a"}, "investment periods"),
+        ({"links": "name,bus0,bus1,bus2,efficiency2\nk,a,a,a,-1"}, "link k has an efficiency that is not above 0"),
+    ],
+)
+def test_refusals(tmp_path, tables, message):
+    with pytest.raises(netsim.InputError, match=message):
+        folder(tmp_path, **tables)
+
+
+def test_the_limit_of_cells_is_for_the_whole_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "TABLE_CELLS", 600)
+    with pytest.raises(netsim.InputError, match="600 cells together"):
+        netsim.import_case("pypsa", shutil.copytree(STORED, tmp_path / "copy"))
