@@ -83,7 +83,32 @@ def hub(seed, steps=6):
         "warmth": demand(series(5, 40), "heat"),
         "chill": demand(series(0, 10), "cooling", shed_cost=60),
     }
-    return {"steps": steps, "hubs": {"site": {"spill": ["heat", "cooling", "electricity"], "devices": devices}}}
+    devices["grid"] |= some(peak_price=40, peak_paid=20)
+    devices["battery"] |= some(holds_reserve=True)
+    devices["battery"]["energy"] |= [{}, {"final_min": 4}][rng.integers(2)]
+    devices["tank"] |= some(holds_reserve=True, loss_per_h=0.1)
+    devices["tank"]["energy"] |= some(cyclic=True)
+    modes["warm"] |= some(input_points=[[3, 1.5], [10, 3], [20, 8]])
+    cable = {"type": "link", "carrier": "electricity", "from": "shore", "to": "site", "max": series(0, 15)}
+    outside = {
+        "cable": cable | some(reverse_max=8, efficiency=0.93, cost=2, count=2),
+        "market": supply(series(-10, 90), at="shore", sell_price=series(-10, 40)),
+    }
+    constraints = some(
+        fuel={"terms": {"site.gas.gas": 1}, "over": "horizon", "max": 70 * steps},
+        wear={"terms": {"site.engine.on": 1, "site.pump.on_cool": 1}, "over": "horizon", "max": 1.5 * steps},
+        interface={"terms": {"site.grid.electricity": 1, "cable@to.electricity": 1}, "min": series(-20, 0)},
+    )
+    if "commitment" in devices["chp"]:
+        constraints["starts"] = {"terms": {"site.chp.starts": 1}, "over": "horizon", "max": 1}
+    return {
+        "steps": steps,
+        "hubs": {"site": {"spill": ["heat", "cooling", "electricity"], "devices": devices}},
+        "devices": outside,
+        "constraints": constraints,
+        **some(reserve=series(0, 25), reserve_down=series(0, 25)),
+        "reserve_shortfall_cost": 30,
+    }
 
 
 def meshed(seed, steps=3):

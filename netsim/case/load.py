@@ -8,6 +8,7 @@ from typing import Any
 
 from netsim.case import limits
 from netsim.case.bundled import find_case
+from netsim.case.constraints import traced_constraints
 from netsim.case.design_flows import with_design_flows
 from netsim.case.model import Case
 from netsim.case.placing import Placer
@@ -84,6 +85,9 @@ def _checked(source: Source) -> Case:
         networks={network.carrier: with_design_flows(network, devices, keys.units.mw) for network in active},
         devices=devices,
         reserve=keys.reserve,
+        reserve_down=keys.reserve_down,
+        reserve_shortfall_cost=keys.reserve_shortfall_cost,
+        constraints=traced_constraints(keys, devices),
         emissions=keys.emissions,
         solver=keys.solver,
         tolerances=keys.tolerances,

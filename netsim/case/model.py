@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 
-from netsim.case.schema import Cvar, Emissions, Uncertainty, Units
+from netsim.case.constraints import Constraint
+from netsim.case.schema import Cvar, Emissions, Uncertainty, Units, reserves_by_kind
 from netsim.case.time import Time
 from netsim.case.tolerances import Tolerances
 from netsim.devices.device import Device
@@ -47,6 +48,9 @@ class Case:
     uncertainty: Uncertainty | None
     source: Source
     """What the case was made from, with every file's content, so that it can be changed, saved and sent."""
+    reserve_down: Array | None = None
+    reserve_shortfall_cost: Array | None = None
+    constraints: tuple[Constraint, ...] = ()
 
     @property
     def steps(self) -> int:
@@ -66,6 +70,11 @@ class Case:
             for carrier, node in device.nodes.items():
                 nodes.setdefault(carrier, {})[node] = None
         return {carrier: list(names) for carrier, names in nodes.items()}
+
+    @property
+    def reserves(self) -> dict[str, Array]:
+        """Each kind of reserve that the case asks for, by the ending of its columns."""
+        return reserves_by_kind(self.reserve, self.reserve_down)
 
     @property
     def cvar(self) -> Cvar | None:

@@ -9,9 +9,9 @@ from pydantic import Field, model_validator
 from netsim.case import limits
 from netsim.case.time import Time
 from netsim.case.tolerances import Tolerances
-from netsim.devices.base import Carrier
+from netsim.devices.base import RESERVE, RESERVE_DOWN, Carrier
 from netsim.optimization.options import Solver
-from netsim.support.fields import Amounts, Name, NonNegative, Series, Spec, Text, default
+from netsim.support.fields import Amounts, Array, Name, NonNegative, Series, Spec, Text, default, require_order
 
 FORMAT = 1
 
@@ -102,6 +102,26 @@ class Hub(Spec):
     """Name → device."""
 
 
+class ConstraintKeys(Spec):
+    terms: dict[Name, Series] = Field(min_length=1)
+    """Column of the schedule, or UNIT.starts → its factor. The name of a device with copies stands for their sum."""
+    over: Literal["step", "horizon"] = "step"
+    """`step`: it holds in each. `horizon`: it holds for the sum of all steps, in which powers count as energy."""
+    min: Series | None = None
+    """Least sum of the terms."""
+    max: Series | None = None
+    """Most."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not (limits := [limit for limit in (self.min, self.max) if limit is not None]):
+            raise ValueError("needs a min or a max")
+        if self.over == "horizon" and any((limit != limit[0]).any() for limit in limits):
+            raise ValueError("over the horizon, min and max are single numbers")
+        require_order("min", limits[0], "max", limits[-1])
+        return self
+
+
 class CaseKeys(Spec):
     format: int = FORMAT
     """The version of this format."""
@@ -126,7 +146,13 @@ class CaseKeys(Spec):
     hubs: dict[Name, Hub] = default({})
     """Name → hub."""
     reserve: Amounts | None = None
-    """Spinning reserve that generators and CHP hold between them."""
+    """Spinning reserve that generators, CHP and stores hold between them."""
+    reserve_down: Amounts | None = None
+    """The same downwards: by how much they must be able to lower their power."""
+    reserve_shortfall_cost: Amounts | None = None
+    """Per unit of power and hour by which either reserve is missed. Absent: it must be held."""
+    constraints: dict[Name, ConstraintKeys] = default({})
+    """Name → a linear rule of the user's own."""
     emissions: Emissions = default({})
     """Carbon price and cap."""
     solver: Solver = default({})
@@ -135,3 +161,11 @@ class CaseKeys(Spec):
     """By how much a limit may be passed without a violation."""
     uncertainty: Uncertainty | None = None
     """Scenarios and risk."""
+
+    @property
+    def reserves(self) -> dict[str, Array]:
+        return reserves_by_kind(self.reserve, self.reserve_down)
+
+
+def reserves_by_kind(up: Array | None, down: Array | None) -> dict[str, Array]:
+    return {kind: amount for kind, amount in ((RESERVE, up), (RESERVE_DOWN, down)) if amount is not None}

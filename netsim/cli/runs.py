@@ -42,6 +42,9 @@ def run(
         int | None, typer.Option(metavar="STEPS", help="Steps of a window that the next redoes. Default: a third.")
     ] = None,
     vss: Annotated[bool, typer.Option("--vss", help="Also find the value of the stochastic solution.")] = False,
+    model_file: Annotated[
+        Path | None, typer.Option("--write-model", metavar="FILE", help="Also write the MILP, as .mps or .lp.")
+    ] = None,
 ) -> None:
     """Schedule a case, check it against the full physics, repair it, and write results and a report."""
     with live_progress() as progress:
@@ -50,6 +53,10 @@ def run(
             folder = results_folder(loaded, out, "", [])
             from netsim.workflows.jobs import run_case
             from netsim.workflows.stages import Stages
+        if model_file:
+            from netsim.workflows.write_model import write_model
+
+            write_model(loaded, model_file)
         result = run_case(loaded, Stages(progress, not no_physics, not no_repair), window, overlap, vss)
         progress.say("writing results")
         result.save(folder)

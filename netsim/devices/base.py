@@ -5,7 +5,7 @@ A new type gives `carriers`, `size` and `build`, and overrides the answers that 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -22,8 +22,12 @@ if TYPE_CHECKING:
 ELECTRICITY = "electricity"
 HEAT = "heat"
 
+# The kinds of reserve, as keys of the case and as endings of columns.
+RESERVE = "reserve"
+RESERVE_DOWN = "reserve_down"
+
 # Endings of schedule columns, and so no names for carriers.
-QUANTITIES = ("on", "level", "reactive", "v_pu", "reserve", "shed", "shifted", "transferred", "curtailed")
+QUANTITIES = ("on", "level", "reactive", "v_pu", RESERVE, RESERVE_DOWN, "shed", "shifted", "transferred", "curtailed")
 
 
 def _carrier(name: str) -> str:
@@ -113,6 +117,10 @@ class DeviceSpec(Spec):
     def build(self, block: DeviceBlock) -> None:
         """Add the device's variables, rules, costs and schedule columns to the MILP."""
         raise NotImplementedError
+
+    def column_endings(self, reserves: Iterable[str]) -> list[str]:
+        """Of its columns in the schedule, with these kinds of reserve, before the physics adds its own."""
+        return list(self.carriers)
 
     def input_warnings(self) -> Iterator[str]:
         """Likely slips in fields that are valid."""

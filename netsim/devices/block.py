@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from netsim.support.fields import Array
 
 class DeviceBlock(Block):
     def __init__(
-        self, device: Device, steps: int, step_h: float, with_reserve: bool, earlier_blocks: list[DeviceBlock]
+        self, device: Device, steps: int, step_h: float, reserves: Collection[str], earlier_blocks: list[DeviceBlock]
     ) -> None:
         super().__init__(device.name, steps)
         self.device = device
@@ -24,7 +25,7 @@ class DeviceBlock(Block):
         self.costs: list[Array] = []
         self.emissions: list[Array] = []
         self.columns: dict[str, Array] = {}
-        self._with_reserve = with_reserve
+        self._reserves = reserves
         self.earlier_blocks = earlier_blocks
         """Those built before this one, for a device that is tied to others or has several parts."""
 
@@ -45,9 +46,9 @@ class DeviceBlock(Block):
         """Report `values` as the schedule's column DEVICE.quantity."""
         self.columns[quantity] = values
 
-    def reserve(self, most: Array) -> Array | None:
-        """The device's share of the spinning reserve, if the case asks for any."""
-        if not self._with_reserve:
+    def reserve(self, kind: str, most: Array) -> Array | None:
+        """The device's share of one kind of reserve, if the case asks for any."""
+        if kind not in self._reserves:
             return None
-        self.column("reserve", self.variable("reserve", 0, most))
-        return self.columns["reserve"]
+        self.column(kind, self.variable(kind, 0, most))
+        return self.columns[kind]

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import shapely
 from pydantic import Field, model_validator
 
-from netsim.devices.base import ELECTRICITY, HEAT, largest
+from netsim.devices.base import ELECTRICITY, HEAT, RESERVE, RESERVE_DOWN, largest
 from netsim.devices.commitment import Range
 from netsim.devices.generator import Plant
 from netsim.devices.records import Scheduled, Shortage
@@ -83,16 +83,17 @@ class Chp(Plant):
         )
 
     def build(self, block: DeviceBlock) -> None:
-        status, power, reserve = self._build_power(block)
+        status, power = self._build_power(block)
         heat = block.variable("heat", 0, self.corners[:, 1].max() * self.available)
-        pieces = _convex_pieces(self.shape)
+        reserves = {kind: sign for kind, sign in ((RESERVE, 1), (RESERVE_DOWN, -1)) if kind in block.columns}
+        pieces = _heat_bands(self.shape) if reserves else _convex_pieces(self.shape)
         chosen = [status.on]
         if len(pieces) > 1:
             chosen = [block.variable(f"piece_{k}", 0, 1, integer=True) for k in range(len(pieces))]
             block.equal("one_piece", sum(chosen), status.on)
         _keep_inside(block, "region", pieces, chosen, power, heat)
-        if reserve is not None:
-            _keep_inside(block, "reserve_region", pieces, chosen, power + reserve, heat)
+        for kind, sign in reserves.items():
+            _keep_inside(block, f"{kind}_region", pieces, chosen, power + sign * block.columns[kind], heat)
         block.feed(HEAT, heat)
         self._build_curves(block, status, power, self.corners, heat)
 
@@ -119,6 +120,17 @@ def _keep_inside(
         weighted += zip(weights, corners.tolist(), strict=True)
     block.equal(f"{name}_power", power, sum(weight * corner[0] for weight, corner in weighted))
     block.equal(f"{name}_heat", heat, sum(weight * corner[1] for weight, corner in weighted))
+
+
+def _heat_bands(shape: shapely.Geometry) -> list[Array]:
+    """The corners of convex pieces that are cut at constant heat, so that no cut ends the reserve of a piece."""
+    corners, (left, bottom, right, top) = shapely.get_coordinates(shape), shape.bounds
+    inward = shapely.distance(shape.convex_hull.boundary, shapely.points(corners)) > 1e-9 * (right + top)
+    if not shape.area or not inward.any():
+        return _convex_pieces(shape)
+    levels = np.unique([bottom, *corners[inward, 1], top])
+    bands = shapely.get_parts([shape.intersection(shapely.box(left, a, right, b)) for a, b in pairwise(levels)])
+    return [np.unique(shapely.get_coordinates(band), axis=0) for band in bands if band.area]
 
 
 def _convex_pieces(shape: shapely.Geometry) -> list[Array]:

@@ -229,12 +229,13 @@ def output(
     available: Array,
     before: float | None,
     reserve: Array | None = None,
+    reserve_down: Array | None = None,
 ) -> Array:
-    """An output p that was `before` ahead of the first step, with reserve r and start and stop limits SU, SD:
+    """An output p that was `before` ahead of the first step, with reserves r, r↓ and start and stop limits SU, SD:
 
-    min·u ≤ p,   p + r ≤ max·u − (max − SU)·v(t) − (max − SD)·w(t+1)
+    min·u ≤ p − r↓,   p + r ≤ max·u − (max − SU)·v(t) − (max − SD)·w(t+1)
     p(t) + r − p(t−1) ≤ RU·(u − v) + SU·v − min·w
-    p(t−1) − p(t) ≤ RD·(u − v) + SD·w − min·v
+    p(t−1) − p(t) + r↓ ≤ RD·(u − v) + SD·w − min·v
 
     The stop limit and the ramp down do not hold into a step in which the unit is unavailable: it trips.
     """
@@ -243,10 +244,12 @@ def output(
     first_max, last_max = switching_limits(limits, rules, available, block.step_h)
     if on.dtype == object:
         power = block.variable(name, np.minimum(low, 0) * available, np.maximum(high, 0) * available)
-        block.at_most(f"{name}_min", low * on, power)
     else:
         power = block.variable(name, low * on, np.where(on, np.where(start, first_max, high), 0))
     top = power if reserve is None else power + reserve
+    bottom = power if reserve_down is None else power - reserve_down
+    if on.dtype == object or reserve_down is not None:
+        block.at_most(f"{name}_min", low * on, bottom)
     if on.dtype == object:
         starting, stopping = (high - first_max) * start, (high - last_max) * np.append(stop[1:], 0)
         if status.stays_on or (first_max == high).all() or (last_max == high).all():
@@ -267,7 +270,9 @@ def output(
         block.at_most(f"{name}_ramp_up", top - previous, room, where=where)
     if (binding := known & (fall < high_before - low) & (available > 0)).any():
         leaving = earlier(np.where(np.isinf(last_max), 0, last_max), before) * stop
-        block.at_most(f"{name}_ramp_down", previous - power, fall * (on - start) + leaving - low * start, where=binding)
+        block.at_most(
+            f"{name}_ramp_down", previous - bottom, fall * (on - start) + leaving - low * start, where=binding
+        )
     last = max(low[0], fall) if rules is None or rules.shutdown_max is None else rules.shutdown_max
     if rules and rules.shutdown_output_max is not None:
         last, beyond = min(last, rules.shutdown_output_max), np.maximum(high - rules.shutdown_output_max, 0)

@@ -1,7 +1,8 @@
-"""Turns one carrier into others at fixed ratios: boilers, heat pumps, chillers, fuel cells, electrolysers."""
+"""Turns one carrier into others: boilers, heat pumps, chillers, fuel cells, electrolysers."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from pydantic import model_validator
 
 from netsim.devices.base import HEAT, Carrier, Source, earlier, largest
 from netsim.devices.commitment import Commitment, Range, Status, commit, output, transition_fuel
-from netsim.devices.curves import Cost
+from netsim.devices.curves import Cost, Point, check_rising, check_span, piecewise
 from netsim.devices.layers import Layers, unit_layers
 from netsim.devices.records import Scheduled, Shortage
 from netsim.support.errors import suggest
@@ -26,10 +27,12 @@ class Conversion(Spec):
     """The carrier drawn."""
     outputs: dict[Carrier, Ratios] | None = None
     """Output per unit of input, by carrier. Limits, ramps and cost refer to the first."""
+    input_points: list[Point] | None = None
+    """Part load: pairs of first output and input, joined by straight lines. `outputs` then only gives proportions."""
     min: Amounts | None = None
-    """Least output while on. Absent: 0."""
+    """Least output while on. Absent: 0, or the first of `input_points`."""
     max: Limits | None = None
-    """Most output. Absent: no limit."""
+    """Most output. Absent: no limit, or the last of `input_points`."""
     ramp_up: NonNegative | None = None
     """Most that the output may rise in an hour."""
     ramp_down: NonNegative | None = None
@@ -52,20 +55,30 @@ class Mode:
         self.outputs: dict[str, Array] = fields["outputs"]
         self.first = next(iter(self.outputs))
         self.cost: Cost = fields["cost"]
+        self.points: list[Point] | None = fields["input_points"]
+        check_rising("input_points", self.points)
+        least, most = (self.points[0][0], self.points[-1][0]) if self.points else (0.0, np.inf)
         self.range = Range(
-            0 * ones if fields["min"] is None else fields["min"],
-            np.inf * ones if fields["max"] is None else fields["max"],
+            least * ones if fields["min"] is None else fields["min"],
+            most * ones if fields["max"] is None else fields["max"],
             fields["ramp_up"],
             fields["ramp_down"],
         )
         if self.input in self.outputs:
             raise ValueError(f"{label} has {self.input} as both input and output")
 
+    def most_drawn(self) -> float:
+        """The largest finite input."""
+        if self.points:
+            return float(np.interp(self.range.max.max(), *np.transpose(self.points)))
+        return largest(self.range.max / self.outputs[self.first])
+
 
 class Converter(Conversion, Source):
-    """In the one mode that runs, with first output p:   input = p/η₁,   output k = η_k·input.
+    """In the one mode that runs, with first output p:   output k = p·η_k/η₁,   input = p/η₁ or input_points(p).
 
     For the limits on start and stop, entering and leaving a mode count as such. For costs and times they do not.
+    A start draws the fuel of the mode that it enters, and a stop that of the mode that it leaves.
     """
 
     modes: dict[Name, Conversion] | None = None
@@ -75,6 +88,9 @@ class Converter(Conversion, Source):
 
     converts: ClassVar[bool] = True
 
+    # What an earlier window of a rolling horizon leaves to a unit that has ramps, but no max and so no commitment.
+    _output_before: float | None = None
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         modes, rules = self.all_modes, self.commitment
@@ -83,6 +99,10 @@ class Converter(Conversion, Source):
             require_order("min", mode.range.min, "max", mode.range.max)
             if len(modes) > 1 and np.isinf(most):
                 raise ValueError(f"mode '{mode.name}' needs a max")
+            if mode.points:
+                if np.min(mode.points) < 0:
+                    raise ValueError("input_points are pairs of output and input, both 0 or more")
+                check_span("input_points", mode.points, least, most)
             if mode.cost:
                 mode.cost.check_fit("cost", least, most)
             if rules:
@@ -108,6 +128,10 @@ class Converter(Conversion, Source):
     def commitment_rules(self) -> Commitment | None:
         return self.commitment
 
+    def column_endings(self, reserves: Iterable[str]) -> list[str]:
+        flags = [f"on_{name}" for name in self.modes or ()]
+        return [*self.carriers, "on", *(flags if len(flags) > 1 else ())]
+
     def was_in(self, mode: Mode) -> bool | None:
         """Whether the unit ran in this mode ahead of the first step. None: it was on, in whichever it begins with."""
         rules, modes = self.commitment, self.all_modes
@@ -121,7 +145,7 @@ class Converter(Conversion, Source):
         """A mode's first output ahead of the first step, if it is known."""
         if self.was_in(mode) is False:
             return 0.0
-        return self.commitment.initial_output if self.commitment else None
+        return self.commitment.initial_output if self.commitment else self._output_before
 
     def most_fed(self, carrier: str) -> Array:
         tops = [
@@ -130,7 +154,7 @@ class Converter(Conversion, Source):
         return np.max([super().most_fed(carrier), *tops], axis=0)
 
     def design_draw(self, carrier: str) -> float:
-        return largest(*(mode.range.max / mode.outputs[mode.first] for mode in self.all_modes if mode.input == carrier))
+        return largest(*(mode.most_drawn() for mode in self.all_modes if mode.input == carrier))
 
     def build(self, block: DeviceBlock) -> None:
         modes, unit = self.all_modes, commit(block, self.commitment, self.available)
@@ -140,14 +164,36 @@ class Converter(Conversion, Source):
         for mode, status in zip(modes, statuses, strict=True):
             name = f"output_{mode.name}" if mode.name else "output"
             first = output(block, name, mode.range, status, self.commitment, self.available, self.output_before(mode))
-            drawn = first / mode.outputs[mode.first]
+            ends = np.array([mode.range.min.min(), mode.range.max.max()])
+            drawn = scale = first / mode.outputs[mode.first]
+            if mode.points:
+                drawn = piecewise(block, f"{name}_input", mode.points, status.on, first, ends, exact=True)
             block.draw(mode.input, drawn)
             for carrier, efficiency in mode.outputs.items():
-                block.feed(carrier, first if carrier == mode.first else efficiency * drawn)
+                block.feed(carrier, first if carrier == mode.first else efficiency * scale)
             if mode.cost:
-                corners = np.array([[mode.range.min.min(), 0], [mode.range.max.max(), 0]])
+                corners = np.column_stack([ends, [0, 0]])
                 block.cost(block.step_h * mode.cost.build(block, f"{name}_cost", status.on, first, corners))
-        block.draw(modes[0].input, transition_fuel(self.commitment, unit, block.step_h))
+        rules = self.commitment
+        if rules and (rules.startup_fuel or rules.shutdown_fuel) and len({mode.input for mode in modes}) > 1:
+            for mode, share in zip(modes, self._switches_by_mode(block, unit, statuses), strict=True):
+                block.draw(mode.input, transition_fuel(rules, share, block.step_h))
+        else:
+            block.draw(modes[0].input, transition_fuel(rules, unit, block.step_h))
+
+    def _switches_by_mode(self, block: DeviceBlock, unit: Status, statuses: list[Status]) -> list[Status]:
+        """The unit's starts and stops, each given to its mode. An unknown initial mode is taken as the first."""
+        modes, shares = self.all_modes, []
+        for mode, status in zip(modes, statuses, strict=True):
+            start, stop = (block.variable(f"{name}_in_{mode.name}", 0, 1) for name in ("start", "stop"))
+            was_on = self.was_in(mode)
+            block.at_most(f"started_{mode.name}", start, status.on)
+            before = earlier(status.on, float(mode is modes[0] if was_on is None else was_on))
+            block.at_most(f"stopped_{mode.name}", stop, before)
+            shares.append(Status(status.on, start, stop))
+        block.equal("starts", sum(share.start for share in shares), unit.start)
+        block.equal("stops", sum(share.stop for share in shares), unit.stop)
+        return shares
 
     def _mode_status(self, block: DeviceBlock, mode: Mode) -> Status:
         on = block.variable(f"on_{mode.name}", 0, self.available, integer=True)
@@ -165,17 +211,19 @@ class Converter(Conversion, Source):
         return scheduled[f"on_{mode.name}" if len(self.modes or ()) > 1 else "on"]
 
     def after(self, past: Scheduled, unlimited: float) -> Self:
-        spec, modes = self, self.all_modes
+        modes = self.all_modes
         if self.commitment is None and not any(mode.range.has_ramps for mode in modes):
             return self
         if self.commitment is None and np.isinf(modes[0].range.max).any():
-            # A unit with commitment needs a max.
-            most = np.nan_to_num(modes[0].range.max, posinf=unlimited)
-            spec = self.but(max=most, modes={name: it.but(max=most) for name, it in (self.modes or {}).items()})
+            limits, carried = modes[0].range, self.but()
+            # After a step off it starts, at no more than the larger of `min` and one step's ramp.
+            from_off = max(limits.min[0] - (limits.ramp_up or 0) * past.step_h, 0)
+            carried._output_before = float(past[modes[0].first][-1] if past["on"][-1] > 0.5 else from_off)
+            return carried
         last = max(modes, key=lambda mode: self._on(mode, past)[-1])
         rules = self.commitment or Commitment.always_on(len(self.available))
         rules = rules.after(past["on"] > 0.5, float(past[last.first][-1]), past.step_h)
-        return spec.but(commitment=rules.but(initial_mode=last.name or None))
+        return self.but(commitment=rules.but(initial_mode=last.name or None))
 
     def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
         total: Layers = {}

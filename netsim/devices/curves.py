@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def _pair(point: Any) -> Any:
     if not isinstance(point, dict):
         return point
-    values = [value for key, value in point.items() if key in ("value", "cost", "fuel")]
+    values = [value for key, value in point.items() if key in ("value", "cost", "fuel", "input")]
     if len(point) != 2 or "power" not in point or not values:
         raise ValueError("a point is [power, value] or {power: ..., value: ...}")
     return point["power"], values[0]
@@ -51,8 +51,7 @@ class Curve(Spec):
 
     @model_validator(mode="after")
     def _rising(self) -> Self:
-        if self.points is not None and (not self.points or any(a[0] >= b[0] for a, b in pairwise(self.points))):
-            raise ValueError("points must be given in order of rising power, each power once")
+        check_rising("points", self.points)
         return self
 
     def check_fit(self, name: str, least: float, most: float, has_heat: bool = False) -> None:
@@ -62,9 +61,7 @@ class Curve(Spec):
         if np.isinf(most) and (self.power2 or self.points):
             raise ValueError(f"{name} is not a straight line, so the device needs a max")
         if self.points:
-            first, last, slack = self.points[0][0], self.points[-1][0], 1e-9 * max(abs(most), 1)
-            if first > least + slack or last < most - slack:
-                raise ValueError(f"{name}.points span {first:g} to {last:g}, but the output {least:g} to {most:g}")
+            check_span(f"{name}.points", self.points, least, most)
 
     def value(self, on: Array, power: Array, heat: Array | float = 0.0) -> Array:
         """The exact curve."""
@@ -108,31 +105,49 @@ class Curve(Spec):
                 )
                 value = value + float(weight) * square
         if self.points:
-            value = value + self._build_points(block, name, on, power, corners[:, 0], band)
+            value = value + piecewise(block, name, self.points, on, power, corners[:, 0], is_fuel, band)
         return value
 
-    def _build_points(
-        self, block: DeviceBlock, name: str, on: Array, power: Array, ends: Array, band: Band | None
-    ) -> Array:
-        """P = P₀·on + Σ segments. Binaries make the segments fill in order where the objective would not."""
-        assert self.points
-        powers, values = np.transpose(self.points)
-        knots = np.unique(np.clip([*powers, ends.min(), ends.max()], ends.min(), ends.max()))
-        heights = np.interp(knots, powers, values)
-        widths = np.diff(knots).tolist()
-        slopes = (np.diff(heights) / widths).tolist()
-        in_order = isinstance(self, Fuel) or any(a > b + 1e-9 * abs(b) for a, b in pairwise(slopes))
-        total, value, open_ = float(knots[0]) * on, float(heights[0]) * on, on
-        for number, (width, slope) in enumerate(zip(widths, slopes, strict=True)):
-            segment = block.variable(f"{name}_segment_{number}", 0, width)
-            room = band(*knots[number : number + 2].tolist()) if band and open_ is on else width * open_
-            block.at_most(f"{name}_open_{number}", segment, room)
-            if in_order and number + 1 < len(widths):
-                open_ = block.variable(f"{name}_full_{number}", 0, 1, integer=True)
-                block.at_most(f"{name}_filled_{number}", width * open_, segment)
-            total, value = total + segment, value + slope * segment
-        block.equal(f"{name}_segments", power, total)
-        return value
+
+def piecewise(
+    block: DeviceBlock,
+    name: str,
+    points: list[Point],
+    on: Array,
+    power: Array,
+    ends: Array,
+    exact: bool,
+    band: Band | None = None,
+) -> Array:
+    """The value at P = P₀·on + Σ segments. Binaries fill them in order if `exact`, or where the objective would not."""
+    powers, values = np.transpose(points)
+    knots = np.unique(np.clip([*powers, ends.min(), ends.max()], ends.min(), ends.max()))
+    heights = np.interp(knots, powers, values)
+    widths = np.diff(knots).tolist()
+    slopes = (np.diff(heights) / widths).tolist()
+    in_order = exact or any(a > b + 1e-9 * abs(b) for a, b in pairwise(slopes))
+    total, value, open_ = float(knots[0]) * on, float(heights[0]) * on, on
+    for number, (width, slope) in enumerate(zip(widths, slopes, strict=True)):
+        segment = block.variable(f"{name}_segment_{number}", 0, width)
+        room = band(*knots[number : number + 2].tolist()) if band and open_ is on else width * open_
+        block.at_most(f"{name}_open_{number}", segment, room)
+        if in_order and number + 1 < len(widths):
+            open_ = block.variable(f"{name}_full_{number}", 0, 1, integer=True)
+            block.at_most(f"{name}_filled_{number}", width * open_, segment)
+        total, value = total + segment, value + slope * segment
+    block.equal(f"{name}_segments", power, total)
+    return value
+
+
+def check_rising(name: str, points: list[Point] | None) -> None:
+    if points is not None and (not points or any(a[0] >= b[0] for a, b in pairwise(points))):
+        raise ValueError(f"{name} must be given in order of rising power, each power once")
+
+
+def check_span(name: str, points: list[Point], least: float, most: float) -> None:
+    first, last, slack = points[0][0], points[-1][0], 1e-9 * max(abs(points[-1][0]), 1)
+    if first > least + slack or last < most - slack:
+        raise ValueError(f"{name} span {first:g} to {last:g}, but the output {least:g} to {most:g}")
 
 
 class Fuel(Curve):

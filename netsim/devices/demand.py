@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -94,6 +95,10 @@ class Demand(DeviceSpec):
     @property
     def placed_by(self) -> str:
         return "spread" if self.spread else "at"
+
+    def column_endings(self, reserves: Iterable[str]) -> list[str]:
+        options = {"shifted": self.shift, "transferred": self.transfer, "shed": self.shed_cost}
+        return [self.carrier, *(name for name, option in options.items() if option is not None)]
 
     def parts(self, shares: NodeShares) -> list[Part]:
         return [

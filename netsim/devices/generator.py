@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from netsim.devices.base import ELECTRICITY, Source, largest
+from netsim.devices.base import ELECTRICITY, RESERVE, RESERVE_DOWN, Source, largest
 from netsim.devices.commitment import Commitment, Range, Status, band, commit, output, switching_limits, transition_fuel
 from netsim.devices.curves import Cost, Fuel
 from netsim.devices.layers import FREE, Layers, unit_layers
@@ -35,7 +36,7 @@ class Plant(Source):
     emission_factor: Series = default(0)
     """Tonnes of CO2 per unit of electricity, for fuel that no supply accounts for."""
     holds_reserve: bool = True
-    """Whether spare capacity counts towards the case's `reserve`."""
+    """Whether spare capacity counts towards the case's `reserve` and `reserve_down`."""
 
     converts: ClassVar[bool] = True
     holds_voltage: ClassVar[bool] = True
@@ -64,6 +65,9 @@ class Plant(Source):
     def commitment_rules(self) -> Commitment | None:
         return self.commitment
 
+    def column_endings(self, reserves: Iterable[str]) -> list[str]:
+        return [*self.carriers, "on", *(reserves if self.holds_reserve else ())]
+
     def balancing_limit(self, carrier: str, scheduled: Scheduled) -> Array:
         if carrier != ELECTRICITY:
             return super().balancing_limit(carrier, scheduled)
@@ -80,7 +84,9 @@ class Plant(Source):
         if carrier != ELECTRICITY:
             return {FREE: power} if carrier in self.products else {}
         duty = self._heat_duty(scheduled)
-        return unit_layers(power, duty, scheduled["on"], self.power_range, self.commitment, scheduled.step_h)
+        layers = unit_layers(power, duty, scheduled["on"], self.power_range, self.commitment, scheduled.step_h)
+        held = np.minimum(scheduled.get(RESERVE_DOWN), layers[FREE])
+        return layers | {FREE: layers[FREE] - held, RESERVE_DOWN: held}
 
     def _most_power(self, scheduled: Scheduled) -> Array:
         """While on, with any other product as scheduled."""
@@ -103,15 +109,16 @@ class Plant(Source):
             if self.commitment.initial_mode:
                 raise ValueError("only a converter with modes has an initial_mode")
 
-    def _build_power(self, block: DeviceBlock) -> tuple[Status, Array, Array | None]:
+    def _build_power(self, block: DeviceBlock) -> tuple[Status, Array]:
         rules = self.commitment
         status = commit(block, rules, self.available)
-        reserve = block.reserve(self.power_range.max - self.power_range.min) if self.holds_reserve else None
+        span = self.power_range.max - self.power_range.min
+        up, down = (block.reserve(kind, span) if self.holds_reserve else None for kind in (RESERVE, RESERVE_DOWN))
         before = None if rules is None else rules.initial_output if rules.initially_on else 0.0
-        power = output(block, "power", self.power_range, status, rules, self.available, before, reserve)
+        power = output(block, "power", self.power_range, status, rules, self.available, before, up, down)
         block.feed(ELECTRICITY, power)
         block.emit(self.emission_factor, power)
-        return status, power, reserve
+        return status, power
 
     def _build_curves(
         self, block: DeviceBlock, status: Status, power: Array, corners: Array, heat: Array | int = 0
@@ -152,5 +159,5 @@ class Generator(Plant):
         return self.max * (carrier == ELECTRICITY)
 
     def build(self, block: DeviceBlock) -> None:
-        status, power, _ = self._build_power(block)
+        status, power = self._build_power(block)
         self._build_curves(block, status, power, np.array([[self.min.min(), 0], [self.max.max(), 0]]))

@@ -49,10 +49,7 @@ class Bound:
 class Purchase:
     """What a device buys from outside, on the market's side. Its block has the amount as the variable `bought`."""
 
-    carrier: str
     price: Array
-    min: Array
-    max: Array
 
 
 @dataclass(frozen=True)

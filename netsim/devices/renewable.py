@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -58,6 +59,9 @@ class Renewable(Source):
 
     def with_uncertain(self, value: Array) -> Self:
         return self.but(profile=value, min=np.minimum(self.min, value * self.scale))
+
+    def column_endings(self, reserves: Iterable[str]) -> list[str]:
+        return [self.carrier, "curtailed"]
 
     def most_fed(self, carrier: str) -> Array:
         return self.profile * self.scale * self.efficiency

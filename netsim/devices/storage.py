@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from netsim.devices.base import Carrier, Source, earlier, largest
+from netsim.devices.base import ELECTRICITY, Carrier, Source, earlier, largest
 from netsim.devices.layers import Layers
 from netsim.devices.records import Scheduled, Shortage, Uncertain
+from netsim.devices.store_reserve import hold_reserve
 from netsim.support.errors import InputError
 from netsim.support.fields import Amounts, Array, Limits, NonNegative, Ratios, Series, Spec, default, require_order
 
@@ -109,12 +110,18 @@ class Storage(Source):
     """The way out."""
     loss_per_h: float = Field(default=0, ge=0, lt=1)
     """Fraction of the level that an idle hour loses."""
+    holds_reserve: bool = False
+    """Whether it counts towards `reserve` and `reserve_down`, as far as its power and its energy allow for a step."""
 
     # Of charge and discharge in the first step, from which a later window finds where a cyclic store began.
     _first_efficiencies: tuple[float, float] = (1.0, 1.0)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.holds_reserve and ELECTRICITY not in self.carriers:
+            raise ValueError("holds_reserve needs a store that draws or delivers electricity")
+        if self.holds_reserve and self._creates_energy:
+            raise ValueError("holds_reserve needs a store that gives back no more than it takes")
         self._first_efficiencies = float(self.charge.efficiency[0]), float(self.discharge.efficiency[0])
         return self
 
@@ -142,8 +149,15 @@ class Storage(Source):
     def stored_carrier(self) -> str:
         return self.carrier
 
+    @property
+    def _creates_energy(self) -> bool:
+        return len(self.carriers) == 1 and bool((self.charge.efficiency * self.discharge.efficiency > 1).any())
+
+    def column_endings(self, reserves: Iterable[str]) -> list[str]:
+        return [*self.carriers, "level", *(reserves if self.holds_reserve else ())]
+
     def input_warnings(self) -> Iterator[str]:
-        if len(self.carriers) == 1 and (self.charge.efficiency * self.discharge.efficiency > 1).any():
+        if self._creates_energy:
             yield "gives back more than it takes, and so creates energy"
 
     def most_fed(self, carrier: str) -> Array:
@@ -182,6 +196,8 @@ class Storage(Source):
         block.feed(self.discharge_carrier, discharge)
         block.cost(block.step_h * (self.charge.cost * charge + self.discharge.cost * discharge))
         block.column("level", level)
+        if self.holds_reserve:
+            hold_reserve(block, self, hours)
 
     @property
     def uncertain(self) -> Uncertain:

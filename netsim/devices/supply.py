@@ -9,8 +9,8 @@ from pydantic import model_validator
 
 from netsim.devices.base import Carrier, Source, largest
 from netsim.devices.layers import FREE, Layers
-from netsim.devices.records import Purchase, Scheduled, Shortage, Uncertain
-from netsim.support.fields import Amounts, Array, Limits, Ratios, Series, default, require_order
+from netsim.devices.records import Bound, Purchase, Scheduled, Shortage, Uncertain
+from netsim.support.fields import Amounts, Array, Limits, NonNegative, Ratios, Series, default, require_order
 
 if TYPE_CHECKING:
     from netsim.devices.block import DeviceBlock
@@ -20,7 +20,7 @@ class Supply(Source):
     """Buys b and sells s, both measured on the market's side, and never both in one step.
 
     into the node = η·b − s/η,   min ≤ b ≤ max,   0 ≤ s ≤ sell_max
-    cost = (price_scale·price·b − sell_price·s)·Δt
+    cost = (price_scale·price·b − sell_price·s)·Δt + peak_price·max(highest b − peak_paid, 0)
     """
 
     carrier: Carrier
@@ -39,16 +39,24 @@ class Supply(Source):
     """Per unit of energy sold. Absent: nothing is sold."""
     sell_max: Limits | None = None
     """Most power sold. Absent: no limit."""
+    peak_price: NonNegative = 0
+    """A demand charge: per unit of the highest power bought in the horizon, for what lies above `peak_paid`."""
+    peak_paid: NonNegative = 0
+    """The peak that is already paid for."""
     emission_factor: Series = default(0)
     """Tonnes of CO2 per unit of energy bought."""
 
     holds_voltage: ClassVar[bool] = True
+
+    # Of all steps. A later window of a rolling horizon needs it to tell what the earlier ones bought.
+    _whole_efficiency: Array | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         require_order("min", self.min, "max", self.max)
         if self.sell_price is None and self.sell_max is not None and self.sell_max.any():
             raise ValueError("sell_max needs a sell_price")
+        self._whole_efficiency = self.efficiency
         return self
 
     @property
@@ -72,7 +80,7 @@ class Supply(Source):
 
     @property
     def purchase(self) -> Purchase:
-        return Purchase(self.carrier, self.tariff, self.min, self.max)
+        return Purchase(self.tariff)
 
     @property
     def uncertain(self) -> Uncertain:
@@ -89,11 +97,28 @@ class Supply(Source):
         block.feed(self.carrier, self.efficiency * bought)
         block.cost(self.tariff * block.step_h * bought)
         block.emit(self.emission_factor, bought)
+        if self.peak_price:
+            above = block.variable("peak", 0, np.inf, size=1)
+            block.at_most("peak", bought, self.peak_paid + above)
+            block.cost(np.append(self.peak_price * above, np.zeros(block.steps - 1)))
         if self.sell_price is not None:
             sold = block.variable("sold", 0, self.sale_limit)
             block.draw(self.carrier, sold / self.efficiency)
             block.cost(-self.sell_price * block.step_h * sold)
             block.exclusive(bought, sold)
+
+    def after(self, past: Scheduled, unlimited: float) -> Self:
+        assert self._whole_efficiency is not None
+        fed = past[self.carrier]
+        bought = fed / self._whole_efficiency[-len(fed) - len(self.efficiency) :][: len(fed)]
+        return self.but(peak_paid=float(bought.max(initial=self.peak_paid)))
+
+    @property
+    def bounds(self) -> list[Bound]:
+        return [
+            Bound("supply_max", "bought", self.carrier, np.where(self.available, self.max, 0), upper=True),
+            Bound("supply_min", "bought", self.carrier, self.min * self.available, upper=False),
+        ]
 
     def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
         least = self.min * self.efficiency * self.available
@@ -101,4 +126,6 @@ class Supply(Source):
         return {FREE: scheduled[carrier] - least + sales / self.efficiency, "min_output": least}
 
     def why_no_more(self, shortage: Shortage) -> str:
-        return f"is at its max of {shortage.amount(self.max[shortage.step])}" if self._is_at_max(shortage) else ""
+        if self._is_at_max(shortage):
+            return f"is at its max of {shortage.amount(self.max[shortage.step])}"
+        return "would pay its peak_price for more" if shortage.binds("peak") else ""

@@ -1,9 +1,9 @@
 """A cause for every unit of energy that is curtailed.
 
 In each step, the renewable could have replaced what other devices on its island put out. That output is taken in
-layers, the loosest first: what only the network or the cost kept, then ramps, heat duty, minimum times and outputs,
-then room that a store lacks. What is left is surplus. So each cause gets what would be freed without it, once the
-causes before it are gone too.
+layers, the loosest first: what only a constraint, the network or the cost kept, then downward reserve, ramps, heat
+duty, minimum times and outputs, then room that a store lacks. What is left is surplus. So each cause gets what would
+be freed without it, once the causes before it are gone too.
 """
 
 from __future__ import annotations
@@ -14,21 +14,23 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.model import Case
+from netsim.devices.base import RESERVE_DOWN
 from netsim.devices.device import Device
 from netsim.devices.layers import FREE
 from netsim.devices.records import Scheduled
-from netsim.explain.congestion import ON_SUPPLY
+from netsim.explain.congestion import ON_DEVICES
+from netsim.explain.constraints import BindingConstraints
 from netsim.explain.surroundings import Surroundings
 from netsim.scheduling.plan import Dispatch
 
 COLUMNS = ["step", "device", "cause", "element", "energy"]
-_ORDER = (FREE, "ramp", "heat_duty", "min_time", "min_output", "full_store")
+_ORDER = (FREE, RESERVE_DOWN, "ramp", "heat_duty", "min_time", "min_output", "full_store")
 
 
 def curtailment_causes(dispatch: Dispatch, limits: pd.DataFrame) -> pd.DataFrame:
     """Of the linear schedule. `limits` are its binding limits."""
     case, schedule = dispatch.model.case, dispatch.schedule
-    surroundings, rows = Surroundings(case), []
+    surroundings, constraints, rows = Surroundings(case, schedule), BindingConstraints(case, limits), []
     layers_of = cache(
         lambda device, carrier: device.spec.layers(carrier, Scheduled(schedule, device.name, case.step_h))
     )
@@ -38,21 +40,42 @@ def curtailment_causes(dispatch: Dispatch, limits: pd.DataFrame) -> pd.DataFrame
         used: dict[tuple[str, str, str], float] = {}
         for name, left in curtailed.iloc[step][lambda row: row > 0].items():
             ((carrier, node),) = renewables[name].nodes.items()
-            blocker = _blocker(dispatch, limits, renewables[name], step)
+            others = surroundings.of(carrier, node, step, downstream=True)
+            link, own_rule = _full_link(limits, others, step), constraints.resisting(name, carrier, step, rise=True)
+            blocker = _blocker(dispatch, limits, renewables[name], step) or link
             for layer in _ORDER:
-                others = surroundings.of(carrier, node, step)
                 for other in (it for it in others if layer in layers_of(it, carrier)):
                     key = other.name, carrier, layer
                     part = min(left, layers_of(other, carrier)[layer][step] - used.get(key, 0))
                     if part > 1e-6 * left:
                         used[key], left = used.get(key, 0) + part, left - part
-                        cause = layer if layer != FREE else "network" if blocker else "cheaper_source"
-                        rows.append((step + 1, name, cause, blocker if cause == "network" else other.name, part))
+                        if layer == FREE:
+                            rule = own_rule or constraints.resisting(other.name, carrier, step, rise=False)
+                            cause = _first(constraint=rule, network=blocker, cheaper_source=other.name)
+                        else:
+                            rule = constraints.keeping_on(other.name, step) if layer == "min_output" else ""
+                            cause = _first(constraint=rule, **{layer: other.name})
+                        rows.append((step + 1, name, *cause, part))
             if left > 1e-9:
-                priced = _blocker(dispatch, limits[limits["shadow_price"] > 0], renewables[name], step)
-                rows.append((step + 1, name, "network" if priced else "surplus", priced, left))
+                priced = _blocker(dispatch, limits[limits["shadow_price"] > 0], renewables[name], step) or link
+                rules = (constraints.resisting(it.name, carrier, step, rise=False) for it in others if it.name != name)
+                rule = own_rule or next(filter(None, rules), "")
+                rows.append((step + 1, name, *_first(constraint=rule, network=priced), left))
     table = pd.DataFrame(rows, columns=COLUMNS).groupby(COLUMNS[:-1], as_index=False, sort=False).sum()
     return table.assign(energy=table["energy"].astype(float) * case.step_h)
+
+
+def _first(**elements: str) -> tuple[str, str]:
+    """The first cause that has an element, and that element."""
+    return next((item for item in elements.items() if item[1]), ("surplus", ""))
+
+
+def _full_link(limits: pd.DataFrame, devices: list[Device], step: int) -> str:
+    """The end of a link among these devices that would gain most from sending more, or ''."""
+    if not (ends := [device.name for device in devices if device.other_end]):
+        return ""
+    rows = limits[limits["step"].eq(step + 1) & limits["quantity"].eq("link_flow") & limits["element"].isin(ends)]
+    return rows["element"].iloc[rows["shadow_price"].argmax()] if len(rows) else ""
 
 
 def curtailed_power(case: Case, schedule: pd.DataFrame) -> pd.DataFrame:
@@ -67,7 +90,7 @@ def _blocker(dispatch: Dispatch, limits: pd.DataFrame, device: Device, step: int
     if not dispatch.model.case.on_network(carrier, node):
         return ""
     flow = dispatch.model.flows[carrier]
-    rows = limits[limits["step"].eq(step + 1) & limits["network"].eq(carrier) & ~limits["quantity"].isin(ON_SUPPLY)]
+    rows = limits[limits["step"].eq(step + 1) & limits["network"].eq(carrier) & ~limits["quantity"].isin(ON_DEVICES)]
     if rows.empty:
         return ""
     position = flow.network.nodes.index.get_loc(node)

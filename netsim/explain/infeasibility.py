@@ -28,6 +28,8 @@ _RULES = {
     "temperature": "its supply temperature cannot stay within its limits",
     "return_temperature": "its water flow is too small for its heat",
     "reserve": "the units cannot hold this much reserve",
+    "reserve_down": "the units cannot hold this much downward reserve",
+    "constraint": "this constraint cannot be kept together with the other limits",
     "emissions": "what must be bought or run emits more than the cap",
 }
 

@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.model import Case
+from netsim.devices.base import RESERVE_DOWN
 from netsim.devices.device import Device
 from netsim.devices.records import Scheduled, Shortage
-from netsim.explain.congestion import ON_SUPPLY
+from netsim.explain.congestion import ON_DEVICES
+from netsim.explain.constraints import BindingConstraints
 from netsim.explain.sentences import describe_limit
 from netsim.explain.surroundings import Surroundings
 from netsim.scheduling.plan import Dispatch
 from netsim.support.wording import listing
+from netsim.validation.audit import reserve_shortfalls
 
 COLUMNS = ["step", "carrier", "node", "device", "kind", "power", "cause"]
 
@@ -23,11 +26,12 @@ class Obstacles:
     def __init__(self, dispatch: Dispatch, limits: pd.DataFrame) -> None:
         self.dispatch, self.case = dispatch, dispatch.model.case
         self._limits = limits[limits["shadow_price"] > 0]
-        self.surroundings = Surroundings(self.case)
+        self.surroundings = Surroundings(self.case, dispatch.schedule)
+        self._constraints = BindingConstraints(self.case, limits)
         self._known: dict[tuple[int, str, int, bool], str] = {}
 
     def describe(self, carrier: str, node: str, step: int, short: bool = True) -> str:
-        devices = self.surroundings.of(carrier, node, step)
+        devices = self.surroundings.of(carrier, node, step, downstream=not short)
         key = id(devices), carrier, step, short
         if key not in self._known:
             self._known[key] = self._describe(devices, carrier, step, short, self.case.on_network(carrier, node))
@@ -40,19 +44,35 @@ class Obstacles:
         # A unit may lack fuel, so the limits of the carriers that the sources draw count too.
         upstream = {other for device in sources for other in device.nodes if not device.spec.most_fed(other).any()}
         rows = self._limits[self._limits["step"].eq(step + 1)]
-        own = rows["network"].eq(carrier) & ~rows["quantity"].isin(ON_SUPPLY) & networked
+        own = rows["network"].eq(carrier) & ~rows["quantity"].isin(ON_DEVICES) & networked
         rows = rows[own | rows["network"].isin(upstream)].sort_values("rent", ascending=False)
-        reasons = [describe_limit(row) for row in rows.itertuples()]
-        reasons += self._shared_rules(step)
+        reasons = list(self._constraints.on(self._with_suppliers(devices, step), step)) if self.case.constraints else []
+        reasons += [describe_limit(row) for row in rows.itertuples()]
+        reasons += self._shared_rules(step, short)
         reasons += filter(None, (self._state(device, carrier, step, short) for device in sources))
         return listing(reasons, most=4, separator="; ") or (
             "serving it would cost more" if short else "nothing takes it"
         )
 
-    def _shared_rules(self, step: int) -> Iterator[str]:
+    def _with_suppliers(self, devices: list[Device], step: int) -> set[str]:
+        """The names of these devices, and of all those at the other nodes that they reach, however far."""
+        found, waiting, seen = set(devices), list(devices), set()
+        while waiting:
+            for carrier, node in waiting.pop().nodes.items():
+                if id(others := self.surroundings.of(carrier, node, step)) not in seen:
+                    seen.add(id(others))
+                    # Only what feeds this carrier leads further, or every hub would reach all the others.
+                    waiting += [it for it in others if it not in found and it.spec.most_fed(carrier).any()]
+                    found.update(others)
+        return {device.name for device in found}
+
+    def _shared_rules(self, step: int, short: bool) -> Iterator[str]:
         devices, duals = self.dispatch.model.devices, self.dispatch.sensitivities.duals
         if devices.reserve_rows is not None and duals[devices.reserve_rows[step]] > 1e-7:
             yield "the reserve must be held"
+        down = devices.rules.get((RESERVE_DOWN, RESERVE_DOWN))
+        if not short and down and duals[down[1][step]] > 1e-7:
+            yield "the downward reserve must be held"
         if devices.cap_row is not None and duals[devices.cap_row] < -1e-7:
             yield "the emission cap is reached"
 
@@ -94,12 +114,16 @@ def shed_load(dispatch: Dispatch, limits: pd.DataFrame, schedule: pd.DataFrame) 
 
 
 def shed_table(case: Case, schedule: pd.DataFrame, cause: Callable[[Device, int], str]) -> pd.DataFrame:
+    """The load that is shed, and the reserve that is missed at a price."""
     rows = []
     for device in case.devices:
         if (shed := schedule.get(f"{device.name}.shed")) is not None:
             ((carrier, node),) = device.nodes.items()
             for step in np.flatnonzero(shed > _noise(case, device)).tolist():
                 rows.append((step + 1, carrier, node, device.name, "shed", shed.iloc[step], cause(device, step)))
+    for kind, missed in reserve_shortfalls(case, schedule).items():
+        why = "it is missed at the reserve_shortfall_cost"
+        rows += [(step + 1, "", "", kind, "rule", missed[step], why) for step in np.flatnonzero(missed).tolist()]
     return pd.DataFrame(rows, columns=COLUMNS).sort_values("step", kind="stable", ignore_index=True)
 
 

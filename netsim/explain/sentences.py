@@ -11,6 +11,8 @@ from netsim.support.wording import listing, number, steps_text
 
 CAUSES = {
     "network": "the limit of {}",
+    "constraint": "the constraint {}",
+    "reserve_down": "the downward reserve of {}",
     "heat_duty": "the heat duty of {}",
     "ramp": "the ramp limit of {}",
     "min_time": "the minimum up or down time of {}",
@@ -33,6 +35,11 @@ _LIMITS = {
     "temperature_max": ("{network} node {}", "highest temperature"),
     "supply_max": ("supply {}", "max"),
     "supply_min": ("supply {}", "min"),
+    "link_flow": ("link {}", "limit"),
+    "constraint_max": ("constraint {}", "max"),
+    "constraint_min": ("constraint {}", "min"),
+    "total_max": ("constraint {}", "highest total"),
+    "total_min": ("constraint {}", "lowest total"),
 }
 _AT_NODES = (
     "voltage",

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netsim.case.constraints import OVER_HORIZON
 from netsim.explain.sentences import describe_limit
 from netsim.report.page import Card, Chart, tabs
 from netsim.report.style import (
@@ -83,6 +84,10 @@ def _limits(view: View) -> Iterator[Card]:
     worth = []
     for key in firsts.index[:_MOST_ROWS]:
         part = parts.get_group(key)
+        if key[2] in OVER_HORIZON:
+            # Its one row stands for all steps, which share its saving.
+            part = part.drop(columns="step").merge(pd.Series(range(1, view.case.steps + 1), name="step"), how="cross")
+            part["shadow_price"] /= view.case.steps * view.case.step_h
         binds = view.time.highest(view.by_step(part, pd.Series(1.0, part.index))) > 0
         saving = view.time.mean(view.by_step(part, 0.01 * part["limit"].abs() * part["shadow_price"]))
         worth.append(np.where(binds, saving, np.nan))
@@ -96,7 +101,10 @@ def _limits(view: View) -> Iterator[Card]:
         colorbar=colour_bar(f"Saving ({unit})"),
         hovertemplate=f"%{{y}}<br>step %{{x}}: %{{z:,.4~r}} {label(unit)}<extra></extra>",
     )
-    units = [f"{view.currency}/h per {unit or 'unit'}" for unit in ranked["unit"]]
+    units = [
+        f"{view.currency}{'/h' * (row.quantity not in OVER_HORIZON)} per {row.unit or 'unit'}"
+        for row in ranked.itertuples()
+    ]
     table = pd.DataFrame(
         {
             "Limit": names,

@@ -1,4 +1,4 @@
-"""Which units run, and what stores and pipes hold."""
+"""Which units run, what stores and pipes hold, who holds the reserve, and what links carry."""
 
 from __future__ import annotations
 
@@ -6,15 +6,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from netsim.devices.base import RESERVE
 from netsim.report.page import Card, Chart
-from netsim.report.style import GRID, SERIES, colour_bar
+from netsim.report.style import GRID, INK, SERIES, colour_bar
 from netsim.report.view import View
+from netsim.support.fields import Array
 
 _MOST_UNITS = 80
 
 
 def cards(view: View) -> list[Card]:
-    return [*_commitment(view), *_levels(view), *_linepack(view)]
+    return [*_commitment(view), *_levels(view), *_linepack(view), *_reserves(view), *_links(view)]
 
 
 def _commitment(view: View) -> Iterator[Card]:
@@ -50,10 +52,7 @@ def _levels(view: View) -> Iterator[Card]:
             for group, devices in view.groups.items()
             if devices[0].spec.stored_carrier == carrier
         ]
-        series = sorted(((name, view.expected(it).sum(axis=1)) for name, it in levels), key=lambda it: -it[1].max())
-        if len(series) > len(SERIES):
-            rest = series[len(SERIES) - 1 :]
-            series[len(SERIES) - 1 :] = [(f"{len(rest)} other stores", sum(level for _, level in rest))]
+        series = _largest([(name, view.expected(it).sum(axis=1)) for name, it in levels], "stores")
         colours = SERIES if len(series) > 1 else [view.colours.get(carrier, SERIES[0])]
         traces = [
             view.time.line(name, view.time.mean(level), colour, shape="linear")
@@ -61,6 +60,44 @@ def _levels(view: View) -> Iterator[Card]:
         ]
         chart = Chart(f"storage.{carrier}", view.time.chart(traces, f"Level after the step ({view.energy})", zero=True))
         yield Card(f"Stored {carrier}", [chart], colour=view.colours.get(carrier, ""), half=True)
+
+
+def _largest(series: list[tuple[str, Array]], plural: str) -> list[tuple[str, Array]]:
+    """The largest first, with those for which there is no colour added up."""
+    series = sorted(series, key=lambda it: -abs(it[1]).max())
+    if len(series) > len(SERIES):
+        rest = series[len(SERIES) - 1 :]
+        series[len(SERIES) - 1 :] = [(f"{len(rest)} other {plural}", np.sum([it for _, it in rest], axis=0))]
+    return series
+
+
+def _reserves(view: View) -> Iterator[Card]:
+    for kind, needed in view.case.reserves.items():
+        held = [
+            (view.short(group), np.nansum(view.expected(view.scheduled(devices, kind)), axis=1))
+            for group, devices in view.groups.items()
+        ]
+        series = _largest([it for it in held if it[1].max() > 1e-6], "units")
+        traces = [view.time.bars(*it, colour) for it, colour in zip(series, SERIES, strict=False)]
+        traces.append(view.time.line("required", view.time.mean(needed), INK))
+        chart = Chart(kind, view.time.chart(traces, f"Reserve ({view.power})", zero=True))
+        yield Card("Reserve" if kind == RESERVE else "Downward reserve", [chart], half=True)
+
+
+def _links(view: View) -> Iterator[Card]:
+    for carrier in view.case.nodes:
+        flows = []
+        for group, ends in view.groups.items():
+            if ends[0].other_end and carrier in ends[0].nodes:
+                # The copies of the `from` end come first.
+                sent = view.expected(-view.scheduled(ends, carrier).clip(None, 0)).T
+                flows.append((group, sent[: len(ends) // 2].sum(axis=0) - sent[len(ends) // 2 :].sum(axis=0)))
+        if flows:
+            series = zip(_largest(flows, "links"), SERIES, strict=False)
+            traces = [view.time.line(name, view.time.mean(flow), colour) for (name, flow), colour in series]
+            chart = Chart(f"links.{carrier}", view.time.chart(traces, f"Sent ({view.power})", zero=True))
+            note = "At the sending end. Negative: in reverse."
+            yield Card(f"Links of {carrier}", [chart], note, colour=view.colours[carrier], half=True)
 
 
 def _linepack(view: View) -> Iterator[Card]:

@@ -7,7 +7,9 @@ import pandas as pd
 from pyomo import core as pyo
 from scipy import sparse
 
+from netsim.case.constraints import STARTS, Constraint
 from netsim.case.model import Case
+from netsim.devices.base import RESERVE, RESERVE_DOWN
 from netsim.devices.block import DeviceBlock
 from netsim.optimization.algebra import Affine, Problem
 from netsim.optimization.compile import Compiler
@@ -17,7 +19,7 @@ from netsim.support.fields import Array
 
 
 class DeviceModel:
-    """Device rules, costs, reserve, emissions and the robust term. The MILP and the repair both build on it.
+    """Device rules, costs, reserve, emissions, the user's constraints and the robust term, for the MILP and the repair.
 
     With `near`, a schedule whose gaps are NaN, the objective is first of all the distance to it.
     """
@@ -68,7 +70,7 @@ class DeviceModel:
             for block in blocks
             for first, second in block.exclusives
         ]
-        self.exclusives = Exclusives(self.problem, case, pairs)
+        self.exclusives = Exclusives(self.problem, case, pairs, self.columns)
 
         costs = compiler.series([cost for block in blocks for cost in block.costs], case.steps)
         emitted = compiler.series([tonnes for block in blocks for tonnes in block.emissions], case.steps)
@@ -76,12 +78,42 @@ class DeviceModel:
         self.cap_row = (
             None if case.emissions.cap is None else self.problem.constrain(emitted.sum(), upper=case.emissions.cap)
         )
-        self.reserve_rows = None
-        if case.reserve is not None:
-            held = self.table.combine(np.array([[quantity == "reserve"] for _, quantity in series], float))
-            self.reserve_rows = self.problem.constrain(held[:, 0], case.reserve, case.reserve)
+        self.reserve_shortfalls: dict[str, Array] = {}
+        """Kind of reserve → the columns of what is missed at a price."""
+        self.reserve_rows = self._add_reserve(RESERVE)
+        if (rows := self._add_reserve(RESERVE_DOWN)) is not None:
+            self.rules[RESERVE_DOWN, RESERVE_DOWN] = np.arange(case.steps), rows
+        self.constraint_values = {it.name: self._add_constraint(it) for it in case.constraints}
         if near is not None:
             self.problem.objective = self.problem.objective + self._distance(near)
+
+    def _add_reserve(self, kind: str) -> Array | None:
+        """What the devices hold, and the shortfall if that has a price, is what the case asks for."""
+        case = self.case
+        if (needed := case.reserves.get(kind)) is None:
+            return None
+        held = self.table.combine(self.names.str.endswith(f".{kind}")[:, None].astype(float))[:, 0]
+        if case.reserve_shortfall_cost is not None:
+            short = self.problem.variables(case.steps, 0, needed)
+            self.reserve_shortfalls[kind] = short.columns
+            self.problem.objective = self.problem.objective + (case.reserve_shortfall_cost * case.step_h * short).sum()
+            held = held + short
+        return self.problem.constrain(held, needed, needed)
+
+    def _add_constraint(self, constraint: Constraint) -> Affine:
+        case, parts = self.case, [Affine.fixed(np.zeros(self.case.steps))]
+        for term in constraint.terms:
+            if term.column in self.names:
+                values = self.table[:, self.names.get_loc(term.column)]
+            else:
+                assert term.quantity == STARTS
+                values = Affine.of(self.variables[term.device, "start"])
+            parts.append(term.factor * (case.step_h if constraint.over_horizon and term.is_power else 1) * values)
+        total = sum(parts[1:], parts[0])
+        total = total.sum().reshape(1) if constraint.over_horizon else total
+        rows = self.problem.constrain(total, constraint.min, constraint.max)
+        self.rules[constraint.name, "constraint"] = np.arange(case.steps)[-len(rows) :], rows
+        return total
 
     def columns(self, names: list[str]) -> Affine:
         return self.table[:, [self.names.get_loc(name) for name in names]]
@@ -141,7 +173,7 @@ def _build_blocks(case: Case) -> list[DeviceBlock]:
     model = pyo.ConcreteModel(case.name)
     blocks: list[DeviceBlock] = []
     for number, device in enumerate(case.devices):
-        block = DeviceBlock(device, case.steps, case.step_h, case.reserve is not None, blocks)
+        block = DeviceBlock(device, case.steps, case.step_h, case.reserves.keys(), blocks)
         model.add_component(f"device_{number}", block.pyomo)
         device.spec.build(block)
         blocks.append(block)

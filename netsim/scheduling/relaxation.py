@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from netsim.devices.base import ELECTRICITY
+from netsim.devices.base import ELECTRICITY, RESERVE
 from netsim.optimization.algebra import Affine, Problem
 from netsim.optimization.curves import PiecewiseCurves
 from netsim.scheduling.model import Model
@@ -27,7 +27,7 @@ class Relaxation:
         self._add_capacity()
 
     def _add_capacity(self) -> None:
-        """Σ max·on + the most that all else can feed ≥ reserve + the network's own load.
+        """Σ max·on + the most that all else can feed ≥ the reserve that plants must hold + the network's own load.
 
         It follows from the other rows, but as one row of binaries it lets the solver derive far stronger cuts.
         """
@@ -44,8 +44,15 @@ class Relaxation:
         # The injections may hold more than the devices: the search for shortfalls adds its gaps to them.
         others = _totals(devices.injections[ELECTRICITY]) - _totals(power) - own_load.sum()
         others.matrix.eliminate_zeros()
-        needed = (0 if case.reserve is None else case.reserve) - others.range(problem.lower, problem.upper)[1]
+        needed = self._reserve_of_plants() - others.range(problem.lower, problem.upper)[1]
         problem.constrain(capacity[needed > 0], lower=needed[needed > 0])
+
+    def _reserve_of_plants(self) -> Array | float:
+        case, variables = self.model.case, self.model.devices.variables
+        if case.reserve is None or case.reserve_shortfall_cost is not None:
+            return 0.0
+        others = (variables.get((it.name, RESERVE)) for it in case.devices if not it.spec.power_range)
+        return np.maximum(case.reserve - sum(self.problem.upper[it] for it in others if it is not None), 0)
 
     def _add_hull(self, curves: PiecewiseCurves) -> None:
         curves.add_hull(self.problem, 10 * _CLOSE, most=4)

@@ -10,12 +10,13 @@ import pandas as pd
 
 from netsim.case.model import SYSTEM_NODE, Case, Scenario
 from netsim.case.scenarios import make_scenarios
+from netsim.devices.base import RESERVE, RESERVE_DOWN
 from netsim.devices.device import Device
 from netsim.devices.given import Given
 from netsim.explain.obstacles import shed_table
 from netsim.scheduling.plan import plan
 from netsim.support.errors import InputError, suggest
-from netsim.validation.audit import complete, covered, emissions
+from netsim.validation.audit import complete, constraints_left, covered, emissions, reserve_held
 from netsim.validation.findings import Violation
 from netsim.workflows.record import Record, Run
 from netsim.workflows.stages import Stages, needs_repair
@@ -106,14 +107,20 @@ def _freeze(case: Case, part: pd.DataFrame, known: set[str]) -> Case:
         )
         return replace(device, spec=given, nodes=nodes)
 
-    reserve, rules = case.reserve, case.emissions
-    if reserve is not None:
-        reserve = np.maximum(reserve - part.filter(regex=r"\.reserve$").sum(axis=1).to_numpy(), 0)
+    reserves = {kind: (needed - reserve_held(case, part, kind)).clip(0) for kind, needed in case.reserves.items()}
+    rules = case.emissions
     if rules.cap is not None:
         own = replace(case, devices=tuple(device for device in case.devices if device.name in known))
         rules = rules.but(cap=rules.cap - emissions(own, part).to_numpy().sum())
     devices = tuple(frozen(device) if device.name in known else device for device in case.devices)
-    return replace(case, devices=devices, reserve=reserve, emissions=rules)
+    return replace(
+        case,
+        devices=devices,
+        reserve=reserves.get(RESERVE),
+        reserve_down=reserves.get(RESERVE_DOWN),
+        emissions=rules,
+        constraints=constraints_left(case, part, known),
+    )
 
 
 def _without(case: Case, carriers: set[str]) -> Case:

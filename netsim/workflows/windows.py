@@ -25,6 +25,9 @@ def during(case: Case, steps: slice) -> Case:
         networks={carrier: network.during(steps) for carrier, network in case.networks.items()},
         devices=tuple(replace(device, spec=device.spec.map_series(cut)) for device in case.devices),
         reserve=None if case.reserve is None else cut(case.reserve),
+        reserve_down=None if case.reserve_down is None else cut(case.reserve_down),
+        reserve_shortfall_cost=None if case.reserve_shortfall_cost is None else cut(case.reserve_shortfall_cost),
+        constraints=tuple(constraint.during(cut) for constraint in case.constraints),
         emissions=case.emissions.map_series(cut),
         uncertainty=case.uncertainty and case.uncertainty.map_series(cut),
     )

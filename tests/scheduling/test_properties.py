@@ -27,7 +27,7 @@ def test_the_audit_accepts_the_milp_and_agrees_on_its_cost(seed):
     assert result.cost == approx(dispatch.point.objective, rel=1e-6, abs=1e-3)
     assert found.bound <= result.cost + 1e-3
 
-    powers = dispatch.schedule.filter(regex=r"^(?!.*spill).*\.(electricity|heat|cooling)$|gas\.gas")
+    powers = dispatch.schedule.filter(regex=r"^(?!.*spill).*\.(electricity|heat|cooling)$|gas\.gas|tank\.level")
     completed = netsim.validate(system, powers)
     assert completed.summary["violations"] == []
     assert completed.cost == approx(result.cost, rel=1e-4, abs=1e-2)

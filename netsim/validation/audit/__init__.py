@@ -3,9 +3,21 @@
 Nothing here uses the MILP's equations: a check that shared the model's code would share its mistakes.
 """
 
-from netsim.validation.audit.accounts import costs, emissions, robust_term
+from netsim.validation.audit.accounts import costs, emissions, reserve_held, reserve_shortfalls, robust_term
 from netsim.validation.audit.completion import complete, covered
+from netsim.validation.audit.constraints import constraints_left
 from netsim.validation.audit.reading import read_schedule
 from netsim.validation.audit.rules import audit
 
-__all__ = ["audit", "complete", "costs", "covered", "emissions", "read_schedule", "robust_term"]
+__all__ = [
+    "audit",
+    "complete",
+    "constraints_left",
+    "costs",
+    "covered",
+    "emissions",
+    "read_schedule",
+    "reserve_held",
+    "reserve_shortfalls",
+    "robust_term",
+]

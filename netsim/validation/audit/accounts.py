@@ -16,15 +16,31 @@ from netsim.validation.audit.columns import DeviceColumns, device_columns
 
 
 def costs(case: Case, schedule: pd.DataFrame) -> dict[str, dict[str, float]]:
-    """Device → kind → money, without the parts that are zero."""
+    """Device → kind → money, without the parts that are zero. A reserve that is missed stands as a device."""
     table: dict[str, dict[str, float]] = {}
     for columns in device_columns(case, schedule):
         rates = [*_hourly_costs(columns), ("carbon", case.emissions.price * _emission_rate(columns))]
-        for kind, money in [*((kind, rate.sum() * case.step_h) for kind, rate in rates), *_switching_costs(columns)]:
+        for kind, money in [*((kind, rate.sum() * case.step_h) for kind, rate in rates), *_single_costs(columns)]:
             if money:
                 parts = table.setdefault(columns.device.name, {})
                 parts[kind] = parts.get(kind, 0.0) + float(money)
+    for kind, missed in reserve_shortfalls(case, schedule).items():
+        if money := (case.reserve_shortfall_cost * missed).sum() * case.step_h:
+            table.setdefault(kind, {})["reserve_shortfall"] = float(money)
     return table
+
+
+def reserve_held(case: Case, schedule: pd.DataFrame, kind: str) -> Array:
+    return schedule.filter([f"{device.name}.{kind}" for device in case.devices]).to_numpy(float).sum(axis=1)
+
+
+def reserve_shortfalls(case: Case, schedule: pd.DataFrame) -> dict[str, Array]:
+    """Kind of reserve → what is missed in each step, if the case puts a price on that."""
+    shortfalls = {}
+    for kind, needed in case.reserves.items() if case.reserve_shortfall_cost is not None else ():
+        missed = needed - reserve_held(case, schedule, kind)
+        shortfalls[kind] = np.where(missed > 1e-6 * needed + 1e-8, missed, 0)
+    return shortfalls
 
 
 def _hourly_costs(columns: DeviceColumns) -> Iterator[tuple[str, Array]]:
@@ -58,8 +74,11 @@ def _hourly_costs(columns: DeviceColumns) -> Iterator[tuple[str, Array]]:
                 yield "running", mode.cost.value(on, first)
 
 
-def _switching_costs(columns: DeviceColumns) -> Iterator[tuple[str, float]]:
-    if rules := getattr(columns.device.spec, "commitment", None):
+def _single_costs(columns: DeviceColumns) -> Iterator[tuple[str, float]]:
+    spec = columns.device.spec
+    if isinstance(spec, Supply) and spec.peak_price:
+        yield "peak", spec.peak_price * max(_bought(columns[spec.carrier], spec).max() - spec.peak_paid, 0)
+    if rules := spec.commitment_rules:
         for _, is_start, hours in units.spells(columns["on"], rules, columns.step_h):
             yield ("startup", rules.cost_of_start(hours)) if is_start else ("shutdown", rules.shutdown_cost)
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.model import Case
-from netsim.devices import Chp, Converter, Demand, Generator, Renewable, Storage
 from netsim.devices.device import Device
 from netsim.support.fields import Array
 from netsim.validation.findings import Violation
@@ -16,17 +15,7 @@ from netsim.validation.findings import Violation
 
 def quantities(case: Case, device: Device) -> list[str]:
     """The endings of a device's columns in a complete schedule, before the physics adds its own."""
-    spec, names = device.spec, list(device.spec.carriers)
-    if isinstance(spec, Generator | Chp):
-        names += ["on"] + ["reserve"] * (case.reserve is not None and spec.holds_reserve)
-    elif isinstance(spec, Converter):
-        names += ["on"] + [f"on_{mode.name}" for mode in spec.all_modes if len(spec.all_modes) > 1]
-    elif isinstance(spec, Demand):
-        options = {"shifted": spec.shift, "transferred": spec.transfer, "shed": spec.shed_cost}
-        names += [name for name, option in options.items() if option is not None]
-    elif isinstance(spec, Storage | Renewable):
-        names.append("level" if isinstance(spec, Storage) else "curtailed")
-    return names
+    return device.spec.column_endings(case.reserves)
 
 
 class DeviceColumns(dict[str, Array]):

@@ -12,6 +12,7 @@ from scipy.optimize import linprog
 
 from netsim.case.model import Case
 from netsim.devices import Chp, Converter, Demand, Generator, Link, Renewable, Storage
+from netsim.devices.converter import Mode
 from netsim.support.errors import InputError
 from netsim.support.fields import Array
 from netsim.validation.audit import links, stores, units
@@ -125,12 +126,22 @@ def _storage(columns: DeviceColumns, spec: Storage) -> None:
         drawn, delivered = inflow.clip(0) / spec.charge.efficiency, (-inflow).clip(0) * spec.discharge.efficiency
         columns[carrier] = delivered * (carrier == spec.discharge_carrier) - drawn * (carrier == spec.charge_carrier)
     if "level" not in columns:
+        if spec.energy.cyclic and not spec.loss_per_h and _level_matters(columns, spec):
+            _require(columns, "level")
         levels = [0.0]
         for gain in stores.gains(columns, spec).tolist():
             levels.append(kept * levels[-1] + gain)
         from_empty, left = np.array(levels[1:]), kept ** np.arange(1, len(levels))
         start = _cyclic_start(spec, from_empty, left) if spec.energy.cyclic else spec.energy.start
         columns["level"] = from_empty + left * start
+    for kind in (kind for kind in columns.case.reserves if spec.holds_reserve):
+        columns.setdefault(kind, stores.spare_capacity(columns, spec, kind))
+
+
+def _level_matters(columns: DeviceColumns, spec: Storage) -> bool:
+    """Whether any rule but the store's own could tell one initial level from another."""
+    used = {term.column for constraint in columns.case.constraints for term in constraint.terms}
+    return bool(spec.holds_reserve and columns.case.reserves) or f"{columns.device.name}.level" in used
 
 
 def _cyclic_start(spec: Storage, from_empty: Array, left: Array) -> float:
@@ -177,8 +188,8 @@ def _plant(columns: DeviceColumns, spec: Generator | Chp) -> None:
         columns["on"] = _status(columns, spec, active, spec.power_range.min <= 0)
     if spec.fuel:
         columns.setdefault(spec.fuel.carrier, -units.fuel_burnt(columns, spec))
-    if "reserve" in quantities(columns.case, columns.device):
-        columns.setdefault("reserve", units.spare_capacity(columns, spec))
+    for kind in (kind for kind in columns.case.reserves if spec.holds_reserve):
+        columns.setdefault(kind, units.spare_capacity(columns, spec, kind))
 
 
 def _converter(columns: DeviceColumns, spec: Converter) -> None:
@@ -186,30 +197,45 @@ def _converter(columns: DeviceColumns, spec: Converter) -> None:
     flags = [columns.get(f"on_{mode.name}") for mode in modes]
     firsts, misfits = [], []
     for mode, flag in zip(modes, flags, strict=True):
-        ratios = {**mode.outputs, mode.input: -1.0}
-        _require(columns, *(ratios if len(modes) == 1 or flag is not None else mode.outputs))
-        known = next(carrier for carrier in ratios if carrier in columns)
-        drawn = (columns[known] / ratios[known]).clip(0)
-        firsts.append(drawn * mode.outputs[mode.first])
-        misfit: Array = np.sum([abs(columns[it] - drawn * ratios.get(it, 0.0)) for it in given], axis=0)
+        # The input alone tells the output only if the mode is known, and its curve rises.
+        rises = not mode.points or (np.diff(np.transpose(mode.points)[1]) > 0).all()
+        _require(columns, *mode.outputs, *[mode.input] * bool(rises and (len(modes) == 1 or flag is not None)))
+        firsts.append(_first_output(columns, mode, 0.0))
+        powers = units.mode_powers(mode, firsts[-1])
+        misfit: Array = np.sum([abs(columns[it] - powers.get(it, 0.0)) for it in given], axis=0)
         misfit = misfit + (mode.range.min - firsts[-1]).clip(0) + (firsts[-1] - mode.range.max).clip(0)
         misfits.append(misfit if flag is None else np.where(flag > 0.5, -1, np.inf))
     choice = np.argmin(misfits, axis=0)
     if "on" not in columns:
         active = (np.max(firsts, axis=0) > columns.tolerance) | (np.min(misfits, axis=0) < 0)
+        active |= _on_standby(columns, spec)
         columns["on"] = _status(columns, spec, active, np.min([mode.range.min for mode in modes], axis=0) <= 0)
-    switching = units.switching_fuel(spec, columns["on"], columns.step_h)
-    for number, mode in enumerate(modes):
-        on = (
-            columns.setdefault(f"on_{mode.name}", columns["on"] * (choice == number))
-            if len(modes) > 1
-            else columns["on"]
-        )
-        if not any(carrier in columns for carrier in mode.outputs):
-            firsts[number] = firsts[number] - switching * (mode.input == modes[0].input) * mode.outputs[mode.first]
-        firsts[number] = firsts[number] * on
-    for carrier, power in units.conversion(spec, firsts, switching).items():
+    for number, mode in enumerate(modes if len(modes) > 1 else ()):
+        columns.setdefault(f"on_{mode.name}", columns["on"] * (choice == number))
+    switching, statuses = units.switching_draws(columns, spec), units.mode_statuses(columns, spec)
+    firsts = [on * _first_output(columns, it, switching[it.input]) for it, on in zip(modes, statuses, strict=True)]
+    for carrier, power in units.conversion(columns, spec, firsts).items():
         columns.setdefault(carrier, power)
+
+
+def _on_standby(columns: DeviceColumns, spec: Converter) -> Array:
+    """The steps in which it draws at least what its input curve asks for at no output."""
+    standby = np.zeros(columns.case.steps, bool)
+    for mode in spec.all_modes:
+        if mode.points and mode.input in columns and mode.points[0][0] == 0 < mode.points[0][1]:
+            standby |= -columns[mode.input] >= mode.points[0][1] - columns.tolerance
+    return standby
+
+
+def _first_output(columns: DeviceColumns, mode: Mode, switching: Array | float) -> Array:
+    """If this mode runs: from any of its outputs, or else from its input less what starts and stops draw."""
+    for carrier in (carrier for carrier in mode.outputs if carrier in columns):
+        return columns[carrier].clip(0) * mode.outputs[mode.first] / mode.outputs[carrier]
+    drawn = (-columns[mode.input] - switching).clip(0)
+    if not mode.points:
+        return drawn * mode.outputs[mode.first]
+    outputs, inputs = np.transpose(mode.points)
+    return np.where(drawn > columns.tolerance, np.interp(drawn, inputs, outputs), 0)
 
 
 def _spill(columns: DeviceColumns, others: list[DeviceColumns]) -> None:

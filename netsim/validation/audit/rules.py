@@ -15,8 +15,9 @@ from netsim.devices.base import ELECTRICITY, HEAT
 from netsim.devices.commitment import Range
 from netsim.support.fields import Array
 from netsim.validation.audit import links, stores, units
-from netsim.validation.audit.accounts import emissions
+from netsim.validation.audit.accounts import emissions, reserve_held
 from netsim.validation.audit.columns import DeviceColumns, device_columns, outside, quantities
+from netsim.validation.audit.constraints import broken_constraints
 from netsim.validation.findings import Violation
 
 
@@ -93,6 +94,9 @@ def _storage(columns: DeviceColumns, spec: Storage) -> None:
         columns.within("final_level", level, energy.final_min, np.inf, steps == steps[-1], tolerance=summed)
     elif not energy.cyclic:
         columns.within("final_level", level, energy.end, energy.end, steps == steps[-1], tolerance=summed)
+    for kind in (kind for kind in columns.case.reserves if spec.holds_reserve):
+        spare = stores.spare_capacity(columns, spec, kind)
+        columns.within(kind, columns[kind], 0, spare, carrier=ELECTRICITY, tolerance=slack / columns.step_h)
 
 
 def _link(columns: DeviceColumns, spec: Link) -> None:
@@ -142,13 +146,13 @@ def _plant(columns: DeviceColumns, spec: Generator | Chp) -> None:
     _moves(columns, units.plant_envelope(columns, spec), power, ELECTRICITY)
     if spec.fuel:
         columns.equal("fuel", -columns[spec.fuel.carrier], units.fuel_burnt(columns, spec), spec.fuel.carrier)
-    if "reserve" in columns:
-        columns.within("reserve", columns["reserve"], 0, units.spare_capacity(columns, spec))
+    for kind in (kind for kind in columns.case.reserves if spec.holds_reserve):
+        columns.within(kind, columns[kind], 0, units.spare_capacity(columns, spec, kind))
 
 
 def _converter(columns: DeviceColumns, spec: Converter) -> None:
     _status(columns, spec)
-    outputs, rules = list(units.mode_outputs(columns, spec)), spec.commitment
+    outputs = list(units.mode_outputs(columns, spec))
     running = np.sum([on.round().clip(0, 1) for _, on, _ in outputs], axis=0)
     columns.within("mode", running, columns["on"], columns["on"], len(outputs) > 1, tolerance=0.5)
     for mode, on, first in outputs:
@@ -164,8 +168,7 @@ def _converter(columns: DeviceColumns, spec: Converter) -> None:
             columns.step_h,
         )
         _moves(columns, envelope, first, mode.first)
-    switching = units.switching_fuel(spec, columns["on"], columns.step_h) if rules else np.zeros(columns.case.steps)
-    for carrier, power in units.conversion(spec, [first for *_, first in outputs], switching).items():
+    for carrier, power in units.conversion(columns, spec, [first for *_, first in outputs]).items():
         columns.equal("conversion", columns[carrier], power, carrier)
 
 
@@ -204,11 +207,10 @@ def _balances(case: Case, devices: list[DeviceColumns]) -> list[Violation]:
 
 
 def _shared(case: Case, schedule: pd.DataFrame, devices: list[DeviceColumns]) -> list[Violation]:
-    violations = []
-    if case.reserve is not None:
-        held = sum((columns["reserve"] for columns in devices if "reserve" in columns), np.zeros(case.steps))
+    violations = list(broken_constraints(case, devices))
+    for kind, needed in case.reserves.items() if case.reserve_shortfall_cost is None else ():
         slack = max(columns.tolerance for columns in devices)
-        violations += outside(ELECTRICITY, "system", "reserve", held, case.reserve, np.inf, slack)
+        violations += outside(ELECTRICITY, "system", kind, reserve_held(case, schedule, kind), needed, np.inf, slack)
     if (cap := case.emissions.cap) is not None:
         total = float(emissions(case, schedule).to_numpy().sum())
         if not total <= cap + case.tolerances.power * abs(cap) + 1e-6:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 import shapely
 
 from netsim.devices import Chp, Converter, Generator
-from netsim.devices.base import ELECTRICITY, HEAT
+from netsim.devices.base import ELECTRICITY, HEAT, RESERVE
 from netsim.devices.commitment import Commitment, Range
 from netsim.devices.converter import Mode
 from netsim.support.fields import Array
@@ -60,22 +61,43 @@ def fuel_burnt(columns: DeviceColumns, spec: Generator | Chp) -> Array:
     return running + switching_fuel(spec, columns["on"], columns.step_h)
 
 
+def mode_statuses(columns: DeviceColumns, spec: Converter) -> list[Array]:
+    modes = spec.all_modes
+    return [columns[f"on_{mode.name}" if len(modes) > 1 else "on"] for mode in modes]
+
+
+def switching_draws(columns: DeviceColumns, spec: Converter) -> dict[str, Array]:
+    """By carrier: a start burns the input of the mode that it enters, and a stop that of the mode that it leaves."""
+    draws: dict[str, Array] = defaultdict(lambda: np.zeros(columns.case.steps))
+    if rules := spec.commitment:
+        modes, (start, stop) = spec.all_modes, unit_switches(spec, columns["on"])
+        for mode, on in zip(modes, mode_statuses(columns, spec), strict=True):
+            before = np.append(mode.name == (rules.initial_mode or modes[0].name), on[:-1] > 0.5)
+            energy = rules.startup_fuel * (start & (on > 0.5)) + rules.shutdown_fuel * (stop & before)
+            draws[mode.input] += energy / columns.step_h
+    return draws
+
+
 def mode_outputs(columns: DeviceColumns, spec: Converter) -> Iterator[tuple[Mode, Array, Array]]:
     """Each mode, when it runs, and its first output."""
-    modes = spec.all_modes
-    switching = switching_fuel(spec, columns["on"], columns.step_h)
-    for mode in modes:
-        on = columns[f"on_{mode.name}" if len(modes) > 1 else "on"]
-        yield mode, on, on * (columns[mode.first] + switching * (mode.first == modes[0].input))
+    for mode, on in zip(spec.all_modes, mode_statuses(columns, spec), strict=True):
+        yield mode, on, on * columns[mode.first]
 
 
-def conversion(spec: Converter, firsts: list[Array], switching: Array) -> dict[str, Array]:
-    """The power into each node, from each mode's first output."""
-    modes = spec.all_modes
-    powers = {carrier: -switching * (carrier == modes[0].input) for carrier in spec.carriers}
-    for mode, first in zip(modes, firsts, strict=True):
-        for carrier, ratio in {mode.input: -1.0, **mode.outputs}.items():
-            powers[carrier] = powers[carrier] + first * ratio / mode.outputs[mode.first]
+def mode_powers(mode: Mode, first: Array) -> dict[str, Array]:
+    """The power into each node while a mode runs."""
+    powers = {carrier: first * ratio / mode.outputs[mode.first] for carrier, ratio in mode.outputs.items()}
+    drawn = np.interp(first, *np.transpose(mode.points)) if mode.points else first / mode.outputs[mode.first]
+    return powers | {mode.input: -drawn}
+
+
+def conversion(columns: DeviceColumns, spec: Converter, firsts: list[Array]) -> dict[str, Array]:
+    """The power into each node, from each mode's status and first output."""
+    switching = switching_draws(columns, spec)
+    powers = {carrier: -switching[carrier] for carrier in spec.carriers}
+    for mode, on, first in zip(spec.all_modes, mode_statuses(columns, spec), firsts, strict=True):
+        for carrier, power in mode_powers(mode, first).items():
+            powers[carrier] = powers[carrier] + (on > 0.5) * power
     return powers
 
 
@@ -109,11 +131,14 @@ def plant_envelope(columns: DeviceColumns, spec: Generator | Chp) -> Envelope:
     return Envelope(spec, spec.power_range, on, columns[ELECTRICITY], before, was_on, columns.step_h)
 
 
-def spare_capacity(columns: DeviceColumns, spec: Generator | Chp) -> Array:
-    """The reserve that a plant could really deliver within each step."""
-    envelope, top = plant_envelope(columns, spec), spec.power_range.max
+def spare_capacity(columns: DeviceColumns, spec: Generator | Chp, kind: str) -> Array:
+    """The reserve of one kind that a plant could really deliver within each step."""
+    envelope, bottom, top = plant_envelope(columns, spec), spec.power_range.min, spec.power_range.max
     if isinstance(spec, Chp):
-        top = spec.power_limits(columns[HEAT])[1]
+        bottom, top = spec.power_limits(columns[HEAT])
+    if kind != RESERVE:
+        lowest = np.maximum(bottom, envelope.previous - envelope.fall)
+        return np.nan_to_num(columns[ELECTRICITY] - lowest).clip(0) * columns["on"]
     limits = [top, envelope.on_start, np.append(envelope.before_stop[1:], np.inf), envelope.previous + envelope.rise]
     return np.nan_to_num(np.min(limits, axis=0) - columns[ELECTRICITY]).clip(0) * columns["on"]
 

@@ -1,0 +1,110 @@
+"""The user's own linear constraints, with their terms traced to single devices."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netsim.case.schema import CaseKeys
+from netsim.devices.device import Device
+from netsim.support.errors import Fault, InputError, suggest
+from netsim.support.fields import Array
+
+STARTS = "starts"
+# Where tables have a column for the network, this stands in it.
+CONSTRAINTS = "constraints"
+# The quantities of the binding limits that hold for a total over the horizon.
+OVER_HORIZON = ("total_min", "total_max")
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    device: str
+    quantity: str
+    """The ending of a column of the schedule, or `starts`."""
+    factor: Array
+
+    @property
+    def column(self) -> str:
+        return f"{self.device}.{self.quantity}"
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.quantity in ("on", STARTS) or self.quantity.startswith("on_")
+
+    @property
+    def is_power(self) -> bool:
+        return not self.is_discrete and self.quantity != "level"
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """min ≤ Σ factor·column ≤ max in each step, or once for the sum of all steps with each power times Δt."""
+
+    name: str
+    terms: tuple[Term, ...]
+    over_horizon: bool
+    min: Array
+    max: Array
+    """One value a step, or a single one over the horizon. Infinite where there is no limit."""
+
+    def during(self, cut: Callable[[Array], Array]) -> Constraint:
+        if self.over_horizon:
+            message = "holds over the horizon, so the case cannot be run in windows or with a surprise"
+            raise InputError(Fault(message, (CONSTRAINTS, self.name)))
+        terms = tuple(replace(term, factor=cut(term.factor)) for term in self.terms)
+        return replace(self, terms=terms, min=cut(self.min), max=cut(self.max))
+
+
+def traced_constraints(keys: CaseKeys, devices: Sequence[Device]) -> tuple[Constraint, ...]:
+    if not keys.constraints:
+        return ()
+    columns, faults, constraints = _columns(devices, list(keys.reserves)), [], []
+    declared = {*keys.devices, *(f"{hub}.{name}" for hub, it in keys.hubs.items() for name in it.devices)}
+    left_out = tuple(f"{name}{mark}" for name in declared - {it.group for it in devices} for mark in ".#@")
+    for name, given in keys.constraints.items():
+        terms: list[Term] = []
+        for column, factor in given.terms.items():
+            terms += [Term(device, quantity, factor) for device, quantity in columns.get(column, ())]
+            if column not in columns and not column.startswith(left_out):
+                faults.append(Fault(_unknown(column, list(columns)), (CONSTRAINTS, name, "terms", column)))
+        rows = 1 if given.over == "horizon" else keys.time.steps
+        low = np.full(rows, -np.inf) if given.min is None else given.min[:rows]
+        high = np.full(rows, np.inf) if given.max is None else given.max[:rows]
+        constraints.append(Constraint(name, tuple(terms), given.over == "horizon", low, high))
+    if faults:
+        raise InputError(faults)
+    return tuple(constraints)
+
+
+def _columns(devices: Sequence[Device], reserves: list[str]) -> dict[str, list[tuple[str, str]]]:
+    """What a term may name → the (device, quantity) that it adds up."""
+    columns = defaultdict(list)
+    for device in devices:
+        quantities = device.spec.column_endings(reserves) + [STARTS] * bool(device.spec.commitment_rules)
+        for name in dict.fromkeys(_names(device)):
+            for quantity in quantities:
+                columns[f"{name}.{quantity}"].append((device.name, quantity))
+    return columns
+
+
+def _names(device: Device) -> Iterator[str]:
+    """Its own, that of all its copies, and that of all its parts. The two ends of a link would cancel."""
+    yield device.name
+    if device.spec.count > 1:
+        yield device.name.rpartition("#")[0]
+    if not device.other_end:
+        yield device.group
+
+
+def _unknown(column: str, known: list[str]) -> str:
+    device, _, quantity = column.rpartition(".")
+    own = [name for name in known if name.rpartition(".")[0] == device]
+    if own and quantity == STARTS:
+        return f"{device} has no commitment, and so no starts"
+    if own and quantity in ("reactive", "v_pu"):
+        return "only the full physics has this column, so no constraint can use it"
+    return f"is no column of the schedule{suggest(column, own or known)}"

@@ -1,0 +1,53 @@
+"""The user's own constraints."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from netsim.case.constraints import CONSTRAINTS, STARTS, Constraint, Term
+from netsim.case.model import Case
+from netsim.support.fields import Array
+from netsim.validation.audit.columns import DeviceColumns, device_columns, outside
+from netsim.validation.audit.units import switches
+from netsim.validation.findings import Violation
+
+
+def broken_constraints(case: Case, devices: list[DeviceColumns]) -> Iterator[Violation]:
+    by_name = {columns.device.name: columns for columns in devices}
+    for it in case.constraints:
+        # Each column may be off by its device's tolerance, independently of the others.
+        errors = [_weight(case, it, term) * by_name[term.device].tolerance for term in it.terms if not term.is_discrete]
+        squares = np.sum(np.square([np.zeros(case.steps), *errors]), axis=0)
+        slack = np.sqrt(squares.sum() if it.over_horizon else squares) + 1e-6
+        for found in outside(CONSTRAINTS, it.name, "constraint", _value(case, it, by_name), it.min, it.max, slack):
+            yield replace(found, step=case.steps) if it.over_horizon else found
+
+
+def constraints_left(case: Case, part: pd.DataFrame, known: set[str]) -> tuple[Constraint, ...]:
+    """What the constraints ask of the other devices, once the known ones are scheduled as in `part`."""
+    by_name, left = {columns.device.name: columns for columns in device_columns(case, part)}, []
+    for it in case.constraints:
+        if others := tuple(term for term in it.terms if term.device not in known):
+            used = _value(case, replace(it, terms=tuple(term for term in it.terms if term.device in known)), by_name)
+            left.append(replace(it, terms=others, min=it.min - used, max=it.max - used))
+    return tuple(left)
+
+
+def _value(case: Case, constraint: Constraint, devices: Mapping[str, DeviceColumns]) -> Array:
+    total = np.zeros(case.steps)
+    for term in constraint.terms:
+        columns = devices[term.device]
+        if term.quantity == STARTS and (rules := columns.device.spec.commitment_rules):
+            values = switches(columns["on"], rules.initially_on)[0]
+        else:
+            values = columns[term.quantity].round() if term.is_discrete else columns[term.quantity]
+        total += _weight(case, constraint, term) * values
+    return total.sum(keepdims=True) if constraint.over_horizon else total
+
+
+def _weight(case: Case, constraint: Constraint, term: Term) -> Array:
+    return term.factor * case.step_h if constraint.over_horizon and term.is_power else term.factor
