@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -9,12 +10,13 @@ import networkx as nx
 import numpy as np
 
 from netsim.case.model import Case
+from netsim.case.reading.plausible import nearly
 from netsim.devices.device import Device
 from netsim.support.errors import Fault
 
 
 def input_warnings(case: Case) -> list[Fault]:
-    found = (*_islands(case), *_hubs(case), *_devices(case), *_networks(case))
+    found = (*_islands(case), *_hubs(case), *_devices(case), *_networks(case), *_tables(case))
     return list(dict.fromkeys(map(case.source.locate, found)))
 
 
@@ -44,8 +46,11 @@ def _islands(case: Case) -> Iterator[Fault]:
 
 
 def _hubs(case: Case) -> Iterator[Fault]:
+    carriers: dict[str | None, set[str]] = defaultdict(set)
+    for device in case.devices:
+        carriers[device.hub].update(device.nodes)
     for name, hub in (case.source.keys.get("hubs") or {}).items():
-        if used := {carrier for device in case.devices if device.hub == name for carrier in device.nodes}:
+        if used := carriers[name]:
             for key in ("at", "spill"):
                 for carrier in (carrier for carrier in hub.get(key) or () if carrier not in used):
                     yield Fault(f"no device of the hub uses {carrier}", ("hubs", name, key))
@@ -64,3 +69,14 @@ def _networks(case: Case) -> Iterator[Fault]:
             if case.on_network(carrier, node := device.nodes.get(carrier, "")) and device.spec.load is not None:
                 peak_mw = device.spec.size * case.units.mw
                 yield from (Fault(message, device.keys) for message in network.load_warnings(node, peak_mw))
+
+
+def _tables(case: Case) -> Iterator[Fault]:
+    for carrier, network in case.networks.items():
+        for name, table in network.tables.items():
+            known, place = network.layouts[name].columns, ("networks", carrier, name)
+            for header in table.columns.difference([*known, "from", "to"], sort=False):
+                if column := nearly(header, known):
+                    yield Fault(f"the column '{header}' is not used; is it meant as '{column}'?", place)
+            for row in (row for row in table.index if re.match(r"#\s*[^\W\d]", row)):
+                yield Fault(f"'{row}' is read as a name: to leave its row out, remove it", place)

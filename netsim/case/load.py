@@ -13,9 +13,11 @@ from netsim.case.design_flows import with_design_flows
 from netsim.case.model import Case
 from netsim.case.placing import Placer
 from netsim.case.reading.clock import start_time
+from netsim.case.reading.extending import read_source, source_of
 from netsim.case.reading.networks import make_network, with_outage
-from netsim.case.reading.profiles import Profiles
-from netsim.case.reading.source import Source, from_mapping, read_source
+from netsim.case.reading.profiles import Profiles, dated_table
+from netsim.case.reading.source import Source
+from netsim.case.reading.stepped import by_step
 from netsim.case.reading.validation import validated
 from netsim.case.schema import FORMAT, CaseKeys
 from netsim.case.time import Time
@@ -42,7 +44,7 @@ def load(case: str | Path | Case, *, set: Mapping[str, Any] | None = None, ignor
 
 def build(**keys: Any) -> Case:
     """Make a case from the keys of a case file. A DataFrame may stand for any table, and an array for any list."""
-    return make_case(from_mapping(keys, Path(), {}))
+    return make_case(source_of(keys))
 
 
 def make_case(source: Source) -> Case:
@@ -68,6 +70,7 @@ def _checked(source: Source) -> Case:
             raise
         keys = validated(CaseKeys, {key: it for key, it in source.keys.items() if (key,) not in faulty}, (), horizon)
     networks = _networks(keys, faults)
+    keys = _with_scenarios_by_step(keys, faults)
     scenarios = (keys.uncertainty.scenarios or 10) if keys.uncertainty and keys.uncertainty.errors else 1
     room = min(limits.DEVICES, limits.STEPS_SCENARIOS_DEVICES // (time.steps * scenarios))
     try:
@@ -116,6 +119,16 @@ def _networks(keys: CaseKeys, faults: list[Fault]) -> dict[str, Network]:
             except InputError as error:
                 faults += error.faults
     return networks
+
+
+def _with_scenarios_by_step(keys: CaseKeys, faults: list[Fault]) -> CaseKeys:
+    if keys.uncertainty and keys.uncertainty.table is not None:
+        try:
+            stepped = by_step(dated_table(keys.uncertainty.table, ("uncertainty", "table")), keys.time)
+            return keys.but(uncertainty=keys.uncertainty.but(table=stepped.table))
+        except InputError as error:
+            faults += error.faults
+    return keys
 
 
 def _check_references(case: Case) -> None:

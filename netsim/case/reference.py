@@ -17,10 +17,13 @@ from pydantic.json_schema import models_json_schema
 
 from netsim.case.reading.validation import inner_schema
 from netsim.case.schema import CaseKeys
+from netsim.case.time import TableKeys
 from netsim.devices import DEVICE_TYPES
 from netsim.devices.base import DeviceSpec
 from netsim.networks import NETWORK_KINDS
 from netsim.support.files import write_text
+
+_EXTENDS = "Another case file or a bundled case, or a list of them, whose keys this one changes."
 
 
 def json_schema() -> str:
@@ -46,7 +49,7 @@ def json_schema() -> str:
     root = parts.pop("CaseKeys")
     for holder in (root, parts["Hub"]):
         holder["properties"]["devices"] = {"type": "object", "additionalProperties": {"$ref": "#/$defs/Device"}}
-    root["properties"]["extends"] = {"type": "string", "description": "Another case file, or a bundled case."}
+    root["properties"]["extends"] = {"type": ["string", "array"], "items": {"type": "string"}, "description": _EXTENDS}
     whole = {"$schema": "https://json-schema.org/draft/2020-12/schema", **root, "title": "netsim case", "$defs": parts}
     return json.dumps(_plain(whole), indent=1, ensure_ascii=False) + "\n"
 
@@ -97,9 +100,10 @@ def reference_page() -> str:
     ]
     lines += ["each step, or the name of a profile column.", "", "## Case file", *head]
     lines += [
-        "| `extends` | | Another case file, or a bundled case, whose keys this one changes. |",
+        f"| `extends` | | {_EXTENDS} |",
         *_rows(CaseKeys, shown),
     ]
+    lines += ["", "## A table over time", *head, *_rows(TableKeys, shown)]
     lines += ["", "## Every device", *head, *_rows(DeviceSpec, shown)]
     for name, kind in DEVICE_TYPES.items():
         shown[BaseModel] = f" of `{name}`"

@@ -11,7 +11,7 @@ import numpy as np
 
 from netsim.case.model import Case
 from netsim.case.reading.networks import make_network
-from netsim.case.reading.profiles import Profiles
+from netsim.case.reading.profiles import MAIN, Profiles, looks_like_energy
 from netsim.case.reading.yaml_file import yaml_text
 from netsim.case.schema import FORMAT
 from netsim.support.files import write_csv, write_text
@@ -21,8 +21,7 @@ def save_case(case: Case, folder: Path) -> Path:
     """Write `case.yaml`, its tables and its networks, and return the path of the first."""
     keys = {"format": FORMAT, **case.source.keys}
     if keys.get("profiles") is not None:
-        write_csv(folder / "profiles.csv", Profiles(keys["profiles"], case.time).frame())
-        keys["profiles"] = "profiles.csv"
+        keys["profiles"] = _save_profiles(Profiles(keys["profiles"], case.time), folder)
     if case.uncertainty and (table := case.uncertainty.table) is not None:
         write_csv(folder / "scenarios.csv", table.frame())
         keys["uncertainty"] = {**keys["uncertainty"], "table": "scenarios.csv"}
@@ -35,6 +34,19 @@ def save_case(case: Case, folder: Path) -> Path:
         keys["networks"][carrier] = name
     write_text(folder / "case.yaml", yaml_text(keys))
     return folder / "case.yaml"
+
+
+def _save_profiles(profiles: Profiles, folder: Path) -> str | dict[str, Any]:
+    """Each file as it was read, a row a step, under the name by which fields may ask for its columns."""
+    entries: dict[str, Any] = {}
+    for number, (name, file) in enumerate(profiles.files.items(), 1):
+        own = name if re.fullmatch(r"[a-z0-9_-]{1,60}", name) else f"file {number}"
+        path, frame = "profiles.csv" if name == MAIN else f"profiles-{own}.csv", file.frame()
+        write_csv(folder / path, frame)
+        # Energy is power by now, whatever the header says.
+        in_doubt = any(looks_like_energy(file.table, header) for header in frame if header in file.table.cells)
+        entries[name] = {"file": path, "energy": False} if in_doubt else path
+    return entries[MAIN] if list(entries) == [MAIN] else entries
 
 
 def _save_network(carrier: str, entry: Mapping[str, Any], folder: Path) -> None:

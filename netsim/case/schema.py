@@ -134,7 +134,8 @@ class CaseKeys(Spec):
     time: Time
     """The steps."""
     profiles: Any = None
-    """A CSV or xlsx table: a row a step, a column a series."""
+    """A CSV or xlsx table with a column for each series, or a list of them, or name → table. Each is a path, or has
+    the [keys of a table](#a-table-over-time)."""
     networks: dict[Carrier, Any] = default({})
     """Carrier → network folder, or a mapping with `folder` and the settings and cells that differ from it."""
     ignore: list[Name] = Field(default=[])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Protocol, Self
@@ -126,7 +127,14 @@ def default(value: Any) -> Any:
     return Field(default=value)
 
 
+def composed(text: str) -> str:
+    """In one Unicode form, so that ä is the same name whether it was typed as one character or as two."""
+    return unicodedata.normalize("NFC", text)
+
+
 def _text(value: Any) -> Any:
+    if isinstance(value, str):
+        return composed(value)
     if isinstance(value, bool):
         return str(value).lower()
     return str(value) if isinstance(value, int | float | np.number | datetime.date) else value

@@ -8,19 +8,21 @@ import io
 import re
 import warnings
 import zipfile
-from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from netsim.case import limits
+from netsim.case.reading.separator import find_separator, split
 from netsim.case.reading.text import read_bytes, read_text
 from netsim.support.errors import Fault, InputError
+from netsim.support.fields import composed
 from netsim.support.files import unguard_cell
 
 Rows = dict[int, list[str]]
 """Line → cells, without the empty rows."""
+UNSAVED = "\0"
+"""Begins a cell whose formula has no saved value. No text file can hold it."""
 _SPACE = " \t\u00a0\u200b\u202f\ufeff"
 
 
@@ -33,11 +35,12 @@ def read_cells(path: Path) -> tuple[Rows, str]:
     text = read_text(path)
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*(?=\n)', text):
         text = text[declared.end() :]
+    comments, text = _leading_comments(text)
     try:
-        separator = declared[1] if declared else _separator(text)
+        separator = declared[1] if declared else find_separator(text)
         if text.count(separator) + text.count("\n") > limits.TABLE_CELLS:
             raise _too_large(path)
-        return _kept(_split(text, separator)), separator
+        return comments | _kept(split(text, separator)), separator
     except (csv.Error, ValueError) as error:
         raise (
             error if isinstance(error, InputError) else InputError(Fault(f"is not a table: {error}", file=str(path)))
@@ -48,9 +51,22 @@ def _too_large(path: Path) -> InputError:
     return InputError(Fault(f"has more than the limit of {limits.TABLE_CELLS:,} cells", file=str(path)))
 
 
-def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    return ((reader.line_num, row) for row in reader)
+def _leading_comments(text: str) -> tuple[Rows, str]:
+    """The # lines at the top, each as one cell whatever it holds, and the text with empty lines in their place.
+
+    The last is the header, as numpy writes it, if no row of words follows.
+    """
+    block = re.match(r'(?:[ \t]*(?:"?#.*)?\n)*', text)
+    assert block
+    lines, rest = block[0].split("\n")[:-1], text[block.end() :]
+    comments = {line: [it.strip(' \t"')] for line, it in enumerate(lines, 1) if it.strip()}
+    if comments and re.search(r'(?:^|[,;\t|])[ "]*-?\d[\d.:/ -]*"?(?:$|[,;\t|])', rest.partition("\n")[0]):
+        last = max(comments)
+        above = [re.findall(r"[,;\t|]", it)[:1] for it in (lines[last - 1], rest.partition("\n")[0])]
+        if above[0] == above[1] != [] and not re.match(r'"?[^\W\d]\w*"?(?:[,;\t|]"?\d+"?)+$', rest.partition("\n")[0]):
+            del comments[last]
+            lines[last - 1] = lines[last - 1].removeprefix("# ")
+    return comments, "".join("\n" if line in comments else f"{it}\n" for line, it in enumerate(lines, 1)) + rest
 
 
 def _kept(rows: Iterable[tuple[int, Iterable[str]]]) -> Rows:
@@ -58,34 +74,23 @@ def _kept(rows: Iterable[tuple[int, Iterable[str]]]) -> Rows:
     return {line: row for line, row in trimmed if any(row)}
 
 
-def _separator(text: str) -> str:
-    """The one that cuts most rows into equally many cells. A comma comes last, as it may be a decimal mark."""
-    best, best_count = "\x1f", 0
-    for separator in "\t;|,":
-        rows = [row for _, row in islice(_split(text[:200_000], separator), 200) if any(row)]
-        for width, count in Counter(len(row) for row in rows if len(row) > 1).most_common(1):
-            # In a single column of decimal commas, every row but the header would be cut.
-            has_header = any(len(row) > 1 and re.search(r"[^\W\d]", "".join(row)) for row in rows)
-            if count > best_count + (2 if best_count else 0) and count >= len(rows) / 3 and has_header and width > 1:
-                best, best_count = separator, count
-    return best
-
-
 def _workbook(path: Path) -> Rows:
     import openpyxl
 
     data = io.BytesIO(read_bytes(path))
     try:
-        if sum(item.file_size for item in zipfile.ZipFile(data).infolist()) > 3 * limits.TABLE_BYTES:
+        archive = zipfile.ZipFile(data)
+        if sum(item.file_size for item in archive.infolist()) > 3 * limits.TABLE_BYTES:
             raise InputError(Fault("unpacks to more than the limit of 300 MB", file=str(path)))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            sheets = [
-                it
-                for it in openpyxl.load_workbook(data, read_only=True, data_only=True).worksheets
-                if it.sheet_state == "visible"
+            values, formulas = (openpyxl.load_workbook(data, read_only=True, data_only=it) for it in (True, False))
+            # Programs that write formulas without computing them leave no value or a 0, and ask for a calculation.
+            uncomputed = bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")))
+            sheets = [it for it in values.worksheets if it.sheet_state == "visible"]
+            tables = [
+                rows for sheet in sheets if (rows := _kept(_sheet_rows(sheet, formulas[sheet.title], uncomputed, path)))
             ]
-            tables = [rows for sheet in sheets if (rows := _kept(_sheet_rows(sheet, path)))]
     except InputError:
         raise
     except Exception as error:  # a damaged workbook can fail anywhere in the zip, XML and cell readers
@@ -97,13 +102,20 @@ def _workbook(path: Path) -> Rows:
     )
 
 
-def _sheet_rows(sheet: Any, path: Path) -> Iterator[tuple[int, Iterable[str]]]:
+def _sheet_rows(sheet: Any, formulas: Any, uncomputed: bool, path: Path) -> Iterator[tuple[int, Iterable[str]]]:
     sheet.reset_dimensions()
-    cells = 0
-    for line, row in enumerate(sheet.iter_rows(values_only=True), 1):
+    formulas.reset_dimensions()
+    cells, written = 0, enumerate(formulas.iter_rows(), 1)
+    for line, row in enumerate(sheet.iter_rows(), 1):
         if (cells := cells + len(row) + 1) > limits.TABLE_CELLS:
             raise _too_large(path)
-        yield line, map(cell_text, row)
+        texts = [cell_text(cell.value) for cell in row]
+        doubted = [k for k, it in enumerate(row) if it.data_type == "n" and texts[k] in ("", "0" * uncomputed)]
+        if doubted:
+            as_written = next(own for number, own in written if number == line)
+            for k in (k for k in doubted if as_written[k].data_type == "f"):
+                texts[k] = f"{UNSAVED}{getattr(as_written[k].value, 'text', as_written[k].value)}"
+        yield line, texts
 
 
 def cell_text(value: Any) -> str:
@@ -112,4 +124,4 @@ def cell_text(value: Any) -> str:
         value = (value + datetime.timedelta(seconds=0.5)).replace(microsecond=0)
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         value = int(value)
-    return "" if value is None else str(value)
+    return "" if value is None else composed(str(value))

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from netsim.case import limits
+from netsim.case.reading.plausible import RANGES
 from netsim.case.reading.source import Folder, Source
-from netsim.case.reading.tables import Table, fold
+from netsim.case.reading.tables import TOTAL, Table, fold, no_value
 from netsim.case.reading.validation import validated
 from netsim.case.schema import Outage
 from netsim.networks import NETWORK_KINDS, Network
@@ -46,6 +47,9 @@ def make_network(carrier: str, entry: Mapping[str, Any], steps: int) -> Network:
     try:
         own = {key: value for key, value in keys.items() if key not in ("kind", "folder", *kind.layouts)}
         settings = validated(kind.settings_type, own, place)
+        for key, value in settings:
+            if (usual := RANGES.get(key)) and value is not None and not usual.low <= value <= usual.high:
+                faults.append(Fault(usual.cause(value), (*place, key)))
     except InputError as error:
         faults += error.faults
     for name, layout in kind.layouts.items():
@@ -58,7 +62,7 @@ def make_network(carrier: str, entry: Mapping[str, Any], steps: int) -> Network:
         raise InputError(map(located, faults))
 
     network = kind(carrier, settings, tables, np.zeros(0))
-    for table, row, message in (*_loose_ends(tables), *network.faults()):
+    for table, row, message in (*_loose_ends(tables), *_totals(tables), *network.faults()):
         if table:
             line = raw[table].cells.index[tables[table].index.get_loc(row)]
             faults.append(Fault(f"{kind.layouts[table].key} '{row}': {message}", file=raw[table].file, line=line))
@@ -97,15 +101,17 @@ def _edited(table: Table | None, given: Any, layout: Layout, place: KeyPath) -> 
     key = table.find(layout.key)
     if not edits or key is None:
         return table
-    cells = table.cells.copy()
+    cells, removed = table.cells.copy(), []
+    lines = cells.groupby(key).groups
     for row, changes in edits.items():
-        if not (chosen := cells[key] == row).any() or not isinstance(changes, dict):
+        if row not in lines or not isinstance(changes, dict | None):
             raise InputError(Fault(f"expected a {layout.key} and its columns{suggest(row, cells[key])}", (*place, row)))
-        for column, value in changes.items():
+        removed += list(lines[row]) if changes is None else []
+        for column, value in (changes or {}).items():
             if table.find(column) is None and column not in layout.columns:
                 raise InputError(Fault(f"unknown column{suggest(column, layout.columns)}", (*place, row, column)))
-            cells.loc[chosen, table.find(column) or column] = "" if value is None else str(value)
-    return replace(table, cells=cells.fillna(""))
+            cells.loc[lines[row], table.find(column) or column] = "" if value is None else str(value)
+    return replace(table, cells=cells.drop(index=removed).fillna(""))
 
 
 def _typed(table: Table, layout: Layout, is_branch: bool) -> pd.DataFrame:
@@ -131,10 +137,14 @@ def _typed(table: Table, layout: Layout, is_branch: bool) -> pd.DataFrame:
             columns[name] = np.full(len(table.cells), column.default, float)
         elif header and column:
             columns[name] = _numbers(table, header, column, faults)
+            if (usual := RANGES.get(name)) and columns[name] is not None:
+                for row in np.flatnonzero((columns[name] < usual.low) | (columns[name] > usual.high)):
+                    message = f"{header}: {usual.cause(columns[name][row])}"
+                    faults.append(Fault(message, file=table.file, line=table.cells.index[row]))
         else:
             columns[name] = table.cells[header].to_numpy()
-            empty = table.cells.index[columns[name] == ""]
-            faults += [Fault(f"{name}: the cell is empty", file=table.file, line=line) for line in empty]
+            causes = zip(table.cells.index, map(no_value, columns[name]), strict=True)
+            faults += [Fault(f"{name}: {cause}", file=table.file, line=line) for line, cause in causes if cause]
     first_line: dict[str, int] = {}
     for line, name in zip(table.cells.index, columns.get(layout.key, ()), strict=False):
         if first_line.setdefault(name, line) != line:
@@ -165,6 +175,18 @@ def _numbers(table: Table, header: str, column: Column, faults: list[Fault]) -> 
     ):
         faults += [Fault(f"{header}: {message}", file=table.file, line=line) for line in table.cells.index[wrong]]
     return values if column.default is None else np.where(empty, column.default, values)
+
+
+def _totals(tables: Mapping[str, pd.DataFrame]) -> list[tuple[str, str, str]]:
+    """Rows of sums: nodes that no branch reaches, and that are called so or hold the sums of the others."""
+    nodes = tables["nodes"]
+    reached = {node for name, rows in tables.items() if name != "nodes" for node in (*rows["from"], *rows["to"])}
+    values = nodes.select_dtypes("number").dropna(axis=1).to_numpy(float)
+    values = values[:, values[-1] != 0]
+    is_sum = len(nodes) > 2 and np.isclose(values[:-1].sum(axis=0), values[-1]).sum() > values.shape[1] / 2
+    names = [name for name in nodes.index if TOTAL.fullmatch(name) or (is_sum and name == nodes.index[-1])]
+    cause = "is a row of sums, as no branch reaches it: remove the row"
+    return [("nodes", name, cause) for name in names if reached and name not in reached]
 
 
 def _loose_ends(tables: Mapping[str, pd.DataFrame]) -> list[tuple[str, str, str]]:

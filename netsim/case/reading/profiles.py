@@ -1,95 +1,182 @@
-"""The columns of the profile table, as one value a step."""
+"""The columns of the profile tables, as one value a step."""
 
 from __future__ import annotations
 
+import re
+import warnings
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
+from netsim.case.reading.matching import COUNTERS, Match, chosen, match_positions, match_stamps
 from netsim.case.reading.numbers import readings
-from netsim.case.reading.stamps import stamps, step_weights
 from netsim.case.reading.tables import Table
-from netsim.case.time import Time
-from netsim.support.errors import Fault, InputError, suggest
+from netsim.case.reading.time_columns import Dated, column_kinds
+from netsim.case.reading.validation import validated
+from netsim.case.reading.zones import words
+from netsim.case.time import TableKeys, Time
+from netsim.support.errors import Fault, InputError, InputWarning, KeyPath, suggest
 from netsim.support.fields import Array
 
+MAIN = "profiles"
+"""The name of a file that is given without one."""
+_ENERGY = re.compile(r"(?<![a-z])[kmgt]?wh(?![a-z]| ?/ ?h\b)|(?-i:(?<=[a-z])[KMG]Wh)", re.IGNORECASE)
+_PER_ENERGY = re.compile(r"(/|per|pro|[€$£]|eur|usd|gbp|[dns][koe]k|chf|ct)[ _]?[kmg]?wh|pri[cx]|preis|cost|tarif|lmp")
+_LEVELS = {"level", "soc", "state", "capacity", "stored", "content", "min", "max", "minimum", "maximum", "füllstand"}
 
-class Profiles:
+
+def dated_table(entry: Table | Mapping[str, Any], place: KeyPath) -> Dated:
+    """From a table, or a mapping with `file` and the keys that say how to read it."""
+    keys = validated(TableKeys, _with_file(entry), place)
+    return Dated(keys.file, keys, place)
+
+
+def _with_file(entry: Table | Mapping[str, Any]) -> dict[str, Any]:
+    """Keys that were merged over a bare table hold it under ''."""
+    keys = {"": entry} if isinstance(entry, Table) else dict(entry)
+    return {"file": keys.pop("", None)} | keys
+
+
+def named_files(profiles: Table | Mapping[str, Any] | None) -> dict[str, tuple[dict[str, Any], KeyPath]]:
+    """Name → the keys of a file, and their place in the case."""
+    own = {} if profiles is None else _with_file(profiles)
+    named: dict[str, tuple[dict[str, Any], KeyPath]] = {}
+    for name, entry in list(own.items()):
+        if name not in TableKeys.model_fields and isinstance(entry, Table | Mapping):
+            named[name] = (_with_file(own.pop(name)), ("profiles", name))
+    return {MAIN: (own, ("profiles",)), **named} if any(it is not None for it in own.values()) else named
+
+
+class ProfileFile:
     """Columns are read when a field names them, so that the table may hold notes too."""
 
-    def __init__(self, table: Table | None, time: Time) -> None:
-        self.table = table
-        self.time = time
-        self._read_so_far: dict[str, Array] = {}
+    def __init__(self, dated: Dated, time: Time) -> None:
+        self.dated, self.table, self.time = chosen(dated), dated.table, time
 
-    def __contains__(self, name: str) -> bool:
-        return self.table is not None and self.table.find(name) is not None
+    @property
+    def match(self) -> Match:
+        if isinstance(self._match, InputError):
+            raise self._match
+        return self._match
 
-    def series(self, name: str) -> Array:
-        if self.table is None:
-            raise ValueError(f"'{name}' is not a number, and the case has no profiles in which to look it up")
-        if (header := self.table.find(name)) is None:
-            raise ValueError(f"'{name}' is no column of {self.table.file}{suggest(name, self.table.cells.columns)}")
-        if header not in self._read_so_far:
-            if isinstance(self._rows, InputError):
-                raise self._rows
-            used, weights = self._rows
-            values = used.numbers(header, complete=True)
-            # A mean of equal values must be that value to the last digit, or a 1 would no longer be a switch.
-            first, mean = values[weights.indices[weights.indptr[:-1]]], weights @ values
-            self._read_so_far[header] = np.where(np.isclose(first, mean, rtol=1e-12, atol=0), first, mean)
-        return self._read_so_far[header]
+    @cached_property
+    def _match(self) -> Match | InputError:
+        """A fault is kept, so that it is looked for only once."""
+        try:
+            return match_stamps(self.dated, self.time) or match_positions(self.dated.table, self.time)
+        except InputError as error:
+            return error
+
+    def series(self, header: str) -> Array:
+        return column_by_step(self.dated, self.match, header)
 
     def frame(self) -> pd.DataFrame:
         """Every column of numbers, a row a step."""
-        assert self.table is not None
         columns = {}
         for header in self.table.cells.columns:
             with suppress(InputError):
                 columns[header] = self.series(header)
-        if stamps(self.table) is not None or not columns:
+        if not columns or self.match.columns or self.dated.keys.time:
+            times = {it for kind in ("moment", "date") for it in column_kinds(self.table)[kind]}
             columns = {"step": np.arange(1, self.time.steps + 1)} | {
-                k: v for k, v in columns.items() if k.lower() not in _COUNTERS
+                k: v for k, v in columns.items() if k.lower() not in COUNTERS and k not in times
             }
         return pd.DataFrame(columns)
 
-    @cached_property
-    def _rows(self) -> tuple[Table, sparse.csr_array] | InputError:
-        """The rows that the steps need and their weights. A fault is kept, so that it is looked for only once."""
-        assert self.table is not None
-        try:
-            if (texts := stamps(self.table)) is None:
-                _check_rows(self.table, self.time.steps)
-                return self.table, sparse.eye_array(self.time.steps, format="csr")
-            weights = step_weights(texts, self.time, self.table.file)
-        except InputError as error:
-            return error
-        used = np.unique(weights.indices)
-        return replace(self.table, cells=self.table.cells.iloc[used]), weights[:, used]
+
+def looks_like_energy(table: Table, header: str) -> bool:
+    """Whether the header, or a unit under it, names an energy that is neither a price nor a level."""
+    under = table.cells[header].iloc[0] if len(table.cells) else ""
+    label = header if readings(under) else f"{header} {under}"
+    return bool(_ENERGY.search(label)) and not _PER_ENERGY.search(label.lower()) and not _LEVELS & set(words(label))
 
 
-_COUNTERS = ("step", "hour", "period")
+def holds_energy(dated: Dated, match: Match, header: str) -> bool | None:
+    """Whether a column is to be divided by the hours of its rows. None if only the user can tell."""
+    if isinstance(given := dated.keys.energy, list):
+        return header in [dated.header(name, "energy") for name in given]
+    if given is not None:
+        return given
+    if np.allclose(match.hours, 1) or not looks_like_energy(dated.table, header):
+        return False
+    states_intervals = match.columns and (match.columns.ends is not None or match.columns.length_s)
+    return True if states_intervals and not {"average", "mean", "reading"} & set(words(header)) else None
 
 
-def _check_rows(table: Table, steps: int) -> None:
-    """A column that counts the rows shows where one is missing or misplaced. Hours may start anew each day."""
-    for header in filter(None, map(table.find, _COUNTERS)):
-        try:
-            counter = table.numbers(header, complete=True)
-        except InputError:
-            continue
-        rises = np.diff(counter).round(6)
-        if rises.size and (usual := pd.Series(rises).mode().iloc[-1]) > 0:
-            for row in np.flatnonzero((rises != usual) & (rises != usual - 24)):
-                message = f"{header} {counter[row + 1]:g} follows {counter[row]:g}: a row is missing or out of order"
-                raise InputError(Fault(message, file=table.file, line=table.cells.index[row + 1]))
-    if len(table.cells) != steps:
-        line = table.cells.index[min(steps, len(table.cells) - 1)] if len(table.cells) else None
-        message = f"has {len(table.cells)} rows, but the case has {steps} steps"
-        if line and not any(map(readings, table.cells.iloc[0])):
-            line, message = table.cells.index[0], f"{message}; this row holds no number: remove a row of units"
-        raise InputError(Fault(message, file=table.file, line=line))
+def column_by_step(dated: Dated, match: Match, header: str, complete: bool = True) -> Array:
+    values, energy = match.rows.numbers(header, complete), holds_energy(dated, match, header)
+    if energy is None and match.columns:
+        raise energy_doubt(dated, match, header)
+    return match.means(values / match.hours if energy else values)
+
+
+def energy_doubt(dated: Dated, match: Match, header: str) -> InputError:
+    message = f"'{header}' may be energy in {60 * match.hours[0]:g} minutes, and not power"
+    return dated.fault(message, None, "energy", f"to ['{header}'] to turn it into power, or to false")
+
+
+class Profiles:
+    """A column is named by its header or, where several files have it, as FILE.HEADER."""
+
+    def __init__(self, profiles: Table | Mapping[str, Any] | None, time: Time) -> None:
+        self.time = time
+        self.files = {name: ProfileFile(dated_table(*it), time) for name, it in named_files(profiles).items()}
+        self._read_so_far: dict[str, Array] = {}
+        self._first_stamped: ProfileFile | None = None
+
+    def _columns(self, name: str) -> dict[str, str]:
+        """File → header. A header as it is written goes before one that differs in case or spaces."""
+        found = {own: header for own, file in self.files.items() if (header := file.table.find(name))}
+        if found:
+            return {own: header for own, header in found.items() if header == name} or found
+        rests = {own: name.removeprefix(f"{own}.") for own in self.files if name.startswith(f"{own}.")}
+        return {own: header for own, rest in rests.items() if (header := self.files[own].table.find(rest))}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._read_so_far or bool(self._columns(name))
+
+    def series(self, name: str) -> Array:
+        if name not in self._read_so_far:
+            if not self.files:
+                raise ValueError(f"'{name}' is not a number, and the case has no profiles in which to look it up")
+            if not (columns := self._columns(name)):
+                tables = [file.table for file in self.files.values()]
+                known = dict.fromkeys(header for table in tables for header in table.cells.columns)
+                files = " or ".join(dict.fromkeys(table.file for table in tables))
+                raise ValueError(f"'{name}' is no column of {files}{suggest(name, known)}")
+            values, *others = (self._read(self.files[own], header) for own, header in columns.items())
+            if not all(np.array_equal(values, other) for other in others):
+                choices = " or ".join(f"'{own}.{header}'" for own, header in columns.items())
+                raise ValueError(f"'{name}' is a column of several profile files: write {choices}")
+            self._read_so_far[name] = values
+        return self._read_so_far[name]
+
+    def _read(self, file: ProfileFile, header: str) -> Array:
+        values, match = file.series(header), file.match
+        if holds_energy(file.dated, match, header) is None:
+            warnings.warn(str(energy_doubt(file.dated, match, header)), InputWarning, stacklevel=2)
+        if match.columns:
+            first = self._first_stamped = self._first_stamped or file
+            if first.match.origin != match.origin:
+                keys = "time.timezone" if self.time.start else "time.start and time.timezone"
+                message = f"does not start at the same moment as {first.table.file}, or not on the same clock"
+                raise InputError(Fault(f"{message}: set {keys}", file=file.table.file))
+        return values
+
+    def accounts(self) -> Iterator[str]:
+        """How each file is read."""
+        for file in self.files.values():
+            where = "".join(f", where {name} is {value}" for name, value in file.dated.keys.where.items())
+            try:
+                text = str(file.match)
+            except InputError as error:
+                yield f"{file.table.file}{where}: not used, and could not be: {error.faults[0].message}"
+                continue
+            numbers = [header for header, cell in file.match.rows.cells.iloc[0].items() if readings(cell)]
+            energies = [f"'{header}'" for header in numbers if holds_energy(file.dated, file.match, header)]
+            turned = f"; energy per interval turned into power: {', '.join(energies)}" if energies else ""
+            yield f"{file.table.file}{where}: {text}{turned}"

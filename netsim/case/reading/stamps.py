@@ -1,111 +1,149 @@
-"""Matching a table's time stamps to a case's steps. A stamp marks the start of its row's interval."""
+"""From the stamps of a table to the interval in UTC that each row covers."""
 
 from __future__ import annotations
 
-from datetime import UTC, datetime
+import math
+from dataclasses import dataclass
+from datetime import timedelta, tzinfo
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from netsim.case.reading.clock import DATE, parse_time, start_time, zone
-from netsim.case.reading.numbers import readings
-from netsim.case.reading.tables import Table, fold
-from netsim.case.time import Time
-from netsim.support.errors import Fault, InputError
+from netsim.case.reading.clock import DAY_S, EPOCH, clock_s, parse_stamp
+from netsim.case.reading.time_columns import Dated, TimeColumns
 from netsim.support.fields import Array
 
 
-def stamps(table: Table) -> pd.Series | None:
-    """The text of each row's date and time, which may stand in two columns. None for a table without dates."""
-    first = table.cells.iloc[0] if len(table.cells) else pd.Series()
-    date = next(
-        (
-            header
-            for header, text in first.items()
-            if DATE.search(text) and not readings(text) and (parse_time(text, True) or parse_time(text, False))
-        ),
-        None,
-    )
-    if date is None:
-        return None
-    texts = table.cells[date]
-    if texts.is_unique and len(texts) > 1:
-        return texts
-    days = texts.str.removesuffix(" 00:00:00")
-    for header, text in first.drop(date).items():
-        if ":" in text and not DATE.search(text):
-            return days + " " + table.cells[header]
-        if fold(header) == "hour" and ":" not in days.iloc[0] and table.cells[header].str.fullmatch(r"\d{1,2}").all():
-            hours = table.cells[header].astype(int)
-            return days + " " + (hours - (hours.min() == 1)).astype(str) + ":00"
-    return texts
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    """As in `Stamp`, for each row."""
+
+    wall_s: Array
+    offset_s: Array
+    repeated: Array
+
+    @staticmethod
+    def of(texts: pd.Series, day_first: bool, after_s: Array | float = 0.0, repeated: Array | bool = False) -> Stamps:
+        codes, distinct = pd.factorize(texts)
+        wall_s, offset_s, marked = np.array([parse_stamp(text, day_first) for text in distinct], float)[codes].T
+        return Stamps(wall_s + after_s, offset_s, (marked > 0) | repeated)
 
 
-def step_weights(texts: pd.Series, time: Time, file: str) -> sparse.csr_array:
-    """Steps × rows: the share of each step that each row covers. Finer rows are averaged, and coarser ones held."""
-    orders = [[parse_time(text, day_first) for text in texts] for day_first in (True, False)]
-    if orders[0] == orders[1]:
-        orders.pop()
-    results, errors = [], []
-    for moments in sorted(orders, key=lambda moments: moments.count(None)):
-        try:
-            results.append(_weights(_seconds(moments, texts, time, file), texts, time, file))
-        except InputError as error:
-            errors.append(error)
-    if not results:
-        raise errors[0]
-    if len(results) == 2 and (results[0] != results[1]).nnz:
-        message = f"'{texts.iloc[0]}' may have the day or the month first: write dates as 2026-01-31"
-        raise InputError(Fault(message, file=file, line=texts.index[0]))
-    return results[0]
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    begins_s: Array
+    ends_s: Array
+    skipped: Array
+    """Rows in the hour that the clocks skip."""
+    unsure: Array
+    """Rows in the hour that happens twice, of which nothing tells which."""
+    marks: str
 
 
-def _seconds(moments: list[datetime | None], texts: pd.Series, time: Time, file: str) -> Array:
-    """From the case's start or, without one, from the earliest stamp."""
-    start, own = start_time(time), zone(time)
-    known = [moment for moment in moments if moment]
-    if len(known) < len(moments):
-        row = moments.index(None)
-        raise InputError(Fault(f"'{texts.iloc[row]}' is no date and time", file=file, line=texts.index[row]))
-    local = own or (start.tzinfo if start is not None else None) or next((it.tzinfo for it in known if it.tzinfo), UTC)
-    counts, seen, seconds = pd.Series([it.replace(tzinfo=None) for it in known]).value_counts(), set(), []
-    for moment, (line, text) in zip(known, texts.items(), strict=True):
-        if moment.tzinfo is None:
-            early, late = (moment.replace(tzinfo=local, fold=k).timestamp() for k in (0, 1))
-            if early > late or (early < late and counts[moment] != 2):
-                cause = "does not exist" if early > late else "happens twice"
-                raise InputError(Fault(f"'{text}' {cause} in {local}: add offsets, as in +01:00", file=file, line=line))
-            seconds.append(late if moment in seen else early)
-            seen.add(moment)
+def usual_gap_s(seconds: Array) -> float | None:
+    gaps = np.diff(np.unique(seconds)).round(3)
+    return float(pd.Series(gaps).mode().iloc[0]) if gaps.size else None
+
+
+def instants(wall_s: Array, zone: tzinfo) -> tuple[Array, Array]:
+    """The first and the last time that the zone's clocks show this. The first is the later where they never do."""
+    distinct, codes = np.unique(wall_s, return_inverse=True)
+    moments = [EPOCH + timedelta(seconds=it) for it in distinct.tolist()]
+    offsets = [[(zone.utcoffset(it.replace(fold=k)) or timedelta()).total_seconds() for it in moments] for k in (0, 1)]
+    return wall_s - np.array(offsets[0])[codes], wall_s - np.array(offsets[1])[codes]
+
+
+def _located(stamps: Stamps, zone: tzinfo, shift_s: float = 0.0) -> tuple[Array, Array, Array]:
+    """The instant of each stamp less `shift_s` on the clock, and which are skipped and unsure."""
+    wall_s, naive = stamps.wall_s - shift_s, np.isnan(stamps.offset_s)
+    early, late = instants(wall_s, zone)
+    twice = early < late
+    second, unsure = np.zeros(len(wall_s), bool), np.zeros(len(wall_s), bool)
+    if stamps.repeated.any() and twice[stamps.repeated].all():
+        second = stamps.repeated
+    else:
+        # The order of the rows tells the two apart, if the rows before and after show which way it runs.
+        for wall in np.unique(wall_s[twice & naive]):
+            twins = np.flatnonzero(wall_s == wall)
+            near = np.flatnonzero((abs(wall_s - wall) <= 3 * 3600) & ~twice)
+            order = np.sign(wall_s[near] - wall)[:, None] * np.sign(near[:, None] - twins)
+            rising = (order > 0).all() and (np.diff(wall_s[near]) >= 0).all()
+            falling = (order < 0).all() and (np.diff(wall_s[near]) <= 0).all()
+            unsure[twins] = len(twins) == 1 or (len(twins) == 2 and not (rising or falling))
+            second[twins[-1 if rising else 0]] = True
+    seconds = np.where(naive, np.where(second, late, early), wall_s - stamps.offset_s)
+    return seconds, naive & (early > late), naive & unsure
+
+
+def intervals(
+    dated: Dated, columns: TimeColumns, stamps: Stamps, zone: tzinfo, day_first: bool, step_s: float
+) -> Intervals:
+    marks = (columns.ends is None and columns.counts != "periods" and dated.keys.stamps) or columns.marks or "start"
+    given_s = 60 * dated.keys.interval_minutes if dated.keys.interval_minutes else columns.length_s
+    length_s = given_s or usual_gap_s(stamps.wall_s - np.nan_to_num(stamps.offset_s * _all_aware(stamps))) or step_s
+    seconds, skipped, unsure = _located(stamps, zone)
+    if marks == "end":
+        # At a clock change some write the end as the clock then shows it, and some as start plus length.
+        by_start = _located(stamps, zone, length_s)
+        if by_start[1].sum() + by_start[2].sum() <= skipped.sum() + unsure.sum():
+            seconds, skipped, unsure = by_start
         else:
-            seconds.append(moment.timestamp())
-    if start is not None and start.tzinfo is None:
-        start = start.tz_localize(local)
-    return np.array(seconds) - (min(seconds) if start is None else start.timestamp())
+            seconds = seconds - length_s
+    if columns.counts:
+        counted, from_midnight = _counted(dated, columns, stamps, zone, length_s * (marks == "end"))
+        seconds, skipped = np.where(counted, from_midnight, seconds), skipped & ~counted
+        unsure = unsure & ~counted | np.isnan(seconds)
+        seconds = np.where(np.isnan(seconds), instants(stamps.wall_s, zone)[0], seconds)
+    if columns.ends is not None:
+        lengths_s = _lengths_s(columns.ends, stamps, seconds, zone, day_first, length_s)
+    elif length_s >= DAY_S and not given_s and marks == "start" and not _all_aware(stamps):
+        # Days and months are as long as the calendar makes them.
+        starts = pd.to_datetime(stamps.wall_s, unit="s")
+        monthly = 28 * DAY_S <= length_s <= 31 * DAY_S and (starts.day == 1).all()
+        calendar_s = starts.days_in_month.to_numpy() * DAY_S if monthly else length_s
+        lengths_s = instants(stamps.wall_s + calendar_s, zone)[0] - seconds
+    else:
+        lengths_s = np.full(len(seconds), length_s)
+    return Intervals(seconds, seconds + lengths_s, skipped, unsure, marks)
 
 
-def _weights(seconds: Array, texts: pd.Series, time: Time, file: str) -> sparse.csr_array:
-    order, step_s = np.argsort(seconds, kind="stable"), time.step_minutes * 60
-    begins, span = seconds[order], time.steps * step_s
-    gaps = np.diff(begins)
-    width = float(pd.Series(gaps[gaps > 0]).mode().iloc[0]) if gaps.any() else step_s
+def _all_aware(stamps: Stamps) -> bool:
+    return not np.isnan(stamps.offset_s).any()
 
-    def fault(position: int, cause: str) -> InputError:
-        row = order[position]
-        return InputError(Fault(f"'{texts.iloc[row]}' {cause}", file=file, line=texts.index[row]))
 
-    needed = (begins[1:] > 0) & (begins[:-1] + width < span) | (gaps == 0) & (begins[1:] >= 0) & (begins[1:] < span)
-    for position in np.flatnonzero((abs(gaps - width) > 1) & needed).tolist():
-        advice = "" if time.timezone else "; if the clocks change here, set time.timezone"
-        gap = f"comes {gaps[position] / 60:g} minutes after the row before, and the others {width / 60:g}"
-        raise fault(position + 1, (gap if gaps[position] else "is given twice") + advice)
-    if begins[0] > 1:
-        raise fault(0, "is the earliest row, but the case starts before it")
-    if begins[-1] + width < span - 1 or (time.start is None and begins[-1] + width > span + 1):
-        covered = f"the rows cover {(begins[-1] + width) / 3600:g} h and the case {span / 3600:g} h"
-        raise fault(-1, f"is the last row: {covered}" + ("" if time.start else "; set time.start to use a part"))
-    edges = np.unique(np.concatenate([begins.clip(0, span), np.arange(time.steps + 1) * step_s]).round(3))
-    middles = (edges[1:] + edges[:-1]) / 2
-    places = (middles // step_s).astype(int), order[np.searchsorted(begins, middles) - 1]
-    return sparse.csr_array((np.diff(edges) / step_s, places), shape=(time.steps, len(seconds)))
+def _counted(dated: Dated, columns: TimeColumns, stamps: Stamps, zone: tzinfo, shift_s: float) -> tuple[Array, Array]:
+    """Which rows count the time since midnight and not the clock's hours, and when they begin: NaN if unsure.
+
+    Periods always do. Hours do on a long day that has a 25th, and on a short one that lacks its last.
+    """
+    days_s, after_s = stamps.wall_s - columns.after_s, np.asarray(columns.after_s) - shift_s
+    midnights = instants(days_s, zone)[0]
+    counted, begins = np.full(len(days_s), columns.counts == "periods"), midnights + after_s
+    day_lengths_s = instants(days_s + DAY_S, zone)[0] - midnights
+    for day in np.unique(days_s[day_lengths_s != DAY_S]) if columns.counts == "hours" else ():
+        rows = np.flatnonzero(days_s == day)
+        extra = after_s[rows] >= DAY_S
+        if day_lengths_s[rows[0]] < DAY_S:
+            counted[rows] = after_s[rows].max() // 3600 == 22 and len(set(after_s[rows] // 3600)) == 23
+        elif extra.any():
+            counted[rows] = True
+            # Some markets call the repeated hour 25, so only its place among the rows can tell.
+            if (np.diff(after_s[rows]) < 0).any() or "opr" in columns.headers[-1].lower():
+                begins[rows] = math.nan
+    return counted, begins
+
+
+def _lengths_s(ends: pd.Series, stamps: Stamps, begins_s: Array, zone: tzinfo, day_first: bool, usual: float) -> Array:
+    clocks_s = ends.map({text: clock_s(text) for text in ends.unique()}).to_numpy(float)
+    own = Stamps.of(ends.where(np.isnan(clocks_s), ""), day_first)
+    on_clock = np.where(np.isnan(clocks_s), own.wall_s - stamps.wall_s, (clocks_s - stamps.wall_s) % DAY_S)
+    on_clock = np.nan_to_num(on_clock)
+    # An end at 00:59 or 00:59:59 is the last minute or second that belongs to the interval.
+    on_clock += np.select([on_clock % 300 == 240, on_clock % 60 == 59], [60, 1]) * (on_clock > 240)
+    exact = on_clock - (own.offset_s - stamps.offset_s)
+    before, after = (instants(stamps.wall_s + it, zone)[0] - it for it in (-2 * 3600, on_clock + 2 * 3600))
+    # Near a clock change an end is written in too many ways to trust, so a short row is as long as its neighbours.
+    long = instants(stamps.wall_s + on_clock, zone)[0] - begins_s
+    lengths = np.where(before == after, on_clock, np.where(on_clock > 2 * 3600, long, np.nan))
+    lengths = pd.Series(np.where(np.isnan(exact), lengths, exact)).iloc[np.argsort(begins_s, kind="stable")]
+    return lengths.where(lengths > 0).ffill().bfill().fillna(usual).sort_index().to_numpy()

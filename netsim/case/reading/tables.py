@@ -14,17 +14,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from netsim.case.reading.cells import Rows, cell_text, read_cells
+from netsim.case.reading.cells import UNSAVED, cell_text, read_cells
+from netsim.case.reading.layout import header_and_body
 from netsim.case.reading.numbers import decimal_mark, readings
 from netsim.support.errors import Fault, InputError
-from netsim.support.fields import Array
+from netsim.support.fields import Array, composed
 
 _MOST_FAULTS_A_COLUMN = 10
+TOTAL = re.compile(r"((grand|sub) ?)?totals?:?|(sum|summe|gesamt|gesamtsumme|totaal|totale|average|mean):?|[Σ∑]", re.I)
+"""What a row of sums is called."""
 
 
 def fold(name: str) -> str:
     """A header without its case and spelling of spaces."""
-    return re.sub(r"[\s_-]+", "_", name.strip().casefold())
+    return re.sub(r"[\s_-]+", "_", composed(name).strip().casefold())
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,8 @@ class Table:
     """Text, with '' for an empty cell. The index is the line in the file."""
     file: str
     separator: str = ","
+    notes: str = ""
+    """What stands above and below the table, which may name its time zone."""
 
     @staticmethod
     def from_frame(frame: pd.DataFrame, label: str) -> Table:
@@ -42,8 +47,17 @@ class Table:
             frame = frame.reset_index(drop=any(name in frame.columns for name in frame.index.names))
         if frame.columns.astype(str).has_duplicates:
             raise InputError(Fault("two columns have the same name", file=label))
-        cells = frame.astype(object).where(frame.notna(), None).map(cell_text).rename(columns=str)
+        cells = (
+            frame.astype(object).where(frame.notna(), None).map(cell_text).rename(columns=lambda it: composed(str(it)))
+        )
         return Table(cells.astype(object).set_axis(range(1, len(cells) + 1)), label)
+
+    @property
+    def extent(self) -> str:
+        lines = self.cells.index
+        return f"{len(lines):,} row{'s' * (len(lines) != 1)}" + (
+            f", lines {lines[0]} to {lines[-1]}" * (len(lines) > 1) if len(lines) else ""
+        )
 
     @cached_property
     def _folded(self) -> dict[str, str | None]:
@@ -78,7 +92,7 @@ class Table:
                 small, large = sorted(by_mark.values(), key=abs)
                 causes[text] = f"'{text}' may be {small:g} or {large:g}: write {text}0 or {large:g}"
             elif text or complete:
-                causes[text] = f"'{text[:40]}' is not a number" if text else "the cell is empty"
+                causes[text] = no_value(text) or f"'{text[:40]}' is not a number"
         if causes:
             wrong = islice(texts[texts.isin(list(causes))].items(), _MOST_FAULTS_A_COLUMN)
             raise InputError(Fault(f"{header}: {causes[text]}", file=self.file, line=line) for line, text in wrong)
@@ -92,7 +106,8 @@ class Table:
         return [
             header
             for header in self.cells.columns
-            if fold(header) not in labels and (is_name(header) or any(map(readings, self.cells[header].unique())))
+            if fold(header) not in labels
+            and (is_name(header) or any(readings(it) or it.startswith(UNSAVED) for it in self.cells[header].unique()))
         ]
 
     def frame(self) -> pd.DataFrame:
@@ -104,18 +119,21 @@ class Table:
         return frame
 
 
+def no_value(text: str) -> str | None:
+    """Why a cell holds nothing, if that is so."""
+    if text.startswith(UNSAVED):
+        return f"the formula {text[1:40]} has no saved value: open the workbook in a spreadsheet program and save it"
+    return None if text else "the cell is empty"
+
+
 def read_table(path: Path) -> Table:
     (rows, separator), file = read_cells(path), str(path)
-    rows = {line: row for line, row in rows.items() if not (row[0].startswith(("#", "```")) and _filled(row) == 1)}
-    if not rows:
+    if (found := header_and_body(rows)) is None:
         raise InputError(Fault("the table is empty", file=file))
-    first = _header_line(rows)
+    first, body = found
     header = rows[first]
-    body = {line: row for line, row in rows.items() if line > first and row != header}
-    # A note under the table stands alone, after an empty row.
-    notes = next((line for line in body if line - 1 not in rows and _filled(body[line]) == 1 < _filled(header)), None)
-    if notes and all(_filled(row) == 1 and not readings("".join(row)) for line, row in body.items() if line >= notes):
-        body = {line: row for line, row in body.items() if line < notes}
+    for name in (it for it in header if it.startswith(UNSAVED)):
+        raise InputError(Fault(str(no_value(name)), file=file, line=first))
     named = [position for position, name in enumerate(header) if name]
     for name, count in Counter(filter(None, header)).items():
         if count > 1:
@@ -131,32 +149,16 @@ def read_table(path: Path) -> Table:
     if named[0] and any(index := [row[named[0] - 1] if named[0] <= len(row) else "" for row in body.values()]):
         # pandas writes its index without a header. It matters only if it holds times.
         columns = columns if readings(index[0]) else {"time": index} | columns
-    return Table(pd.DataFrame(columns, index=list(body), dtype=object), file, separator)
-
-
-def _filled(row: list[str]) -> int:
-    return len(row) - row.count("")
-
-
-def _header_line(rows: Rows) -> int:
-    """The first row that is about as full as most. In a single column: the last text above the numbers."""
-    counts = Counter(map(_filled, rows.values()))
-    usual = max(counts, key=lambda count: (count > 1, counts[count], count))
-    if usual == 1:
-        texts = [line for line, row in rows.items() if not readings("".join(row))]
-        numbers = min(rows.keys() - texts, default=max(rows) + 1)
-        return max((line for line in texts if line < numbers), default=min(rows))
-    words = (line for line, row in rows.items() if not all(readings(cell) for cell in row if cell))
-    full = (line for line in words if _filled(rows[line]) + (not rows[line][0]) >= usual - (usual > 3))
-    return next(full, min(rows))
+    notes = "\n".join(islice((" ".join(row) for line, row in rows.items() if line not in body and row != header), 100))
+    return Table(pd.DataFrame(columns, index=list(body), dtype=object), file, separator, notes)
 
 
 def rows_by_step(table: Table, steps: int) -> dict[str, Array]:
     """Scenario name → the positions of its rows in order of `step`. Without a scenario column the name is '1'."""
     scenario, step = table.find("scenario"), table.find("step")
     names = table.cells[scenario] if scenario else pd.Series("1", table.cells.index)
-    numbers = table.numbers(step, complete=True) if step else names.groupby(names).cumcount().to_numpy() + 1
-    groups = {name: np.flatnonzero(names == name) for name in names.unique()} or {"1": np.zeros(0, int)}
+    numbers = table.numbers(step, complete=True) if step else names.groupby(names.to_numpy()).cumcount().to_numpy() + 1
+    groups = dict(names.groupby(names.to_numpy(), sort=False).indices) or {"1": np.zeros(0, int)}
     for name, rows in groups.items():
         own, where = pd.Series(numbers[rows], table.cells.index[rows]), f" of scenario '{name}'" if scenario else ""
         for line, number in own[~own.isin(range(1, steps + 1)) | own.duplicated()].items():

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from netsim.case.limits import TABLE_BYTES
 from netsim.support.errors import Fault, InputError, InputWarning
+from netsim.support.fields import composed
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,7 +41,7 @@ def read_text(path: Path, limit: int = TABLE_BYTES) -> str:
     text = _decoded(read_bytes(path, limit), str(path))
     if "\0" in text:
         raise InputError(Fault("is not a text file", file=str(path)))
-    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    return composed(re.sub(r"\r+\n?", "\n", text)).lstrip("\ufeff").rstrip("\x1a")
 
 
 def _decoded(data: bytes, file: str) -> str:

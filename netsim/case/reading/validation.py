@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, TypeVar, get_args
+from functools import cache
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -14,17 +15,43 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def validated(schema: type[Model], data: Any, keys: KeyPath, horizon: Horizon | None = None) -> Model:
-    """`data` as `schema`. A key set to null counts as absent, which lets `extends` and `--set` remove one."""
+    """`data` as `schema`. A known key set to null counts as absent."""
     try:
-        return schema.model_validate(_without_nulls(data), context=horizon)
+        return schema.model_validate(_without_nulls(data, schema), context=horizon)
     except ValidationError as error:
         raise InputError(fault for item in error.errors() for fault in _faults(schema, item, keys)) from None
 
 
-def _without_nulls(data: Any) -> Any:
-    if not isinstance(data, dict):
+def _without_nulls(data: Any, annotation: Any) -> Any:
+    """Unknown keys stay, so that they are refused. So does all that a later schema checks, which is typed Any."""
+    if not isinstance(data, dict) or annotation is Any:
         return data
-    return {key: _without_nulls(value) for key, value in data.items() if value is not None}
+    if (fields := _fields(annotation)) is None:
+        items = _item_type(annotation)
+        return {key: _without_nulls(value, items) for key, value in data.items() if value is not None}
+    return {
+        key: _without_nulls(value, fields.get(key, Any))
+        for key, value in data.items()
+        if value is not None or key not in fields
+    }
+
+
+def _item_type(annotation: Any) -> Any:
+    """That of the values, in an annotation such as `dict[Name, Hub] | None`."""
+    if get_origin(annotation) is dict:
+        return get_args(annotation)[1]
+    return next(filter(None, map(_item_type, get_args(annotation))), None)
+
+
+def _fields(annotation: Any) -> dict[str, Any] | None:
+    """Key → type, if the annotation is a schema and not a mapping of names."""
+    schema = None if _item_type(annotation) else inner_schema(annotation)
+    return _schema_fields(schema) if schema else None
+
+
+@cache
+def _schema_fields(schema: type[BaseModel]) -> dict[str, Any]:
+    return {field.alias or name: field.annotation for name, field in schema.model_fields.items()}
 
 
 def _faults(schema: type[BaseModel], error: Any, keys: KeyPath) -> Iterator[Fault]:

@@ -6,6 +6,7 @@ It is built from the parser's events, so that limits apply before anything large
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from netsim.support.errors import Fault, InputError, KeyPath
 
 Origins = dict[KeyPath, tuple[str, int | None]]
 _PLAIN_TAGS = {None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "map", "seq"))}
+_COLON = re.compile(r"\s*:")
 _WORDS = {"": None, "~": None, "null": None, "Null": None, "NULL": None, "true": True, "false": False, ".inf": "inf"}
 
 
@@ -49,6 +51,7 @@ class _Builder:
         self._events: Any = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
         self._anchors: dict[str, tuple[Any, int, int]] = {}
         self._deepest = 0
+        self._lines = re.split("[\n\x85\u2028\u2029]", text)
 
     def _fail(self, message: str, event: Any, keys: KeyPath = ()) -> InputError:
         return InputError(Fault(message, keys, self._file, _line(event)))
@@ -87,13 +90,16 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             return event.value if event.style else _scalar(event.value)
         if isinstance(event, yaml.MappingStartEvent):
-            return self._mapping(keys)
+            return self._mapping(keys, bool(event.flow_style))
         items: list[Any] = []
         while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
             items.append(self._value(item, (*keys, len(items))))
         return items
 
-    def _mapping(self, keys: KeyPath) -> dict[str, Any]:
+    def _has_colon(self, key: Any) -> bool:
+        return bool(_COLON.match(self._lines[key.end_mark.line], key.end_mark.column))
+
+    def _mapping(self, keys: KeyPath, in_braces: bool) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         while not isinstance(key := next(self._events), yaml.MappingEndEvent):
@@ -104,6 +110,10 @@ class _Builder:
                 raise self._fail(f"given twice, on lines {self.origins[here][1]} and {line}", key, here)
             self.origins[here] = (self._file, line)
             value = self._value(next(self._events), here)
+            if in_braces and value is None and not self._has_colon(key):
+                # YAML takes `max:1`, and the 5 of `price: 0,5`, for a key without a value.
+                advice = "put a space after the colon" if ":" in key.value else "write key: value, and 0.5 for 0,5"
+                raise self._fail(f"unknown key, without a value: {advice}", key, here)
             if key.value != "<<" or key.style:
                 mapping[key.value] = value
                 continue

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import defaultdict
 from pathlib import Path
 
@@ -9,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.model import Case
+from netsim.case.reading.profiles import dated_table
+from netsim.case.reading.stepped import by_step
 from netsim.case.reading.tables import Table, read_table, rows_by_step
 from netsim.devices import Demand
 from netsim.devices.device import Device
-from netsim.support.errors import Fault, InputError, suggest
+from netsim.support.errors import Fault, InputError, InputWarning, suggest
 from netsim.validation.audit.columns import quantities
 
 _MAY_BE_EMPTY = ("reactive", "v_pu")
@@ -21,9 +24,14 @@ _MAY_BE_EMPTY = ("reactive", "v_pu")
 def read_schedule(case: Case, source: str | Path | pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Scenario name → its columns, a row a step. A schedule without scenarios is named '1'."""
     table = Table.from_frame(source, "schedule") if isinstance(source, pd.DataFrame) else read_table(Path(source))
+    stepped = by_step(dated_table(table, ()), case.time)
+    table = stepped.table
     names = [f"{it.name}.{quantity}" for it in case.devices for quantity in (*quantities(case, it), *_MAY_BE_EMPTY)]
     totals = _spread_loads(case)
-    headers = {header: name for name in (*totals, *names) if (header := table.find(name, among=names))}
+    known = set(names)
+    headers = {header: name for name in (*totals, *names) if (header := table.find(name, among=known))}
+    if stepped.resampled:
+        _require_powers(case, table, headers)
     columns, faults = {}, []
     for header in table.value_headers(("step", "scenario", "time"), lambda it: it in headers or "." in it):
         try:
@@ -39,6 +47,16 @@ def read_schedule(case: Case, source: str | Path | pd.DataFrame) -> dict[str, pd
     frame = pd.DataFrame(columns)
     rows = rows_by_step(table, case.steps)
     return {name: _shared_out(frame.iloc[own].reset_index(drop=True), totals) for name, own in rows.items()}
+
+
+def _require_powers(case: Case, table: Table, headers: dict[str, str]) -> None:
+    """Only powers can be averaged or held: a level or a switch belongs to one step."""
+    for header, name in headers.items():
+        if name.rpartition(".")[2] not in (*case.nodes, *_MAY_BE_EMPTY):
+            message = f"the rows are not as long as the case's steps, so '{header}' cannot be used: leave it out"
+            raise InputError(Fault(message, file=table.file))
+    doubt = f"{table.file}: the rows are not as long as the case's steps; the mean of each step is what is checked"
+    warnings.warn(doubt, InputWarning, stacklevel=2)
 
 
 def _spread_loads(case: Case) -> dict[str, list[Device]]:

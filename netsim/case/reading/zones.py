@@ -1,0 +1,74 @@
+"""Time zones as headers, notes and stamps name them."""
+
+from __future__ import annotations
+
+import re
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+OFFSETS_H = {
+    **{"UTC": 0, "GMT": 0, "Z": 0, "WET": 0, "WEST": 1, "BST": 1},
+    **{"CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3},
+    **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+}
+"""After a single stamp, an abbreviation is an offset."""
+# Over a column it is a clock that changes: markets write CET all year.
+_CLOCKS = {
+    "Europe/Brussels": ("CET", "CEST", "MEZ", "MESZ"),
+    "Europe/Athens": ("EET", "EEST"),
+    "Europe/Lisbon": ("WET",),
+    "Europe/London": ("BST", "UK"),
+    "America/New_York": ("EPT", "ET", "EDT", "EASTERN", "EST"),
+    "America/Chicago": ("CPT", "CT", "CDT", "CST"),
+    "America/Denver": ("MPT", "MT", "MDT", "MOUNTAIN", "MST"),
+    "America/Los_Angeles": ("PPT", "PT", "PDT", "PACIFIC", "PST"),
+}
+_STANDARD = {"EST", "CST", "MST", "PST"}
+
+
+def by_name(name: str) -> tzinfo | None:
+    """Europe/Berlin, UTC, UTC+1 or +01:00."""
+    if fixed := re.fullmatch(r"(?:UTC|GMT)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name, re.IGNORECASE):
+        return timezone(int(f"{fixed[1]}1") * timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0)))
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return None
+
+
+def words(header: str) -> list[str]:
+    """In lower case, and split also where the case changes, as in HourUTC."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", header).lower())
+
+
+def in_header(header: str, own: tzinfo | None) -> list[tzinfo] | None:
+    """The zones that a header may mean: none, one, or two for EST, which some keep all year and some do not.
+
+    None if it names a zone that is not known. `own` is the case's zone, whose abbreviations are known too.
+    """
+    for name in re.findall(r"(?i:UTC|GMT) ?[+-]\d[\d:]*|[A-Z][a-z]+(?:/[A-Z][A-Za-z_-]+)+", header):
+        if zone := by_name(name):
+            return [zone]
+    named = {word.upper() for word in words(header)}
+    own_names = {str(own.tzname(datetime(2025, month, 15))) for month in (1, 7)} if own else set()
+    for clock, names in _CLOCKS.items():
+        if found := named.intersection(names):
+            zone = own if own and found & own_names else ZoneInfo(clock)
+            if found <= _STANDARD:
+                return [zone, timezone(zone.utcoffset(datetime(2025, 1, 15)) or timedelta())]
+            return [zone]
+    if named & {"UTC", "GMT", "ZULU"}:
+        return [UTC]
+    if own and named & own_names:
+        return [own]
+    return None if re.search(r"[(\[](?!LT|LST)[A-Z]{2,4}T[)\]/]", header) else []
+
+
+def in_notes(notes: str, header: str, own: tzinfo | None) -> list[tzinfo] | None:
+    """The same for the lines above and below a table, as in 'time in UTC, local_time in Europe/Berlin'."""
+    name = r"((?:UTC|GMT) ?[+-]\d[\d:]*|[A-Z][a-z]+(?:/[A-Z][\w-]+)+|UTC|[A-Z]{2,4}T(?:/[A-Z]{3,4})?|MES?Z)\b"
+    for subject in (re.escape(header), r"time ?zone|times|time ?stamps?|dates|hours|zeitzone"):
+        if said := re.search(rf"(?i:\b(?:{subject})\b(?:\W+(?:is|are|in|given)\b)*)\W+{name}", notes):
+            return in_header(f"({said[1]})", own)
+    # A zone after a time of day is that of a download or an update.
+    return None if re.search(r"(?<![\d:]\d )\bUTC\b", notes) and "local" not in words(header) else []
