@@ -45,7 +45,7 @@ def chords(case: str, solver: dict[str, Any]) -> Answer:
 
     import netsim
     from netsim.optimization.algebra import Affine
-    from netsim.optimization.solvers import OFF_BY_DEFAULT, solve_milp
+    from netsim.optimization.highs import OFF_BY_DEFAULT, solve_milp
     from netsim.scheduling.devices import DeviceModel
     from netsim.scheduling.model import Model
     from netsim.support.progress import Progress

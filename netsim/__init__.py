@@ -8,7 +8,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.2.0"
+from netsim.support.version import __version__ as __version__
+
 __all__ = [
     "Case",
     "InputError",

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,9 @@ from netsim.devices.device import Device
 from netsim.devices.records import Scheduled
 from netsim.optimization.algebra import Affine
 from netsim.support.fields import Array
+
+_OVER_TIME = ("power", "value", "throughput", "reactive_load", "room")
+_CONTROLS = ("running", "low", "high", "setpoint", "reactive")
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,34 @@ class Injections:
         """`power` as the schedule has it."""
         self.throughput: Array = abs(self._values).sum(axis=1) / 2
         self.peak = float(self.throughput.max()) or 1.0
+
+    @property
+    def tolerance(self) -> Array:
+        """Steps × 1: the power by which a balance may be missed."""
+        return self.case.tolerances.network_balance * np.maximum(self.throughput, self.peak / 10)[:, None]
+
+    @property
+    def negligible(self) -> Array:
+        """Steps × 1: a node that exchanges less than this is idle."""
+        return self.tolerance / 100
+
+    def during(self, steps: Array) -> Injections:
+        """For some steps, which need not follow each other. Its `case` has their count, and no devices."""
+        part, controllers = copy.copy(self), self.controllers
+        part.network = self.network.during(steps)
+        time, networks = self.case.time.but(steps=len(steps)), {self.carrier: part.network}
+        part.case, part.devices = replace(self.case, time=time, networks=networks, devices=()), []
+        for name in _OVER_TIME:
+            setattr(part, name, getattr(self, name)[steps])
+        part.controllers = replace(controllers, **{name: getattr(controllers, name)[steps] for name in _CONTROLS})
+        return part
+
+    def restricted(self, columns: Array, x: Array) -> Injections:
+        """Variable in these columns alone, as `Affine.restricted` has it, and with `value` at `x`."""
+        part = copy.copy(self)
+        part.value = self.power.value(x)
+        part.power, part.reactive_load = (it.restricted(columns, x) for it in (self.power, self.reactive_load))
+        return part
 
     def _scheduled(self, device: Device) -> Scheduled:
         return Scheduled(self.schedule, device.name, self.case.step_h)

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import warnings
 from typing import Annotated
 
 import typer
 
-from netsim import __version__
 from netsim.cli import cases, exchange, runs, studies
-from netsim.support.errors import InputError, InputWarning
+from netsim.support.errors import InputError, InputWarning, SolverError
+from netsim.support.version import __version__
 
 app = typer.Typer(
     help="Schedule coupled power, gas and heat networks, and check the schedule against their full physics.",
@@ -60,3 +61,12 @@ def main() -> None:
         for line in str(error).splitlines():
             print(f"error: {line}", file=sys.stderr)
         sys.exit(2)
+    except SolverError as error:
+        print(f"error: {error}. That says nothing about the case.", file=sys.stderr)
+        sys.exit(1)
+    except SystemExit as ended:
+        if (highs := sys.modules.get("netsim.optimization.highs")) and highs.left_running():
+            # The results are written, and a solver that overran its time must not keep the user waiting.
+            sys.stdout.flush()
+            os._exit(ended.code if isinstance(ended.code, int) else 0)
+        raise

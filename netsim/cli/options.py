@@ -21,7 +21,13 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the re
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Change a key of the case.")]
 Ignore = Annotated[str, typer.Option(metavar="CARRIERS", help="Networks that become one lossless node: gas,heat.")]
 Gap = Annotated[float | None, typer.Option(help="Relative gap at which the MILP counts as solved.")]
-TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Keep the best schedule found by then.")]
+TimeLimit = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="For each search. It keeps its best schedule.")
+]
+Deadline = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="For the whole run, which keeps its best schedule.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Do the work on this Dask cluster.")]
 NoPhysics = Annotated[bool, typer.Option("--no-physics", help="Neither check nor repair the schedule.")]
 NoRepair = Annotated[bool, typer.Option("--no-repair", help="Check the schedule, but do not repair it.")]
 
@@ -55,8 +61,13 @@ def load_case(name: str, assignments: list[str] | None, ignore: str, **solver: f
 
 def results_folder(case: Case, out: Path | None, ending: str, inputs: list[Path]) -> Path:
     """Make sure of the folder before any time is spent."""
-    from netsim.results.folder import require_free
+    from netsim.results.folder import holds_another_case, require_free
 
     folder = out or Path("results") / ((re.sub(r"[^\w-]+", "-", case.name).strip("-")[:80] or "case") + ending)
     require_free(folder, {*inputs, *case.source.files})
+    if out is None and holds_another_case(folder, case):
+        message = (
+            f"{folder} holds results of another case, which will be replaced: give the case a `name`, or use --out"
+        )
+        warnings.warn(message, InputWarning, stacklevel=1)
     return folder

@@ -9,17 +9,20 @@ import typer
 
 from netsim.cli.options import (
     CaseName,
+    Deadline,
     Gap,
     Ignore,
     NoPhysics,
     NoRepair,
     Out,
+    Scheduler,
     Set,
     TimeLimit,
     load_case,
     results_folder,
 )
 from netsim.cli.terminal import live_progress, print_summary
+from netsim.support.progress import Progress
 
 if TYPE_CHECKING:
     from netsim.results.result import Result
@@ -32,6 +35,8 @@ def run(
     ignore: Ignore = "",
     gap: Gap = None,
     time_limit: TimeLimit = None,
+    deadline: Deadline = None,
+    scheduler: Scheduler = None,
     no_physics: NoPhysics = False,
     no_repair: NoRepair = False,
     prove: Annotated[
@@ -49,7 +54,9 @@ def run(
     """Schedule a case, check it against the full physics, repair it, and write results and a report."""
     with live_progress() as progress:
         with progress.stage("read"):
-            loaded = load_case(case, changes, ignore, gap=gap, time_limit_s=time_limit, prove=prove)
+            loaded = load_case(
+                case, changes, ignore, gap=gap, time_limit_s=time_limit, deadline_s=deadline, prove=prove
+            )
             folder = results_folder(loaded, out, "", [])
             from netsim.workflows.jobs import run_case
             from netsim.workflows.stages import Stages
@@ -57,10 +64,11 @@ def run(
             from netsim.workflows.write_model import write_model
 
             write_model(loaded, model_file)
-        result = run_case(loaded, Stages(progress, not no_physics, not no_repair), window, overlap, vss)
-        progress.say("writing results")
+        stages = Stages(progress, not no_physics, not no_repair)
+        result = run_case(loaded, stages, window, overlap, vss, scheduler, lambda it: _keep(it, folder, progress))
+        progress.log("writing results")
         result.save(folder)
-    _finish(result, folder)
+    _finish(result, folder, checked=not no_physics)
 
 
 def validate(
@@ -72,16 +80,18 @@ def validate(
     ignore: Ignore = "",
     gap: Gap = None,
     time_limit: TimeLimit = None,
+    deadline: Deadline = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Check a schedule from anywhere against the device rules and the full physics."""
     with live_progress() as progress:
         with progress.stage("read"):
-            loaded = load_case(case, changes, ignore, gap=gap, time_limit_s=time_limit)
+            loaded = load_case(case, changes, ignore, gap=gap, time_limit_s=time_limit, deadline_s=deadline)
             folder = results_folder(loaded, out, "-repaired" if repair else "-validated", [schedule.resolve()])
             from netsim.workflows.jobs import validate_case
             from netsim.workflows.stages import Stages
-        result = validate_case(loaded, schedule, Stages(progress, repair=repair))
-        progress.say("writing results")
+        result = validate_case(loaded, schedule, Stages(progress, repair=repair), scheduler)
+        progress.log("writing results")
         result.save(folder)
     _finish(result, folder)
 
@@ -95,7 +105,13 @@ def report(
     print(f"Wrote {redraw(folder)}.")
 
 
-def _finish(result: Result, folder: Path) -> None:
+def _keep(result: Result, folder: Path, progress: Progress) -> None:
+    from netsim.results.store import save_unfinished
+
+    progress.log(f"the linear schedule is in {save_unfinished(result, folder)}")
+
+
+def _finish(result: Result, folder: Path, checked: bool = True) -> None:
     print_summary(result, folder)
-    if result.cost is None or result.verdict == "violated":
+    if result.cost is None or (checked and result.verdict != "holds"):
         raise typer.Exit(1)

@@ -15,6 +15,7 @@ from netsim.cli.options import (
     NoPhysics,
     NoRepair,
     Out,
+    Scheduler,
     Set,
     TimeLimit,
     load_case,
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from netsim.results.study import Study
 
 Workers = Annotated[int | None, typer.Option(help="Local processes. Default: one for each core.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Send the runs to this Dask scheduler.")]
+
 _NUMBER = r"\s*(-?\d*\.?\d+)\s*"
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 import textwrap
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,15 +24,18 @@ _VERDICTS = {
 
 @contextmanager
 def live_progress() -> Iterator[Progress]:
-    """Stage, gap and time on one line of a terminal, and nothing in a pipe. Ctrl-C keeps the best schedule."""
+    """Stage, gap and time on one line of a terminal, or a line for each stage in a log. Ctrl-C ends the run."""
     from rich import progress as bars
     from rich.console import Console
+
+    def log(text: str) -> None:
+        print(f"{time.monotonic() - progress.began:7.1f} s  {text}", file=sys.stderr, flush=True)
 
     console = Console(stderr=True)
     columns = bars.SpinnerColumn(), bars.TimeElapsedColumn(), bars.TextColumn("{task.description}", markup=False)
     with bars.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("", total=None)
-        progress = Progress(lambda text: bar.update(task, description=text))
+        progress = Progress(lambda text: bar.update(task, description=text), None if console.is_terminal else log)
         with progress.interruptible():
             yield progress
 
@@ -39,15 +44,13 @@ def print_summary(result: Result, folder: Path) -> None:
     from netsim.support.wording import number
 
     summary, units = result.summary, result.summary["units"]
-    lines = {"status": summary["status"]}
+    lines = {"verdict": f"no schedule ({summary['status']})"}
     if summary["cost"] is not None:
         currency, energy, risk = units["currency"], f"{units['power']}h", summary["risk"]
-        if summary["gap"] is not None:
-            lines["status"] += f", proven within {summary['gap']:.3%} of the linear model's optimum"
         lines["verdict"] = _VERDICTS[summary["verdict"]]
         lines["cost"] = f"{summary['cost']:,.2f} {currency}" + (" expected" if risk else "")
         if summary["repair"]:
-            lines["cost"] += f" ({summary['linear']['cost']:,.2f} before repair)"
+            lines["cost"] += ", after repair"
         if risk:
             lines["risk"] = f"VaR {risk['var']:,.2f} and CVaR {risk['cvar']:,.2f} at {risk['alpha']:g}"
             lines["risk"] += "" if risk["vss"] is None else f"; the stochastic solution saves {risk['vss']:,.2f}"
@@ -56,6 +59,13 @@ def print_summary(result: Result, folder: Path) -> None:
         lines["curtailed"] = f"{number(round(summary['curtailed_energy'], 3))} {energy}"
         if summary["emissions"]:
             lines["emissions"] = f"{number(summary['emissions'])} t"
+        if summary["gap"] is not None:
+            linear = f"{summary['linear']['cost']:,.2f} {currency} before repair, " if summary["repair"] else ""
+            lines["linear"] = f"{linear}proven within {summary['gap']:.3%} of the linear model's optimum"
+        elif summary["repair"]:
+            lines["before"] = f"{summary['linear']['cost']:,.2f} {currency}"
+    if summary["stopped"]:
+        lines["stopped"] = summary["stopped"].replace("_", " ")
     print(summary["name"])
     for label, text in lines.items():
         print(f"  {label:10} {text}")

@@ -15,7 +15,7 @@ from netsim.optimization.algebra import Affine
 from netsim.scheduling.devices import DeviceModel
 from netsim.scheduling.model import Model
 from netsim.scheduling.plan import Dispatch, solve
-from netsim.support.progress import Progress
+from netsim.support.progress import Progress, checkpoint
 
 # A gap is put where a load cannot be served or an output cannot be avoided, rather than anywhere that would help.
 _ELSEWHERE = 20.0
@@ -99,8 +99,10 @@ def shortfalls(scenarios: Sequence[Scenario], progress: Progress) -> list[pd.Dat
     """For each scenario, what is missing or left over, where, when and why. Empty if even that cannot be found."""
     probabilities = np.array([scenario.probability for scenario in scenarios])
     for rules in (False, True):
+        checkpoint()
         elastics = [_Elastic(scenario.case, rules) for scenario in scenarios]
         found = solve([elastic.model for elastic in elastics], probabilities, progress, thorough=False)
         if found.dispatches:
             return [elastic.table(dispatch) for elastic, dispatch in zip(elastics, found.dispatches, strict=True)]
+    checkpoint()
     return [pd.DataFrame(columns=COLUMNS) for _ in scenarios]

@@ -98,8 +98,8 @@ class Obstacles:
         )
 
 
-def shed_load(dispatch: Dispatch, limits: pd.DataFrame, schedule: pd.DataFrame) -> pd.DataFrame:
-    """The load that the final `schedule` sheds, with the cause that the linear one shows."""
+def shed_load(dispatch: Dispatch, limits: pd.DataFrame, schedule: pd.DataFrame, otherwise: str) -> pd.DataFrame:
+    """The load that the final `schedule` sheds, with the cause that the linear one shows, or `otherwise`."""
     case, obstacles = dispatch.model.case, Obstacles(dispatch, limits)
 
     def cause(device: Device, step: int) -> str:
@@ -108,7 +108,7 @@ def shed_load(dispatch: Dispatch, limits: pd.DataFrame, schedule: pd.DataFrame) 
         neighbours = [f"{other.name}.shed" for other in obstacles.surroundings.of(carrier, node, step)]
         if dispatch.schedule.iloc[step].reindex(neighbours).sum() > _noise(case, device):
             return obstacles.describe(carrier, node, step)
-        return "the full physics allows no more with these units on"
+        return otherwise
 
     return shed_table(case, schedule, cause)
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
+from netsim.case.model import Case
 from netsim.support.wording import listing, number, steps_text
 
 CAUSES = {
@@ -24,6 +25,7 @@ CAUSES = {
 }
 _LIMITS = {
     "line_flow": ("line {}", "rating"),
+    "line_angle": ("line {}", "angle limit"),
     "pipe_flow": ("heat pipe {}", "flow limit"),
     "pressure_min": ("{network} node {}", "lowest pressure"),
     "pressure_max": ("{network} node {}", "highest pressure"),
@@ -53,6 +55,7 @@ _AT_NODES = (
     "pump_head",
     "consumer_head",
 )
+_HANG_ON_VOLTAGES = ("voltage", "loading", "angle", "reactive", "reactive_balance", "setpoint", "convergence")
 _MOST_OF_A_KIND = 3
 
 
@@ -62,11 +65,14 @@ def describe_limit(row: Any) -> str:
     return f"{element.format(row.element, network=row.network)} is at its {limit} of {amount}"
 
 
-def findings(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> list[str]:
+def findings(
+    case: Case, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], remarks: Iterable[str]
+) -> list[str]:
     """What is wrong comes first, then what costs money."""
     weights = dict(tables["scenarios"][["scenario", "probability"]].to_numpy()) if "scenarios" in tables else {}
-    sentences = list(_search(summary))
+    sentences = list(_search(summary, list(remarks)))
     sentences += _violations(tables.get("violations"))
+    sentences += _kept_setpoints(case, summary)
     sentences += _shortfalls(tables.get("shortfalls"), summary, weights)
     if summary["ignored"] and summary["verdict"] != "unchecked":
         sentences.append(f"The verdict does not cover the ignored networks: {', '.join(summary['ignored'])}.")
@@ -76,15 +82,34 @@ def findings(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> 
     return sentences
 
 
-def _search(summary: Mapping[str, Any]) -> Iterator[str]:
+def _search(summary: Mapping[str, Any], remarks: list[str]) -> Iterator[str]:
     if stopped := summary["stopped"]:
-        why = "was interrupted" if stopped == "interrupted" else "reached its time limit"
-        what = "before it found a schedule" if summary["cost"] is None else "and this is the best schedule it had found"
-        yield f"The search {why} {what}."
+        why = "was interrupted" if stopped == "interrupted" else "ran out of time"
+        if summary["cost"] is not None:
+            checked = "It was not checked" if summary["verdict"] == "unchecked" else "It was checked"
+            yield f"The run {why}, and this is the best schedule that it had. {checked} against the full physics."
+        elif summary["status"] == "infeasible":
+            yield f"The run {why} while it looked for what is in the way."
+        else:
+            yield f"The run {why} before it found a schedule."
     elif summary["status"] == "no_solution":
-        yield "No schedule that meets the exact flow equations was found, though none is proven impossible."
-    if summary["status"] == "infeasible":
+        yield "No schedule was found, though none is proven impossible."
+    if summary["status"] == "infeasible" and not remarks:
         yield "No schedule can meet all balances and limits."
+    yield from remarks
+
+
+def _kept_setpoints(case: Case, summary: Mapping[str, Any]) -> Iterator[str]:
+    """Imported grids often fix their voltages at values that break limits, or with which limits cannot be kept."""
+    broken = {it["network"] for it in summary["violations"] if it["quantity"] in _HANG_ON_VOLTAGES}
+    fixed = [
+        device.name
+        for device in case.devices
+        if device.spec.voltage_setpoint is not None and broken.intersection(device.nodes, case.networks)
+    ]
+    if fixed:
+        keep = "keeps a fixed voltage setpoint" if len(fixed) == 1 else "keep fixed voltage setpoints"
+        yield f"{listing(fixed, most=5)} {keep}, which may be the cause: remove `voltage_pu` to let netsim choose."
 
 
 def _violations(table: pd.DataFrame | None) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
@@ -47,6 +47,21 @@ class NodeState:
     """The columns of its lower and upper limit, if those hold at every node."""
 
 
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """Corrections to the linear model, which the repair feeds back. Each is steps × nodes or × branches, or 0."""
+
+    losses: Array | float = 0.0
+    """Extra load at each node, in the case's unit."""
+    rating: Array | float = 0.0
+    """The fraction of each branch's limit to keep clear."""
+    p_min_bar: Array | float = 0.0
+    p_max_bar: Array | float = 0.0
+    """How far to keep from each gas node's limits."""
+    head_bar: Array | float = 0.0
+    """The same for the least head at each heat node."""
+
+
 StateReader = Callable[[str, pd.Index], Array]
 """(a name in `States`, some of the network's nodes or branches) → steps × those."""
 
@@ -76,12 +91,7 @@ class Network:
     tables: Mapping[str, pd.DataFrame]
     in_service: Array
     """Steps × branches: false where a branch is out, for good or by an outage."""
-    margins: Mapping[str, Array] = field(default_factory=dict)
-    """Corrections to the linear model, learnt from the physics, each steps × nodes or steps × branches.
-
-    `losses`: extra load at each node, in the case's unit. `rating`: the fraction of each branch's limit to keep
-    clear. `p_min_bar`, `p_max_bar`: how far to keep from each gas node's limits. `head_bar`: the same for the
-    least head at each heat node."""
+    margins: Margins = field(default_factory=Margins)
 
     @property
     def physics(self) -> str:
@@ -97,6 +107,11 @@ class Network:
     def has_fixed_flows(self) -> bool:
         """Whether each node exchanges the water of its `flow_kg_s`, whatever its devices do."""
         return False
+
+    @property
+    def linear_is_stand_in(self) -> bool:
+        """Whether the scheduling model only approximates its physics, and so may rule out what would hold."""
+        return True
 
     @property
     def stagnates(self) -> bool:
@@ -164,7 +179,7 @@ class Network:
         links = (np.ones(len(steps)), tuple(steps * count + end[chosen] for end in self.ends))
         return connected_components(sparse.csr_array(links, shape=(size, size)), directed=False)[1].reshape(-1, count)
 
-    def labelled(self, values: Array, names: pd.Index) -> pd.DataFrame:
+    def labelled(self, values: Array, names: Iterable[object]) -> pd.DataFrame:
         """A table of states: a row a step, and a column CARRIER.ELEMENT for each name."""
         return pd.DataFrame(values, columns=[f"{self.carrier}.{name}" for name in names])
 
@@ -175,12 +190,11 @@ class Network:
     def total(self, values: Array) -> pd.DataFrame:
         return self.labelled(values[:, None], pd.Index(["total"]))
 
-    def margin(self, name: str) -> Array | float:
-        return self.margins.get(name, 0.0)
-
-    def during(self, steps: slice) -> Self:
-        margins = {name: values[steps] for name, values in self.margins.items()}
-        return replace(self, in_service=self.in_service[steps], margins=margins)
+    def during(self, steps: slice | Array) -> Self:
+        part = replace(self, in_service=self.in_service[steps], margins=Margins())
+        # These do not depend on the steps, and take longer to work out than a small flow does to solve.
+        vars(part).update(branches=self.branches, ends=self.ends, incidence=self.incidence)
+        return part
 
     def after(self, states: States, done: int, mw: float) -> Self:
         """The network, already cut to what follows the first `done` steps of `states`, as those steps leave it.

@@ -9,7 +9,9 @@ from scipy.sparse.linalg import spsolve
 from netsim.support.fields import Array
 
 
-def friction_flows(incidence: sparse.csr_array, resistance: Array, fed: Array, given: Array) -> tuple[Array, Array]:
+def friction_flows(
+    incidence: sparse.csr_array, resistance: Array, fed: Array, given: Array, start: Array | None = None
+) -> tuple[Array, Array]:
     """Flows and potentials with  drop = resistance·flow·|flow|, by Newton's method.
 
     `given` holds the potential of at least one node in each island, and NaN for the others.
@@ -18,6 +20,8 @@ def friction_flows(incidence: sparse.csr_array, resistance: Array, fed: Array, g
     inner, pushed = incidence[:, free], incidence @ potentials
     scale = abs(fed).max(initial=0) or 1.0
     slope = resistance * scale
+    if start is not None:
+        flow, slope = start, 2 * resistance * np.maximum(abs(start), 1e-6 * scale)
     for _ in range(100):
         base, ease = flow + (pushed - resistance * flow * abs(flow)) / slope, sparse.diags_array(1 / slope)
         if free.size:

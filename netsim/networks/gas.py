@@ -91,6 +91,10 @@ class GasNetwork(Network):
         return "linepack" if self.settings.linepack else "gas"
 
     @property
+    def linear_is_stand_in(self) -> bool:
+        return self.settings.linepack
+
+    @property
     def stores_energy(self) -> bool:
         return self.settings.linepack
 

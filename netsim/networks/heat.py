@@ -106,6 +106,10 @@ class HeatNetwork(Network):
         return self.settings.control == "temperature"
 
     @property
+    def linear_is_stand_in(self) -> bool:
+        return not self.has_fixed_flows
+
+    @property
     def stores_energy(self) -> bool:
         return self.has_fixed_flows
 

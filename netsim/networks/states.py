@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
+
+from netsim.support.fields import Array
 
 States = dict[str, pd.DataFrame]
 """Name → table with a row a step (index from 0) and a column CARRIER.ELEMENT. NaN: out of service, or stagnant.
@@ -19,7 +22,8 @@ return_temperatures  heat nodes: return side, °C
 heads                heat nodes: bar between supply and return
 losses               a column CARRIER.total for each network: power lost, or burnt in compressors
 
-A table whose name starts with "_" is state that a rolling horizon carries from window to window.
+A table whose name starts with "_" goes into no result. It is state that one stage hands to the next, or that a
+rolling horizon carries from window to window.
 """
 STATE_NAMES = (
     "flows", "loading", "voltages", "angles", "pressures", "ratios", "mass_flows", "linepack",
@@ -31,3 +35,31 @@ def joined(parts: list[States]) -> States:
     """The states of several networks side by side."""
     names = dict.fromkeys(name for part in parts for name in part)
     return {name: pd.concat([part[name] for part in parts if name in part], axis=1) for name in names}
+
+
+def with_steps(whole: States, part: States, steps: Array, count: int) -> States:
+    """`whole`, of `count` steps, with the rows of `part` at `steps`."""
+    merged = dict(whole)
+    for name, table in part.items():
+        old = whole.get(name, pd.DataFrame(index=range(count)))
+        columns = old.columns.append(table.columns.difference(old.columns, sort=False))
+        values = old.reindex(columns=columns).to_numpy(float, copy=True)
+        values[np.ix_(steps, columns.get_indexer(table.columns))] = table.to_numpy(float)
+        merged[name] = pd.DataFrame(values, columns=columns)
+    return merged
+
+
+def in_steps(states: States, steps: Array) -> States:
+    return {name: table.iloc[steps].reset_index(drop=True) for name, table in states.items()}
+
+
+def overlaid(below: States, above: States) -> States:
+    """The tables of `above`, with their gaps filled from `below`."""
+    merged = dict(below)
+    for name, table in above.items():
+        if name in below:
+            columns = table.columns.append(below[name].columns.difference(table.columns, sort=False))
+            upper, lower = (it.reindex(columns=columns).to_numpy(float) for it in (table, below[name]))
+            table = pd.DataFrame(np.where(np.isnan(upper), lower, upper), columns=columns)
+        merged[name] = table
+    return merged

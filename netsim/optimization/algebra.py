@@ -76,6 +76,12 @@ class Affine:
     def value(self, x: Array) -> Array:
         return (self.matrix @ x[: self.matrix.shape[1]]).reshape(self.shape) + self.constant
 
+    def restricted(self, columns: Array, x: Array) -> Affine:
+        """In these columns alone, numbered from 0, with all others at their values in `x`."""
+        matrix, others = _widened(self.matrix, len(x)), x.copy()
+        others[columns] = 0
+        return Affine(matrix[:, columns], (matrix @ others).reshape(self.shape) + self.constant)
+
     def range(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         """The least and the most that each expression can be, with every column within its bounds."""
         rising, falling = self.matrix.maximum(0), self.matrix.minimum(0)

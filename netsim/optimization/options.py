@@ -11,7 +11,9 @@ class Solver(Spec):
     gap: float = Field(default=1e-4, ge=0, lt=1)
     """Relative gap at which a MILP counts as solved."""
     time_limit_s: Positive | None = None
-    """For scheduling. The best schedule so far is kept."""
+    """For each search. The best schedule so far is kept."""
+    deadline_s: Positive | None = None
+    """For the whole run: search, checks, repair and diagnosis."""
     threads: int | None = Field(default=None, ge=1)
     """Absent: the solver's choice."""
     name: Name = "highs"

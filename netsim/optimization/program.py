@@ -9,7 +9,11 @@ from typing import Any
 import numpy as np
 
 from netsim.optimization.algebra import Affine, Problem
+from netsim.optimization.jets import Jet
 from netsim.support.fields import Array
+
+COST = 0
+"""The row whose terms add to the objective."""
 
 
 @dataclass(frozen=True)
@@ -19,18 +23,28 @@ class Terms:
     rows: Array
     columns: Array
     formula: Callable[..., Any]
+    derivatives: Callable[..., Jet] | None = None
+    """The formula with its derivatives written out, where working them out each time would be too slow."""
+
+    def jet(self, x: Array) -> Jet:
+        if self.derivatives:
+            return self.derivatives(*x[self.columns])
+        return self.formula(*Jet.variables(x[self.columns]))
 
 
 class Program(Problem):
     def __init__(self) -> None:
         super().__init__()
+        self.constrain(Affine.fixed(0.0))  # the row `COST`
         self.terms: list[Terms] = []
         self._guesses: list[tuple[Array, Array | float, Array | float]] = []
 
-    def unknowns(self, start: Array, lower: Array | float = -np.inf, upper: Array | float = np.inf) -> Affine:
-        """Variables whose usual size is about 1, shaped as their start."""
+    def unknowns(
+        self, start: Array, lower: Array | float = -np.inf, upper: Array | float = np.inf, size: Array | float = 1.0
+    ) -> Affine:
+        """Variables of this usual size, shaped as their start."""
         variables = self.variables(start.shape, lower, upper)
-        self.guess(variables.columns, start)
+        self.guess(variables.columns, start, size)
         return variables
 
     def guess(self, columns: Array, start: Array | float, size: Array | float = 1.0) -> None:
@@ -43,13 +57,26 @@ class Program(Problem):
             starts[columns], sizes[columns] = np.nan_to_num(start), size
         return starts, sizes
 
-    def add_terms(self, rows: Array, arguments: Sequence[Affine], formula: Callable[..., Any]) -> None:
+    def restart(self, x: Array) -> None:
+        """Start the first columns at `x`."""
+        self.guess(np.arange(len(x)), x, self.start_and_size()[1][: len(x)])
+
+    def add_terms(
+        self,
+        rows: Array,
+        arguments: Sequence[Affine],
+        formula: Callable[..., Any],
+        derivatives: Callable[..., Jet] | None = None,
+    ) -> None:
         """`arguments` are plain variables of the shape of `rows`. `formula` gets them flattened."""
         if rows.size:
-            self.terms.append(Terms(rows.ravel(), np.array([it.columns.ravel() for it in arguments]), formula))
+            columns = np.array([it.columns.ravel() for it in arguments])
+            self.terms.append(Terms(rows.ravel(), columns, formula, derivatives))
 
     def excess(self, where: Array, price: Array | float) -> Affine:
-        """Amounts, zero outside `where`, that cost `price` each."""
+        """Amounts, zero outside `where`, that cost `price` each. At an infinite price there are none."""
+        if np.isinf(price).all() or not where.any():
+            return Affine.fixed(np.zeros(where.shape))
         amounts = self.variables(where.shape, 0, np.where(where, np.inf, 0))
         self.objective = self.objective + (price * amounts).sum()
         return amounts

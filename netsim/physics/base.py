@@ -2,34 +2,56 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.case.injections import Injections
+from netsim.case.injections import Injections, by_island
+from netsim.networks import Network
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
+from netsim.optimization.ipopt import Answer, solve
 from netsim.optimization.program import Program
 from netsim.support.fields import Array
 
+NODES_A_SOLVE = 1000
+"""Steps that stand alone are solved together up to this many nodes in all. Fewer would pay Python's overhead more
+often, and more would all wait for the slowest to converge."""
+
+
+@dataclass(frozen=True)
+class Aim:
+    """What the equations are solved for."""
+
+    penalty: float | None = None
+    """For the repair: the price of each unit of power by which a node's balance is missed, so that a failure shows
+    where it is. Infinite: none may be. The limits are hard.
+
+    None, for judging fixed injections: the balances are hard but for what the sources make up, and the objective is
+    the amount by which limits are passed."""
+    rough: bool = False
+    """For a first solve in which choices such as the direction of a flow are left open, and the equations blurred."""
+
 
 class Equations:
-    """One network over all steps, started from the states in `hint` where it has them.
+    """One network over some steps, started from the states in `hint` where it has them."""
 
-    With a `penalty`, for the repair, the limits are hard, and a node's balance may be missed at that price for each
-    unit of power, so that a failure shows where it is. Without, for judging fixed injections, the balances are
-    hard but for what the sources make up, and the objective is the amount by which limits are passed.
-    """
+    network: Network
 
-    network: Any
-
-    def __init__(self, program: Program, injections: Injections, hint: States, penalty: float | None) -> None:
-        self.program, self.injections, self.hint, self.penalty = program, injections, hint, penalty
+    def __init__(self, program: Program, injections: Injections, hint: States, aim: Aim) -> None:
+        self.program, self.injections, self.hint = program, injections, hint
+        self.penalty, self.rough = aim.penalty, aim.rough
         self.case, self.network = injections.case, injections.network
         self.unit = injections.peak
         """The power that counts as 1."""
         self.extra = Affine.fixed(np.zeros(injections.value.shape))
         """Steps × nodes: what is fed in beyond the devices' powers, in `unit`s."""
+        self.misses: list[Affine] = []
+        """In the repair: all that the penalty is paid for, each steps × anything, in `unit`s."""
+        self.balance_rows: Array | None = None
+        """Steps × nodes: the rows  `fed` − what leaves = 0."""
+        self._toll = np.zeros((len(injections.value), 1))
         self.build()
 
     def build(self) -> None:
@@ -38,26 +60,73 @@ class Equations:
     def states(self, x: Array) -> States:
         raise NotImplementedError
 
-    def sharpen(self, x: Array) -> bool:
-        """For equations that begin simplified: make them exact near `x`, and say whether anything changed."""
+    @classmethod
+    def has_choices(cls, injections: Injections, hint: States, lower: Array, upper: Array) -> bool:
+        """Whether a rough solve should come first. `lower` and `upper` bound the columns of the injections."""
         return False
+
+    def add_broken_limits(self, x: Array) -> bool:
+        """Add the limits that were held back and that `x` breaks, and say whether there were any."""
+        return False
+
+    def columns(self, x: Array) -> dict[str, Array]:
+        """What the network adds to the schedule."""
+        return {}
+
+    def charge_losses(self, toll: Array) -> None:
+        """Make each unit of power lost cost `toll` (steps × nodes), so that it never pays to lose more.
+
+        This kind cannot say where it loses, so the highest toll of a step counts, on the sum of all injections.
+        """
+        self._toll = toll.max(axis=1, keepdims=True)
+        if self.network.stores_energy:
+            # What goes into the pipes in one step comes out in another.
+            self._toll = np.full_like(self._toll, toll.max())
+        self.program.objective = self.program.objective + (self._toll * self.injections.power).sum()
+
+    def prices(self, answer: Answer) -> States:
+        """`_prices`: what one more unit of power drawn at a node for one step would cost. NaN where unknown."""
+        if self.balance_rows is None:
+            return {}
+        costs = answer.duals[self.balance_rows] / self.unit - self._toll
+        return {"_prices": self.network.labelled(costs, self.network.nodes.index)}
+
+    def missed(self, x: Array) -> Array:
+        """For each step, the largest of the `misses`."""
+        return np.max([abs(it.value(x)).max(axis=1, initial=0) for it in (self.extra, *self.misses)], axis=0)
 
     def soft(self, below: float, above: float) -> tuple[float, float] | None:
         return (below, above) if self.penalty is None else None
 
-    def hinted(self, name: str, elements: Any, otherwise: Array | float) -> Array:
-        values = np.full((self.case.steps, len(elements)), np.nan)
-        if name in self.hint:
-            values = (
-                self.hint[name].reindex(columns=[f"{self.network.carrier}.{it}" for it in elements]).to_numpy(float)
-            )
-        return np.where(np.isnan(values), otherwise, values)
+    def hinted(self, name: str, elements: Iterable[object], otherwise: Array | float) -> Array:
+        return hinted(self.hint, self.network, name, elements, otherwise)
 
     def fed(self, islands: Array, live: Array, price: float) -> Affine:
         """The nodes' injections in `unit`s, with `extra`. Sources make up a mismatch of an island at `price`."""
         if self.penalty is not None:
             self.extra = self.program.mismatch(live, self.penalty * self.unit)
         else:
-            lives = np.bincount(islands.ravel(), live.ravel()) > 0
+            lives = by_island(islands, live) > 0
             self.extra = self.program.mismatch(lives, price)[islands] * self.injections.shares(islands)
         return self.injections.power / self.unit + self.extra
+
+
+def hinted(hint: States, network: Network, name: str, elements: Iterable[object], otherwise: Array | float) -> Array:
+    """Steps × elements: a network's part of a table of states, with `otherwise` wherever that has no value."""
+    columns = [f"{network.carrier}.{it}" for it in elements]
+    values = np.full((len(network.in_service), len(columns)), np.nan)
+    if name in hint:
+        values = hint[name].reindex(columns=columns).to_numpy(float)
+    return np.where(np.isnan(values), otherwise, values)
+
+
+def solve_with_limits(
+    program: Program, networks: Sequence[Equations], warm: bool = False, impatient: bool = False
+) -> Answer:
+    """Solve, and again for as long as the answer breaks limits that the networks have held back."""
+    while (answer := solve(program, warm, impatient)).converged:
+        program.restart(answer.x)
+        if not any([equations.add_broken_limits(answer.x) for equations in networks]):  # noqa: C419
+            break
+        warm = False
+    return answer

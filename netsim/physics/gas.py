@@ -39,7 +39,7 @@ class GasEquations(Equations):
             self._squared.combine(pipes.T),
         )
         leaving = self._flow.combine(pipes) + self._add_compressors(self._squared, 2, slice(None))
-        program.constrain(
+        self.balance_rows = program.constrain(
             self.fed(network.island_numbers(), np.ones(start.shape, bool), _MAKE_UP_PRICE) - leaving, 0, 0
         )
 

@@ -2,119 +2,255 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from netsim.case.injections import by_island
+from netsim.case.injections import Injections, by_island, leaders
 from netsim.networks import HeatNetwork
+from netsim.networks.heat_flow import Circuit
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
+from netsim.optimization.ipopt import Answer
 from netsim.optimization.jets import smooth_abs
-from netsim.physics.base import Equations
+from netsim.physics.base import Equations, hinted
 from netsim.support.fields import Array
 
-# Of |m|, relative to the network's peak flow: at first where a flow may turn, and everywhere in the end.
-_BLUNT, _SHARP = 2e-2, 1e-5
+# A flow that stands may run this far backwards, as a share of its pipe's cooling k, so that Ipopt has an interior.
+STANDING = 1e-4
+# Heads get their limits once this share of the pumps' spare head is in use.
+_WATCHED = 0.5
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Steps × nodes: where heat is fed and drawn, and where it could be. `_resting` in the hint keeps nodes idle."""
+
+    feeds: Array
+    draws: Array
+    could_feed: Array
+    could_draw: Array
+
+    @staticmethod
+    def of(injections: Injections, hint: States, lower: Array, upper: Array) -> Roles:
+        network, negligible = injections.network, injections.negligible
+        awake = hinted(hint, network, "_resting", network.nodes.index, 0) == 0
+        least, most = injections.power.range(lower, upper)
+        return Roles(*(awake & (it > negligible) for it in (injections.value, -injections.value, most, -least)))
 
 
 class HeatEquations(Equations):
-    """For the repair only. Whether a node feeds, draws or idles is a discrete choice, and stays as in the start.
+    """For the repair only.
 
-    pipe:      T_out − T_ground = (T_in − T_ground)·exp(−u·L/(c·|m|)),   head_from − head_to = 2·R·m·|m|
+    pipe:      T_out − T_ground = (T_in − T_ground)·exp(−k/|m|) with k = u·L/c,   head_from − head_to = 2·R·m·|m|
     node:      Σ inflow·(its temperature − T_node) = 0, on the supply side and on the return side
     source:    heat = c·w·(T_supply − return side),   consumer: heat = c·w·(supply side − T_return), with w < 0
 
-    Temperatures are counted from the ground's, in units of T_supply − T_return.
+    Temperatures are counted from the ground's, in units of T_supply − T_return, and each step's flows in its own load.
+
+    A pipe's loss falls away as its flow nears zero, which traps a local solver. So whether a node feeds, draws or
+    idles, and which way each pipe runs, stay as in the start, unless the hint has a `_direction`. The rough
+    form makes those choices: it blurs |m| until the trap is gone, and wakes pipes without charging their losses.
     """
 
     network: HeatNetwork
 
+    @classmethod
+    def has_choices(cls, injections: Injections, hint: States, lower: Array, upper: Array) -> bool:
+        roles, islands = Roles.of(injections, hint, lower, upper), injections.network.island_numbers()
+        sources, consumers = (by_island(islands, it)[islands] for it in (roles.could_feed, roles.could_draw))
+        idle = (roles.could_feed & ~roles.feeds) | (roles.could_draw & ~roles.draws)
+        return bool(((idle | (sources > 1)) & (sources > 0) & (consumers > 0)).any())
+
     def build(self) -> None:
         assert self.penalty is not None
-        program, network, water, nodes = self.program, self.network, self.network.settings, self.network.nodes
-        spread = water.supply_temperature_c - water.return_temperature_c
-        hot = (water.supply_temperature_c - water.ground_temperature_c) / spread
-        self._kg_s = self.unit * self.case.units.mw * 1e6 / (water.heat_capacity_j_kg_k * spread)
-        self._cooling = network.conductance_w_k / (water.heat_capacity_j_kg_k * self._kg_s)
-        heat, islands = self.injections.value / self.unit, network.island_numbers()
-        feeds, draws = heat > 1e-7, heat < -1e-7
-        fed, drawn = by_island(islands, heat * feeds)[islands], by_island(islands, -heat * draws)[islands]
-        feeds, draws = feeds & (drawn > 0), draws & (fed > 0)
-        live = network.live_pipes(feeds, draws)
-        wet = live @ abs(network.incidence) > 0
-
-        # The water must carry the losses too. With less it would arrive cold, where more flow seems to bring nothing.
-        start = np.where(feeds, heat, heat * draws * fed / np.maximum(drawn, 1e-12))
-        exchanged = program.unknowns(start, np.where(draws, -np.inf, 0), np.where(feeds, np.inf, 0))
-        most = np.where(live, network.branches["max_flow_kg_s"].to_numpy() / self._kg_s, 0)
-        flows = np.array([network.pipe_flows(own, mask) for own, mask in zip(start, live, strict=True)])
-        self._flow = flow = program.unknowns(flows, -most, most)
-        program.constrain((exchanged - flow.combine(network.incidence))[wet], 0, 0)
-        supply, back = (
-            program.unknowns(np.full(heat.shape, it), np.where(wet, 0, it), np.where(wet, hot + 0.1, it))
-            for it in (hot, hot - 1)
-        )
-        coldest = (nodes["t_min_c"].to_numpy() - water.ground_temperature_c) / spread
-        too_cold = program.excess(draws, self.penalty * self.unit)
-        program.constrain((supply + too_cold - coldest)[draws], lower=0)
-
-        rows = program.constrain(self.fed(islands, np.ones(heat.shape, bool), 0), 0, 0)
-        program.add_terms(rows[feeds], [exchanged[feeds], back[feeds]], lambda w, t: -w * (hot - t))
-        program.add_terms(rows[draws], [exchanged[draws], supply[draws]], lambda w, t: -w * (t - (hot - 1)))
-        for temperature, sign, enters, at in ((supply, 1, feeds, hot), (back, -1, draws, hot - 1)):
-            rows = np.full(heat.shape, -1)
-            rows[wet] = program.constrain(Affine.fixed(np.zeros(wet.sum())), 0, 0)
-            program.add_terms(
-                rows[enters], [exchanged[enters], temperature[enters]], lambda w, t, s=sign, at=at: s * w * (at - t)
-            )
-            self._add_inflows(rows, temperature, sign, live)
-        self._add_heads(live, wet)
-        in_loop = ~network.bridges
-        self._between_sources = live & network.live_pipes(feeds, feeds) & ~in_loop
-        self._smoothing = np.where(self._between_sources | in_loop, _BLUNT, _SHARP)[live]
-
-    def sharpen(self, x: Array) -> bool:
-        """Where two sources' water meets, a pipe's loss falls away as its flow nears zero, a trap for Ipopt.
-
-        So the first solve blurs it. The next keeps each such flow's direction, and keeps it from standing.
-        """
-        if not (self._smoothing > _SHARP).any():
-            return False
-        self._smoothing = np.full_like(self._smoothing, _SHARP)
-        flows, columns, chosen = self._flow.value(x), self._flow.columns, self._between_sources
-        least = np.minimum(3 * self._cooling, _BLUNT / 10) + 10 * _SHARP + np.zeros(flows.shape)
-        self.program.lower[columns[chosen & (flows >= 0)]] = least[chosen & (flows >= 0)]
-        self.program.upper[columns[chosen & (flows < 0)]] = -least[chosen & (flows < 0)]
-        return True
-
-    def _add_inflows(self, rows: Array, temperature: Affine, sign: int, live: Array) -> None:
-        """Each pipe is an inflow at whichever end its water runs to."""
-        network = self.network
-        own = np.broadcast_to(self._cooling, live.shape)[live]
-        for (source, target), way in ((network.ends, sign), (network.ends[::-1], -sign)):
-
-            def inflow(m: Any, t_source: Any, t_target: Any, way: int = way) -> Any:
-                size = smooth_abs(m, self._smoothing)
-                return (size + way * m) / 2 * (t_source * np.exp(-own / size) - t_target)
-
-            arguments = [self._flow[live], temperature[:, source][live], temperature[:, target][live]]
-            self.program.add_terms(rows[:, target][live], arguments, inflow)
-
-    def _add_heads(self, live: Array, wet: Array) -> None:
         program, network, water = self.program, self.network, self.network.settings
-        least, most = water.consumer_head_min_bar, water.pump_head_max_bar or 1e3
-        self._head = program.unknowns(np.full(wet.shape, min(least + 1, most)), least, np.where(wet, most, least))
-        own = np.broadcast_to(2 * network.resistance * self._kg_s**2, live.shape)[live]
-        rows = program.constrain(self._head.combine(network.incidence.T)[live], 0, 0)
-        program.add_terms(rows, [self._flow[live]], lambda m: -own * m * smooth_abs(m, 10 * _SHARP))
+        self._spread = water.supply_temperature_c - water.return_temperature_c
+        self._hot = self._scaled(water.supply_temperature_c)
+        roles, watts = Roles.of(self.injections, self.hint, program.lower, program.upper), self.case.units.mw * 1e6
+        begun = Circuit(network, self.injections.value * watts, roles.feeds, roles.draws)
+        start = begun.estimate(1e-7)
+        self._circuit = circuit = (
+            Circuit(network, begun.heat_w, roles.could_feed, roles.could_draw) if self.rough else begun
+        )
+        peak_kg_s = self.unit * watts / (water.heat_capacity_j_kg_k * self._spread)
+        fed_kg_s = start.exchanged.clip(0).sum(axis=1, keepdims=True)
+        self._kg_s = np.where(fed_kg_s > 0, fed_kg_s, peak_kg_s)
+        self._cooling = begun.live * network.conductance_w_k / (water.heat_capacity_j_kg_k * self._kg_s)
+
+        self._add_flows(start.exchanged / self._kg_s, start.flows / self._kg_s, begun)
+        self._supply, self._back = (
+            self._temperatures(np.nan_to_num(self._scaled(own), nan=design))
+            for own, design in ((start.supply, self._hot), (start.back, self._hot - 1))
+        )
+        self._limit_temperatures(begun.draws)
+        self._add_exchanges(self._kg_s / peak_kg_s)
+        self._head: Affine | None = None
+        self._heads_limited = False
+        self._start_heads = np.nan_to_num(start.heads)
+        if (circuit.live & ~network.bridges).any():
+            self._add_heads()
+        if self._head_use(start.heads).max() > _WATCHED:
+            self._limit_heads()
+
+    def _scaled(self, celsius: Any) -> Any:
+        return (celsius - self.network.settings.ground_temperature_c) / self._spread
+
+    def _add_flows(self, exchanged: Array, flows: Array, begun: Circuit) -> None:
+        program, network, circuit = self.program, self.network, self._circuit
+        self._exchanged = program.unknowns(
+            exchanged, np.where(circuit.draws, -np.inf, 0), np.where(circuit.feeds, np.inf, 0), self._size(exchanged)
+        )
+        given = self.hinted("_direction", network.branches.index, 0)
+        self._direction = np.where(given == 0, np.where(flows < 0, -1, 1), given)
+        self._epsilon = STANDING * np.maximum(self._cooling, 1e-3)
+        self._blurred = np.zeros(flows.shape, bool)
+        if self.rough:
+            between_sources = network.live_pipes(circuit.feeds, circuit.feeds)
+            self._blurred = circuit.live & (between_sources | ~network.bridges | ~begun.live)
+            self._epsilon = np.where(self._blurred, np.clip(10 * self._cooling, 0.01, 0.2), self._epsilon)
+        most = np.where(circuit.live, network.branches["max_flow_kg_s"].to_numpy() / self._kg_s, 0)
+        backwards = np.where(self._blurred, most, np.minimum(most, self._epsilon))
+        lower, upper = np.where(self._direction > 0, (-backwards, most), (-most, backwards))
+        self._flow = program.unknowns(flows, lower, upper, self._size(flows))
+        program.constrain((self._exchanged - self._flow.combine(network.incidence))[circuit.wet], 0, 0)
+
+    def _size(self, flows: Array) -> Array:
+        return np.maximum(abs(flows), 0.1 if self.rough else 0.01)
+
+    def _temperatures(self, start: Array) -> Affine:
+        wet = self._circuit.wet
+        return self.program.unknowns(start, np.where(wet, -0.1, start), np.where(wet, self._hot + 0.1, start))
+
+    def _limit_temperatures(self, draws: Array) -> None:
+        """A consumer's water is warmer than what it returns, which also keeps its flow from the false answer zero."""
+        program, nodes = self.program, self.network.nodes
+        program.lower[self._supply.columns[draws]] = self._hot - 1 + 1e-4
+        coldest, hottest = (self._scaled(nodes[name].to_numpy()) for name in ("t_min_c", "t_max_c"))
+        capped = self._circuit.wet & (hottest < self._hot)
+        assert self.penalty is not None
+        too_cold, too_hot = (program.excess(it, self.penalty * self.unit) for it in (draws, capped))
+        program.constrain((self._supply + too_cold - coldest)[draws], lower=0)
+        program.constrain((self._supply - too_hot - hottest)[capped], upper=0)
+        self.misses += [too_cold, too_hot]
+
+    def _add_exchanges(self, load: Array) -> None:
+        """`load` is each step's unit of flow over the peak's."""
+        program, circuit, hot = self.program, self._circuit, self._hot
+        fed = self.fed(circuit.islands, np.ones(circuit.wet.shape, bool), 0)
+        # An idle node may be left with an exchange that is too small to count, and that it cannot avoid.
+        least, most = self.injections.power.range(program.lower, program.upper)
+        unavoidable = np.clip(0, least, most) * ~(circuit.feeds | circuit.draws)
+        unavoidable = np.where(abs(unavoidable) <= self.injections.negligible, unavoidable, 0) / self.unit
+        self.balance_rows = program.constrain((fed - unavoidable) / load, 0, 0)
+        self._load = load
+        self._add_side(1, circuit.feeds, self._supply, self._back, hot)
+        self._add_side(-1, circuit.draws, self._back, self._supply, hot - 1)
+
+    def _add_side(self, sign: int, enters: Array, own: Affine, other: Affine, entering: float) -> None:
+        """The supply (1) or the return side (−1). Where water `enters` it, that is taken from the `other` side."""
+        program, circuit = self.program, self._circuit
+        both_ways = (circuit.feeds & circuit.draws)[enters]
+        epsilon = np.where(both_ways, 1e-3, 1e-7)
+
+        def inflow(w: Any) -> Any:
+            return (smooth_abs(w, epsilon) + sign * w) / 2
+
+        def heat(w: Any, t_other: Any) -> Any:
+            flow = both_ways * inflow(w) + ~both_ways * sign * w if both_ways.any() else sign * w
+            return -flow * (entering - t_other)
+
+        assert self.balance_rows is not None
+        program.add_terms(self.balance_rows[enters], [self._exchanged[enters], other[enters]], heat)
+        rows = np.full(enters.shape, -1)
+        rows[circuit.wet] = program.constrain(Affine.fixed(np.zeros(circuit.wet.sum())), 0, 0)
+        program.add_terms(rows[enters], [self._exchanged[enters], own[enters]], lambda w, t: inflow(w) * (entering - t))
+        self._add_inflows(rows, own, sign)
+
+    def _add_inflows(self, rows: Array, temperature: Affine, sign: int) -> None:
+        """A pipe is an inflow at the end that its water runs to, and a blurred one at both."""
+        steps, pipes = np.nonzero(self._circuit.live)
+        way = sign * self._direction[steps, pipes]
+        again = self._blurred[steps, pipes]
+        steps, pipes, way = (np.concatenate([a, b[again]]) for a, b in ((steps, steps), (pipes, pipes), (way, -way)))
+        ends = np.array(self.network.ends)[:, pipes]
+        source, target = np.where(way > 0, ends, ends[::-1])
+        cooling, epsilon, blurred = (it[steps, pipes] for it in (self._cooling, self._epsilon, self._blurred))
+        of_size, of_flow = np.where(blurred, 0.5, 1), np.where(blurred, 0.5 * sign * way, 0)
+
+        def inflow(m: Any, t_source: Any, t_target: Any) -> Any:
+            size = smooth_abs(m, epsilon)
+            return (of_size * size + of_flow * m) * (t_source * np.exp(-cooling / size) - t_target)
+
+        arguments = [self._flow[steps, pipes], temperature[steps, source], temperature[steps, target]]
+        self.program.add_terms(rows[steps, target], arguments, inflow)
+
+    def _add_heads(self) -> None:
+        """Without limits, from zero at one node of each island."""
+        program, network, circuit = self.program, self.network, self._circuit
+        resistance = 2 * network.resistance * self._kg_s**2
+        flows = self._flow.value(program.start_and_size()[0])
+        # Each step's heads are counted in its largest drop, or the loops of a quiet step would not register.
+        self._bar = (circuit.live * resistance * self._size(flows) ** 2).max(axis=1, keepdims=True) + 1e-30
+        self._datum = leaders(circuit.islands, circuit.wet * 1) & circuit.wet
+        level = by_island(circuit.islands, self._start_heads * self._datum)[circuit.islands]
+        free = np.where(circuit.wet & ~self._datum, np.inf, 0)
+        self._head = program.unknowns((self._start_heads - level) / self._bar, -free, free)
+        own, epsilon = (resistance / self._bar)[circuit.live], 0.01 if self.rough else 1e-6
+        rows = program.constrain(self._head.combine(network.incidence.T)[circuit.live], 0, 0)
+        program.add_terms(rows, [self._flow[circuit.live]], lambda m: -own * m * smooth_abs(m, epsilon))
+
+    def _head_use(self, heads: Array) -> Array:
+        """For each step, the share in use of the head that the pumps have beyond the consumers' least."""
+        water, wet = self.network.settings, self._circuit.wet & ~np.isnan(heads)
+        spare = (water.pump_head_max_bar or np.inf) - water.consumer_head_min_bar
+        spread = np.where(wet, heads, -np.inf).max(axis=1) - np.where(wet, heads, np.inf).min(axis=1)
+        return spread.clip(0) / max(spare, 1e-12)
+
+    def _limit_heads(self) -> None:
+        if self._head is None:
+            self._add_heads()
+        assert self._head is not None
+        program, water, wet = self.program, self.network.settings, self._circuit.wet
+        least, most = water.consumer_head_min_bar, water.pump_head_max_bar or np.inf
+        columns, start = self._head.columns[wet], self._head.value(program.start_and_size()[0])
+        lowest = np.where(wet, start, np.inf).min(axis=1, keepdims=True)
+        limits = (np.broadcast_to(it / self._bar, wet.shape)[wet] for it in (least, max(most, least)))
+        program.lower[columns], program.upper[columns] = limits
+        program.guess(columns, (start - lowest)[wet] + program.lower[columns])
+        self._heads_limited = True
+
+    def add_broken_limits(self, x: Array) -> bool:
+        if self._heads_limited or self.network.settings.pump_head_max_bar is None:
+            return False
+        self._start_heads = np.nan_to_num(self._circuit.carry(self._exchanged.value(x) * self._kg_s).heads)
+        if broken := bool(self._head_use(self._start_heads).max() > 1):
+            self._limit_heads()
+        return broken
+
+    def prices(self, answer: Answer) -> States:
+        assert self.balance_rows is not None
+        costs = answer.duals[self.balance_rows] / (self.unit * self._load) - self._toll
+        return {
+            "_prices": self.network.labelled(
+                np.where(self._circuit.feeds | self._circuit.draws, costs, np.nan), self.network.nodes.index
+            )
+        }
 
     def states(self, x: Array) -> States:
-        network, flows = self.network, self._flow.value(x) * self._kg_s
+        network, circuit, water = self.network, self._circuit, self.network.settings
+        nodes, pipes, flows = network.nodes.index, network.branches.index, self._flow.value(x)
+        supply = np.where(circuit.wet, water.ground_temperature_c + self._spread * self._supply.value(x), np.nan)
+        kg_s = flows * self._kg_s
+        heads = np.full(supply.shape, np.nan)
+        if self._head is not None and self._heads_limited:
+            heads = np.where(circuit.wet, self._head.value(x) * self._bar, np.nan)
+        standing = circuit.live & (self._direction * flows < self._epsilon)
         return {
-            "mass_flows": network.labelled(flows, network.branches.index),
-            "loading": network.labelled(
-                abs(flows) / network.branches["max_flow_kg_s"].to_numpy(), network.branches.index
-            ),
-            "heads": network.labelled(self._head.value(x), network.nodes.index),
+            "mass_flows": network.labelled(kg_s, pipes),
+            "loading": network.labelled(abs(kg_s) / network.branches["max_flow_kg_s"].to_numpy(), pipes),
+            "temperatures": network.labelled(supply, nodes),
+            "heads": network.labelled(heads, nodes),
+            "_standing": network.labelled(standing * self._direction, pipes),
         }

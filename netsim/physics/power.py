@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
@@ -11,72 +9,75 @@ from netsim.case.injections import by_island, leaders, scatter
 from netsim.networks import PowerNetwork
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
+from netsim.optimization.ipopt import Answer
+from netsim.optimization.program import COST
 from netsim.physics.base import Equations
+from netsim.physics.branches import BranchEnds, Wave
 from netsim.support.fields import Array
 
-# When injections are judged: the price of a unit of reactive power that no device has, and of a unit of voltage.
-# Both are high, so that a small overload is not hidden by another violation.
-_REACTIVE_PRICE, _VOLTAGE_PRICE, _LOSS_PRICE = 300.0, 30.0, 0.01
+# When injections are judged: the price of a unit of reactive power that no device has, of a unit of voltage, and of a
+# radian. They are high, so that a small overload is not hidden by another violation.
+_REACTIVE_PRICE, _VOLTAGE_PRICE, _ANGLE_PRICE, _OVERLOAD_PRICE, _LOSS_PRICE = 300.0, 30.0, 30.0, 0.5, 0.01
+# A limit gets its row once this share of it is in use. Most never are, and their rows would double the work.
+_WATCHED = 0.7
 
 
 class PowerEquations(Equations):
-    """Each end of a π-branch takes  S = conj(y_own)·v² + conj(y_other)·v·v_other·e^(j(θ − θ_other)),  with
+    """At each bus, the power fed in equals what its shunt and the ends of its branches take.
 
-    y_ff = (y + y_shunt/2)/tap²,   y_ft = −y/conj(t),   y_tf = −y/t,   y_tt = y + y_shunt/2,   t = tap·e^(j·shift)
+    The unknowns are the voltages, the angles and the controllers' reactive powers. Flows have none of their own.
     """
 
     network: PowerNetwork
 
     def build(self) -> None:
-        program, network, controllers, nodes = (
-            self.program,
-            self.network,
-            self.injections.controllers,
-            self.network.nodes,
-        )
+        program, network, nodes = self.program, self.network, self.network.nodes
+        controllers = self.injections.controllers
         self._per_mw = 1 / (self.case.units.mw * self.unit)
         islands, to_buses = network.island_numbers(), scatter(controllers.bus, len(nodes))
-        self.live = (
-            by_island(islands, abs(self.injections.value) / self.unit + controllers.running @ to_buses)[islands] > 1e-7
-        )
+        active = (self.injections.value > self.injections.negligible) | (controllers.running @ to_buses > 0)
+        self.live = by_island(islands, active)[islands] > 0
+        self._add_voltages(islands)
+        self._ends = ends = BranchEnds(network, network.in_service & self.live[:, network.ends[0]], self._per_mw)
+
+        self.reactive = self._add_controllers()
+        price = _REACTIVE_PRICE if self.penalty is None else self.penalty * self.unit
+        self._missing_reactive = missing_reactive = program.mismatch(self.live, price)
+        self.misses.append(missing_reactive)
+        made = self.reactive.combine(to_buses) + missing_reactive - self.injections.reactive_load / self.unit
+        self.balance_rows = program.constrain(self.fed(islands, self.live, _LOSS_PRICE), 0, 0)
+        self._reactive_rows = program.constrain(made * self.live, 0, 0)
+        rows = np.array([self.balance_rows.ravel(), self._reactive_rows.ravel()])
+        flows = Wave.join([ends.active, ends.reactive]) * -1.0
+        self._add_wave(rows[:, ends.here].ravel(), np.tile(np.arange(len(ends.here)), 2), flows)
+        shunts = np.array([-nodes["shunt_mw"], nodes["shunt_mvar"]])[:, None] * self.live * self._per_mw
+        self._add_squares(rows.reshape(shunts.shape), shunts)
+
+        self._has_rating_row = np.zeros(len(ends.here), bool)
+        self._has_angle_row = np.zeros(len(ends.here), bool)
+        start = program.start_and_size()[0]
+        hinted = self.hinted("loading", network.branches.index, np.inf)[ends.step, ends.line]
+        self._add_limits(hinted, self._angle_use(start))
+
+    def _add_voltages(self, islands: Array) -> None:
+        program, network, nodes = self.program, self.network, self.network.nodes
+        controllers = self.injections.controllers
         setpoint = np.full(islands.shape, np.nan)
         steps, which = np.nonzero(~np.isnan(controllers.setpoint))
         setpoint[steps, controllers.bus[which]] = controllers.setpoint[steps, which]
         low, high = nodes["v_min_pu"].to_numpy(), nodes["v_max_pu"].to_numpy()
-        start = self.hinted(
-            "voltages", nodes.index, np.clip(1.0, low + 0.25 * (high - low), high - 0.25 * (high - low))
-        )
+        near_one = np.clip(1.0, low + 0.25 * (high - low), high - 0.25 * (high - low))
+        start = self.hinted("voltages", nodes.index, near_one)
         self.voltage = program.limited(start, low, high, self.soft(_VOLTAGE_PRICE, 30 * _VOLTAGE_PRICE))
         program.lower[self.voltage.columns] = np.maximum(program.lower[self.voltage.columns], 0.3)
         pinned = ~np.isnan(setpoint) | ~self.live
-        program.fix(self.voltage.columns[pinned], np.where(self.live, setpoint, start)[pinned])
-        angles = np.radians(self.hinted("angles", nodes.index, self._angles_without_load()))
+        program.fix(self.voltage.columns[pinned], np.where(self.live, setpoint, near_one)[pinned])
+        angles = self.hinted("angles", nodes.index, np.nan)
+        angles = np.radians(np.where(np.isnan(angles), self._angles_without_load(), angles))
         self.angle = program.unknowns(angles)
-        pinned = leaders(islands, np.tile(nodes.index == network.settings.slack, (len(islands), 1)) * 1) | ~self.live
+        is_slack = np.tile(nodes.index == network.settings.slack, (len(islands), 1))
+        pinned = leaders(islands, is_slack * 1) | ~self.live
         program.fix(self.angle.columns[pinned], angles[pinned])
-
-        active, reactive = self._add_branches(start, angles)
-        given = ~np.isnan(controllers.reactive) & controllers.running & (self.penalty is None)
-        limits = (
-            np.where(given, controllers.reactive, limit) / self.unit for limit in (controllers.low, controllers.high)
-        )
-        self.reactive = program.unknowns(np.zeros(given.shape), *limits)
-        # Two units without limits on one bus could trade any amount, so the first one stands for all.
-        endless = ~given & np.isinf(controllers.low) & np.isinf(controllers.high)
-        places = np.arange(len(islands))[:, None] * len(nodes) + controllers.bus
-        program.fix(self.reactive.columns[endless & ~leaders(places, endless * 1)], 0)
-        self.missing_reactive = program.mismatch(
-            self.live, self.penalty * self.unit if self.penalty else _REACTIVE_PRICE
-        )
-        made = self.reactive.combine(to_buses) + self.missing_reactive - self.injections.reactive_load / self.unit
-        for balance, column, sign in (
-            (self.fed(islands, self.live, _LOSS_PRICE) - active, "shunt_mw", -1),
-            (made - reactive, "shunt_mvar", 1),
-        ):
-            shunt = self.live * sign * nodes[column].to_numpy() * self._per_mw
-            rows = program.constrain(balance, 0, 0)
-            program.add_terms(rows[shunt != 0], [self.voltage[shunt != 0]], lambda v, y=shunt[shunt != 0]: y * v * v)
-        self.reactive_rows = rows
 
     def _angles_without_load(self) -> Array:
         """Transformers may turn the angle by 150°, from which a flat start does not recover."""
@@ -88,69 +89,112 @@ class PowerEquations(Equations):
         matrix = normal @ self.network.incidence + 1e-8 * sparse.eye_array(len(self.network.nodes))
         return sparse.linalg.spsolve(sparse.csc_array(matrix), normal @ lines["shift_deg"].to_numpy())
 
-    def _add_branches(self, voltages: Array, angles: Array) -> tuple[Affine, Affine]:
-        """The active and reactive power that leaves each bus through its branches."""
-        program, network, lines = self.program, self.network, self.network.branches
-        self._on = network.in_service & self.live[:, network.ends[0]]
-        steps, which = np.nonzero(self._on)
-        base = network.settings.base_mva * self._per_mw
-        own = {
-            name: lines[name].to_numpy()[which]
-            for name in lines.columns.intersection(list(network.layouts["lines"].columns))
-        }
-        series, shunt = base / (own["r_pu"] + 1j * own["x_pu"]), base * (own["g_pu"] + 1j * own["b_pu"]) / 2
-        tap = own["tap"] * np.exp(1j * np.radians(own["shift_deg"]))
-        buses = [steps * len(network.nodes) + end[which] for end in network.ends]
-        voltage, angle = self.voltage.reshape(-1), self.angle.reshape(-1)
-        self._rating = own["rating_mva"] * self._per_mw
-        rated = np.isfinite(self._rating)
-        over = program.excess(rated & (self.penalty is None), 0.5)
-        self._ends: list[list[Affine]] = []
-        for here, there, y_own, y_other in (
-            (*buses, (series + shunt) / abs(tap) ** 2, -series / tap.conj()),
-            (*buses[::-1], series + shunt, -series / tap),
-        ):
-            arguments = [voltage[here], voltage[there], angle[here], angle[there]]
-            start = [values.ravel()[bus] for values in (voltages, angles) for bus in (here, there)]
-            powers = []
-            for turn in (1, 1j):  # the real part of S/j is Q
-                formula = _real_power(turn * y_own, turn * y_other)
-                powers.append(program.unknowns(np.clip(formula(*start), -self._rating, self._rating)))
-                program.add_terms(program.constrain(-powers[-1], 0, 0), arguments, formula)
-            rows = program.constrain(-over[rated], upper=1)
-            program.add_terms(
-                rows, [it[rated] for it in powers], lambda p, q: (p * p + q * q) / self._rating[rated] ** 2
-            )
-            self._ends.append(powers)
-        low, high = np.radians(own["angle_min_deg"]), np.radians(own["angle_max_deg"])
-        if self.penalty is not None and (limited := np.isfinite(low) | np.isfinite(high)).any():
-            program.constrain((angle[buses[0]] - angle[buses[1]])[limited], low[limited], high[limited])
-        to_buses = scatter(np.concatenate(buses), voltage.size)
-        leaving = (Affine.join([end[part] for end in self._ends]).combine(to_buses) for part in (0, 1))
-        return next(leaving).reshape(*self.live.shape), next(leaving).reshape(*self.live.shape)
+    def _add_controllers(self) -> Affine:
+        """Steps × controllers: their reactive power."""
+        controllers = self.injections.controllers
+        given = ~np.isnan(controllers.reactive) & controllers.running & (self.penalty is None)
+        low, high = (
+            np.where(given, controllers.reactive, it) / self.unit for it in (controllers.low, controllers.high)
+        )
+        start = self.hinted("_reactive", controllers.names, 0.0) / self.unit
+        reactive = self.program.unknowns(start, low, high, np.clip(high - low, 1e-3, 1))
+        # Two units without limits on one bus could trade any amount, so the first one stands for all.
+        endless = ~given & np.isinf(low) & np.isinf(high)
+        places = np.arange(len(low))[:, None] * len(self.network.nodes) + controllers.bus
+        self.program.fix(reactive.columns[endless & ~leaders(places, endless * 1)], 0)
+        return reactive
 
-    def _by_line(self, values: Array) -> Array:
-        table = np.zeros(self._on.shape)
-        table[self._on] = values
-        return table
+    def _columns_of(self, ends: Array) -> Array:
+        """4 × ends: the columns of a `Wave`'s arguments."""
+        buses = self._ends.here[ends], self._ends.there[ends]
+        return np.array([it.columns.ravel()[bus] for it in (self.voltage, self.angle) for bus in buses])
 
-    def line_losses(self, x: Array) -> Array:
-        return self._by_line((self._ends[0][0] + self._ends[1][0]).value(x) * self.unit)
+    def _add_wave(self, rows: Array, ends: Array, wave: Wave) -> None:
+        self.program.add_terms(rows, [Affine.of(it) for it in self._columns_of(ends)], wave, wave.jet)
+
+    def _add_squares(self, rows: Array, factors: Array) -> None:
+        """factors·v², for arrays whose last axes are steps × buses."""
+        chosen = factors != 0
+        voltage = Affine.of(np.broadcast_to(self.voltage.columns, factors.shape)[chosen])
+        self.program.add_terms(rows[chosen], [voltage], lambda v, own=factors[chosen]: own * v * v)
+
+    def _at(self, x: Array) -> Array:
+        return x[self._columns_of(np.arange(len(self._ends.here)))]
+
+    def _across(self, x: Array) -> Array:
+        """For each end, the angle of its bus ahead of the other, within half a turn."""
+        return (np.subtract(*self._at(x)[2:]) + np.pi) % (2 * np.pi) - np.pi
+
+    def _angle_use(self, x: Array) -> Array:
+        """The share in use of each end's highest angle. The other end's stands for its lowest."""
+        most, across = self._ends.angle_max, self._across(x)
+        return 1 - np.where(np.isfinite(most), (most - across) / np.clip(abs(most), 0.02, np.pi), np.inf)
+
+    def _loading(self, x: Array) -> Array:
+        at = self._at(x)
+        return np.hypot(self._ends.active(*at), self._ends.reactive(*at)) / self._ends.rating
+
+    def _add_limits(self, loading: Array, angle_use: Array) -> None:
+        """|S|² = v²·|I|² ≤ rating², and the angle across, for the ends that come near these limits."""
+        program, ends, judging = self.program, self._ends, self.penalty is None
+        new = np.flatnonzero((loading > _WATCHED) & np.isfinite(ends.rating) & ~self._has_rating_row)
+        self._has_rating_row[new] = True
+        rows = program.constrain(-program.excess(np.full(len(new), judging), _OVERLOAD_PRICE), upper=1)
+        current = ends.current_squared[new] * ends.rating[new] ** -2.0
+        program.add_terms(
+            rows,
+            [Affine.of(it) for it in self._columns_of(new)],
+            lambda v, *others: v * v * current(v, *others),
+            current.jet_times_square,
+        )
+        new = np.flatnonzero((angle_use > _WATCHED) & ~self._has_angle_row)
+        self._has_angle_row[new] = True
+        start, (here, there) = program.start_and_size()[0], self._columns_of(new)[2:]
+        whole_turns = start[here] - start[there] - self._across(start)[new]
+        over = program.excess(np.full(len(new), judging), _ANGLE_PRICE)
+        program.constrain(Affine.of(here) - Affine.of(there) - over, upper=ends.angle_max[new] + whole_turns)
+
+    def add_broken_limits(self, x: Array) -> bool:
+        loading, angle_use = self._loading(x), self._angle_use(x)
+        broken = ((loading > 1 + 1e-7) & ~self._has_rating_row) | ((angle_use > 1 + 1e-7) & ~self._has_angle_row)
+        if broken.any():
+            self._add_limits(loading, angle_use)
+        return bool(broken.any())
+
+    def charge_losses(self, toll: Array) -> None:
+        """The step's least toll is charged on all losses, and the rest where it arises, as the price is local."""
+        least = toll.min(axis=1, keepdims=True)
+        super().charge_losses(least)
+        ends, local = self._ends, (toll - least) * self.unit
+        by_end = (local.ravel()[ends.here] + local.ravel()[ends.there]) / 2
+        tolled = np.flatnonzero(by_end)
+        self._add_wave(np.full(len(tolled), COST), tolled, ends.active[tolled] * by_end[tolled])
+        conductance = self.network.nodes["shunt_mw"].to_numpy() * self._per_mw * self.live
+        self._add_squares(np.full(toll.shape, COST), local * conductance)
+
+    def columns(self, x: Array) -> dict[str, Array]:
+        controllers = self.injections.controllers
+        columns: dict[str, Array] = {}
+        reactive = self.reactive.value(x) * self.unit
+        voltages = np.where(controllers.running, self.voltage.value(x)[:, controllers.bus], np.nan)
+        for number, name in enumerate(controllers.names):
+            columns |= {f"{name}.reactive": reactive[:, number], f"{name}.v_pu": voltages[:, number]}
+        return columns
+
+    def prices(self, answer: Answer) -> States:
+        reactive = self.network.labelled(answer.duals[self._reactive_rows] / self.unit, self.network.nodes.index)
+        return super().prices(answer) | {"_reactive_prices": reactive}
 
     def states(self, x: Array) -> States:
-        network = self.network
-        apparent = np.max([np.hypot(p.value(x), q.value(x)) for p, q in self._ends], axis=0)
+        network, ends, nodes, lines = self.network, self._ends, self.network.nodes.index, self.network.branches.index
+        active, voltages = ends.by_line(ends.active(*self._at(x)) * self.unit), self.voltage.value(x)
+        in_shunts = network.nodes["shunt_mw"].to_numpy() / self.case.units.mw * (voltages**2 * self.live - 1)
         return {
-            "voltages": network.labelled(np.where(self.live, self.voltage.value(x), np.nan), network.nodes.index),
-            "angles": network.labelled(np.degrees(self.angle.value(x)), network.nodes.index),
-            "flows": network.labelled(self._by_line(self._ends[0][0].value(x) * self.unit), network.branches.index),
-            "loading": network.labelled(self._by_line(apparent / self._rating), network.branches.index),
+            "voltages": network.labelled(np.where(self.live, voltages, np.nan), nodes),
+            "angles": network.labelled(np.degrees(self.angle.value(x)), nodes),
+            "flows": network.labelled(active[0], lines),
+            "loading": network.labelled(ends.by_line(self._loading(x)).max(axis=0), lines),
+            "_reactive": network.labelled(self.reactive.value(x) * self.unit, self.injections.controllers.names),
+            "_missing_reactive": network.labelled(self._missing_reactive.value(x) * self.unit, nodes),
+            "_losses": network.labelled(active.sum(axis=0) @ abs(network.incidence) / 2 + in_shunts, nodes),
         }
-
-
-def _real_power(y_own: Array, y_other: Array) -> Any:
-    def formula(v: Any, v_other: Any, angle: Any, angle_other: Any) -> Any:
-        across = angle - angle_other
-        return y_own.real * v * v + v * v_other * (y_other.real * np.cos(across) + y_other.imag * np.sin(across))
-
-    return formula

@@ -1,5 +1,1 @@
-"""Private. From the linear model's schedule to one that holds under the full physics."""
-
-from netsim.repairing.loop import Repaired, repair
-
-__all__ = ["Repaired", "repair"]
+"""Private. From a linear schedule to one that holds under the full physics."""

@@ -1,102 +1,88 @@
-"""What a failed repair teaches the MILP: losses, margins, and units that must run for the voltage."""
+"""Scheduling again, with what the full physics showed: losses, margins on limits, and the units that it needs."""
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from netsim.case.model import Case
-from netsim.devices.device import Device
-from netsim.physics.base import Equations
-from netsim.physics.gas import GasEquations
-from netsim.physics.power import PowerEquations
-from netsim.repairing.redispatch import NOISE, Redispatch
+from netsim.optimization.algebra import Affine
+from netsim.repairing.attempt import Attempt
+from netsim.repairing.devices import LinearSchedule
+from netsim.repairing.margins import with_margins
+from netsim.repairing.needs import Need, needs
+from netsim.scheduling.model import Model
+from netsim.scheduling.plan import solve
 from netsim.support.fields import Array
+from netsim.support.progress import Progress
 from netsim.support.wording import steps_text
 
 # Each round keeps this much further from the limits that were in the way, so that the MILP's answer changes.
 _CAUTION = 0.01
-# Reactive power is dear above this share of the dearest power.
-_DEAR = 0.05
+# The feedback is itself an estimate, so a tighter gap than this would buy nothing.
+_LEAST_GAP = 1e-4
+# A need without which a balance is missed is worth this many times the linear schedule's turnover in one step.
+_MUST = 10
 
 
-def troubled_steps(attempt: Redispatch) -> Array:
-    """The steps in which a balance is missed, or more load is shed than the MILP did."""
-    if not attempt.converged:
-        return np.ones(attempt.case.steps, bool)
-    now, before = (
-        it.filter(regex=r"\.shed$").sum(axis=1).to_numpy() for it in (attempt.schedule(), attempt.dispatch.schedule)
-    )
-    peak = max((equations.unit for equations in attempt.equations.values()), default=1.0)
-    # Where the MILP itself sheds, every unit that could help is on already, and losses only add to it.
-    return attempt.missed() | ((now > 10 * NOISE * peak) & (now > 1.1 * before))
+class Feedback:
+    """Of one scenario, gathered over the rounds."""
+
+    def __init__(self, linear: LinearSchedule) -> None:
+        self._devices, self._networks = linear.devices, dict(linear.devices.case.networks)
+        self._turnover = float(abs(linear.devices.problem.cost * linear.x).sum()) or 1.0
+        self._needs: list[Need] = []
+        self._rounds = 0
+
+    def add(self, attempt: Attempt) -> None:
+        self._rounds += 1
+        caution = self._rounds * _CAUTION
+        self._networks = {carrier: with_margins(it, attempt, caution) for carrier, it in self._networks.items()}
+        # Margins get the first try, as they say more exactly what is wrong.
+        self._needs += needs(attempt, everything=self._rounds > 1)
+
+    def model(self, keep_on: Array | None, gaps: bool) -> Model:
+        """With `keep_on`, the columns of an earlier schedule, units may only be added to those that ran in it."""
+        devices, case = self._devices, self._devices.case
+        options = case.solver.but(gap=max(case.solver.gap, _LEAST_GAP), prove=None)
+        model = Model(devices, replace(case, networks=self._networks, solver=options), gaps)
+        problem = model.problem
+        unmet = problem.variables(len(self._needs))
+        for number, need in enumerate(self._needs):
+            on = Affine.of(np.array([devices.variables[name, "on"][need.step] for name in need.units]))
+            problem.constrain((need.shares * (on - need.was_on * 1.0)).sum() + unmet[number], lower=1)
+        costs = np.minimum([need.cost for need in self._needs], _MUST * self._turnover)
+        problem.objective = problem.objective + (costs * unmet).sum()
+        if keep_on is not None:
+            on_columns = devices.first_stage[problem.discrete[devices.first_stage]]
+            problem.lower[on_columns] = np.maximum(problem.lower[on_columns], keep_on[on_columns].round())
+        return model
+
+    def notes(self, before: Array, after: pd.DataFrame) -> Iterator[str]:
+        """On the units that the schedule `after` adds for the voltage to the one with the columns `before`."""
+        started = defaultdict(set)
+        for need in (need for need in self._needs if need.for_voltage):
+            for name in np.array(need.units)[need.shares > 0]:
+                if after[f"{name}.on"][need.step] > 0.5 > before[self._devices.variables[name, "on"][need.step]]:
+                    started[name].add(need.step + 1)
+        for name, steps in started.items():
+            yield f"{name} must run in {steps_text(steps)} to hold the voltage."
 
 
-def learn(case: Case, attempt: Redispatch, troubled: Array, caution: int, notes: list[str]) -> Case:
-    """`case`, which may hold earlier lessons, with those of this attempt."""
-    networks, devices = dict(case.networks), case.devices
-    notes.append("That took a new commitment, chosen with the losses and margins that the physics showed.")
-    for carrier, equations in attempt.equations.items():
-        margins = dict(networks[carrier].margins)
-        for name, values in _margins(equations, attempt, troubled, caution * _CAUTION).items():
-            margins[name] = values if name == "losses" else np.maximum(values, margins.get(name, 0))
-        networks[carrier] = replace(networks[carrier], margins=margins)
-        if isinstance(equations, PowerEquations):
-            # Where a line is full, margins get the first try, as they leave the choice of units to the MILP.
-            due = troubled & ((caution > 1) | ~margins["rating"].any(axis=1))
-            devices = _with_voltage_support(devices, equations, attempt, due, notes)
-    return replace(case, networks=networks, devices=devices)
-
-
-def _margins(equations: Equations, attempt: Redispatch, troubled: Array, caution: float) -> dict[str, Array]:
-    network, x, when = equations.network, attempt.x, troubled[:, None]
-    states, nodes = equations.states(x), network.nodes
-    if isinstance(equations, GasEquations):
-        pressures, low, high = (
-            states["pressures"].to_numpy(),
-            nodes["p_min_bar"].to_numpy(),
-            nodes["p_max_bar"].to_numpy(),
-        )
-        step = caution * (high - low) * when * (network.physics == "linepack")
-        return {"p_min_bar": step * (pressures < low + 1e-3), "p_max_bar": step * (pressures > high - 1e-3)}
-    full = when & (states["loading"].to_numpy() > 0.999)
-    if isinstance(equations, PowerEquations):
-        # The share of the rating that reactive power takes is not there for the DC model.
-        active = abs(states["flows"].to_numpy()) * attempt.case.units.mw / network.branches["rating_mva"].to_numpy()
-        losses = equations.line_losses(x) @ abs(network.incidence) / 2 * (1 + 10 * caution * when)
-        return {"rating": np.where(full, np.minimum(1 - active + caution, 0.5), 0), "losses": losses}
-    heads, water = states["heads"].to_numpy(), network.settings
-    at_limit = when & (heads.max(axis=1, keepdims=True) > (water.pump_head_max_bar or np.inf) - 1e-3)
-    return {"rating": full * 2 * caution, "head_bar": at_limit * np.ones(heads.shape) * 4 * caution * heads.max()}
-
-
-def _with_voltage_support(
-    devices: tuple[Device, ...], equations: PowerEquations, attempt: Redispatch, troubled: Array, notes: list[str]
-) -> tuple[Device, ...]:
-    """In each step in which reactive power is dear, the idle unit whose reactive range is worth most must run."""
-    controllers, by_name = equations.injections.controllers, {device.name: device for device in devices}
-    prices = attempt.prices[equations.reactive_rows] / (equations.unit * attempt.dearest)
-    forced: dict[str, list[int]] = {}
-    for step in np.flatnonzero(troubled).tolist():
-        idle = [
-            (prices[step, bus] * min(np.ptp(by_name[name].spec.reactive_range or 0), equations.unit), name)
-            for name, bus, running in zip(controllers.names, controllers.bus, controllers.running[step], strict=True)
-            if not running and prices[step, bus] > _DEAR and _can_start(by_name[name], step, attempt.case.step_h)
-        ]
-        if idle:
-            forced.setdefault(max(idle)[1], []).append(step)
-    for name, steps in forced.items():
-        spec = by_name[name].spec
-        rules = spec.commitment  # type: ignore[attr-defined]
-        must_run = np.maximum(rules.must_run, np.isin(np.arange(len(troubled)), steps))
-        by_name[name] = replace(by_name[name], spec=spec.but(commitment=rules.but(must_run=must_run)))
-        notes.append(f"{name} must run in {steps_text(step + 1 for step in steps)} to hold the voltage.")
-    return tuple(by_name.values())
-
-
-def _can_start(device: Device, step: int, step_h: float) -> bool:
-    rules = getattr(device.spec, "commitment", None)
-    if rules is None or not device.spec.available[step]:
-        return False
-    return rules.initially_on or rules.initially_off_h + step * step_h >= rules.min_down_h - 1e-9
+def reschedule(
+    feedback: Sequence[Feedback],
+    earlier: Sequence[LinearSchedule],
+    probabilities: Array,
+    only_add: bool,
+    progress: Progress,
+) -> list[LinearSchedule]:
+    """New linear schedules, or none. Margins can ask more than there is, and then the networks may have gaps."""
+    for gaps in (False, True):
+        models = [it.model(linear.x if only_add else None, gaps) for it, linear in zip(feedback, earlier, strict=True)]
+        found = solve(models, probabilities, progress, thorough=False)
+        if found.status != "infeasible":
+            break
+    return [LinearSchedule.of(it, earlier[0].near) for it in found.dispatches]

@@ -1,68 +1,196 @@
-"""Repair with the commitment fixed and, where that is not enough, schedule again with what was learnt."""
+"""The rounds of the repair. The best schedule that the simulators have judged is kept throughout."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
-from netsim.case.model import Scenario
-from netsim.repairing.feedback import learn, troubled_steps
-from netsim.repairing.redispatch import Redispatch
-from netsim.scheduling.plan import Plan, plan
-from netsim.support.progress import Progress
+from netsim.networks.states import States, overlaid
+from netsim.repairing.attempt import Attempt, attempt, look_ahead, obvious
+from netsim.repairing.candidate import Candidate
+from netsim.repairing.devices import LinearSchedule
+from netsim.repairing.feedback import Feedback, reschedule
+from netsim.scheduling.risk import Risk
+from netsim.support.errors import SolverError
+from netsim.support.fields import Array
+from netsim.support.processes import Workers
+from netsim.support.progress import Progress, Stopped
+from netsim.support.wording import steps_text
 from netsim.validation.findings import Findings
-from netsim.validation.verdict import check
 
-_ROUNDS = 7
-# Once a schedule holds, further rounds only try to shed less, and end after this many without a gain.
+_ROUNDS = 8
+_LOOKS_AHEAD = 4
+# Once a schedule passes, further rounds only try to make it cheaper, and end after this many without a gain.
 _PATIENCE = 2
+# A new commitment is sought for cost alone only if the physics adds this share, and more than the solver's gap.
+_WORTH_A_ROUND = 1e-3
+# From this many unit-steps on, a MILP that may switch units off takes long, and brings new trouble for the old.
+_MANY_UNIT_STEPS = 600
 
 
 @dataclass(frozen=True)
 class Repaired:
     findings: list[Findings] = field(default_factory=list)
-    """For each scenario, the best schedule as the simulators judge it."""
+    """For each scenario, the best schedule as the simulators judge it. Empty if there is none."""
     notes: list[str] = field(default_factory=list)
-    rank: tuple[float, float] = (np.inf, np.inf)
-    """The number of violations, then the objective."""
+    """What was fed back into the MILP."""
+    remarks: list[str] = field(default_factory=list)
+    """What failed on the way, as far as it bears on the outcome."""
+    why_shed: str = ""
+    """Of load that the linear schedule served."""
+    stopped: str | None = None
 
 
-def repair(
-    scenarios: Sequence[Scenario],
-    linear: Plan,
-    progress: Progress,
-    near: Sequence[pd.DataFrame] | None = None,
-    rules: bool = True,
-) -> Repaired:
-    best, taught, idle_rounds = Repaired(), list(scenarios), 0
-    notes: list[str] = []
-    for number in range(1, _ROUNDS + 1):
-        with progress.label(f"round {number}"):
-            attempts = [
-                Redispatch(it.case, dispatch, progress)
-                for it, dispatch in zip(scenarios, linear.dispatches, strict=True)
-            ]
-            progress.say("full physics")
-            findings = [check(it.case, it.schedule(), hint=it.states(), rules=rules) for it in attempts]
-            objective = sum(it.probability * attempt.objective for it, attempt in zip(scenarios, attempts, strict=True))
-            rank = (sum(len(it.violations) for it in findings), objective)
-            gained = (rank[0], objective + 1e-4 * abs(objective)) < best.rank
-            if gained:
-                best = Repaired(findings, list(dict.fromkeys(notes)), rank)
-            idle_rounds = 0 if gained else idle_rounds + 1
-            troubled = [troubled_steps(attempt) for attempt in attempts]
-            given_up = number == _ROUNDS or progress.interrupted or (best.rank[0] == 0 and idle_rounds >= _PATIENCE)
-            if given_up or not np.any(troubled):
+class Repair:
+    """1. The linear schedule with its losses added is the one to beat, if it passes.
+    2. Ipopt finds the best schedule for the commitment. In a large case it first looks at each step alone.
+    3. Where that shows trouble, or much cost, the MILP chooses the commitment again with feedback, and 2 follows.
+    """
+
+    def __init__(
+        self, linear: Sequence[LinearSchedule], probabilities: Array, progress: Progress, workers: Workers, rules: bool
+    ) -> None:
+        self._first = self._linear = list(linear)
+        self._case, self._progress, self._workers, self._rules = linear[0].devices.case, progress, workers, rules
+        self._risk = Risk(probabilities / probabilities.sum(), self._case.cvar)
+        self._feedback = [Feedback(it) for it in linear]
+        self._best: list[Candidate] = []
+        self._best_linear = self._first
+        self._attempts: list[Attempt] = []
+        """Those that the best schedule came of, or else the last."""
+        self._remarks: list[str] = []
+        self._stopped: str | None = None
+        self._is_large = len(linear) * len(linear[0].devices.first_stage) >= _MANY_UNIT_STEPS
+
+    def run(self, before: Sequence[Findings] = ()) -> Repaired:
+        """`before` are the findings of the linear schedules, if they were checked."""
+        try:
+            self._search(before)
+        except Stopped:
+            self._stopped = self._progress.stopped or "time_limit"
+        except SolverError as error:
+            self._remarks.append(f"The search for a new commitment ended early: {error}.")
+        return self._outcome()
+
+    def _search(self, before: Sequence[Findings]) -> None:
+        count, progress = len(self._linear), self._progress
+        hints: list[States] = [it.states for it in before] or [{}] * count
+        known: Sequence[Candidate | None] = [None] * count
+        if before:
+            with progress.label("adding the losses"):
+                known = self._workers.map(
+                    obvious, [(*it, self._rules) for it in zip(self._linear, before, strict=True)]
+                )
+            self._offer(known)
+        suspect = [_violated_steps(it, self._case.steps) for it in before] or [np.zeros(self._case.steps, bool)] * count
+        looking, idle_rounds = self._is_large and not self._best and self._has_voltages(), 0
+        for number in range(1, _ROUNDS + 1):
+            with progress.label(f"round {number}"):
+                if looking:
+                    attempts = self._workers.map(look_ahead, list(zip(self._linear, hints, suspect, strict=True)))
+                    hints, suspect = [it.point.states for it in attempts], [np.zeros_like(it) for it in suspect]
+                    if number <= _LOOKS_AHEAD and _any_trouble(attempts) and self._reschedule(attempts, only_add=True):
+                        continue
+                    looking = False
+                jobs = zip(self._linear, hints, known, strict=True)
+                attempts = self._workers.map(attempt, [(linear, hint, self._rules, own) for linear, hint, own in jobs])
+                gained = self._offer([it.candidate for it in attempts], attempts)
+                idle_rounds = 0 if gained or number == 1 else idle_rounds + 1
+                if number == _ROUNDS or not self._is_worth_a_round(attempts, idle_rounds):
+                    return
+                if not self._reschedule(attempts, only_add=self._is_large and idle_rounds == 0):
+                    return
+                hints, known = [it.point.states for it in attempts], [None] * count
+                hints = [
+                    overlaid(hint, _gas_and_heat(linear)) for hint, linear in zip(hints, self._linear, strict=True)
+                ]
+
+    def _has_voltages(self) -> bool:
+        return any(network.node_state.table == "voltages" for network in self._case.networks.values())
+
+    def _offer(self, candidates: Sequence[Candidate | None], attempts: Sequence[Attempt] = ()) -> bool:
+        """Keep these schedules if together they are better than the best. Returns whether they are by much."""
+        whole = [it for it in candidates if it]
+        if not self._best:
+            self._attempts = list(attempts)
+        if len(whole) < len(candidates):
+            return False
+        (faults, objective), (old_faults, old) = self._merit(whole), self._merit(self._best)
+        if (faults, objective) <= (old_faults, old):
+            self._best, self._best_linear, self._attempts = whole, self._linear, list(attempts)
+            verdict = "violated" if faults[0] else "holds"
+            self._progress.log(f"{verdict}, objective {objective:,.2f}")
+        return (faults, objective + 1e-4 * abs(objective)) < (old_faults, old)
+
+    def _merit(self, candidates: Sequence[Candidate]) -> tuple[tuple[float, ...], float]:
+        if not candidates:
+            return (np.inf, np.inf), np.inf
+        faults = tuple(np.sum([it.faults for it in candidates], axis=0).tolist())
+        return faults, self._risk.objective([it.objective for it in candidates])
+
+    def _is_worth_a_round(self, attempts: Sequence[Attempt], idle_rounds: int) -> bool:
+        if not any(it.has_choices for it in self._linear) or all(it.point.failed.all() for it in attempts):
+            return False
+        passes = bool(self._best) and all(it.passes for it in self._best)
+        if _any_trouble(attempts) or not passes:
+            return not passes or idle_rounds < _PATIENCE
+        added = self._risk.probabilities @ [it.extra_cost.sum() for it in attempts]
+        gross = self._risk.probabilities @ [it.gross for it in self._best]
+        return self._linear is self._first and added > max(_WORTH_A_ROUND, self._case.solver.gap) * gross
+
+    def _reschedule(self, attempts: Sequence[Attempt], only_add: bool) -> bool:
+        """Returns whether there is a new commitment. While there is trouble, caution grows until there is."""
+        for tries_left in (2, 1, 0):
+            if self._progress.halted:
+                raise Stopped
+            for feedback, own in zip(self._feedback, attempts, strict=True):
+                feedback.add(own)
+            with self._progress.label("new commitment"):
+                linear = reschedule(self._feedback, self._linear, self._risk.probabilities, only_add, self._progress)
+            if not linear:
+                self._stopped = self._progress.stopped or self._stopped
+                return False
+            if any(new.differs_from(old) for new, old in zip(linear, self._linear, strict=True)):
+                self._linear = linear
+                return True
+            if not _any_trouble(attempts):
                 break
-            taught = [
-                replace(it, case=learn(it.case, attempt, steps, number, notes)) if attempt.converged else it
-                for it, attempt, steps in zip(taught, attempts, troubled, strict=True)
-            ]
-            if not any(attempt.converged for attempt in attempts):
-                break
-            if not (linear := plan(taught, progress, near, thorough=False)).dispatches:
-                break
-    return best
+            only_add = only_add and tries_left > 1
+        return False
+
+    def _outcome(self) -> Repaired:
+        notes, remarks = [], list(self._remarks)
+        if self._best and self._best_linear is not self._first:
+            notes.append("That took a new commitment, chosen with the losses and margins that the physics showed.")
+            for feedback, first, best in zip(self._feedback, self._first, self._best, strict=True):
+                notes += feedback.notes(first.x, best.findings.schedule)
+        failures = {
+            reason: it.point.failures == reason for it in self._attempts for reason in it.point.failures if reason
+        }
+        for reason, steps in failures.items():
+            where = steps_text(np.flatnonzero(steps) + 1)
+            remarks.append(f"Ipopt did not converge in {where}: {reason}. That proves nothing about the case.")
+        if self._stopped:
+            why_shed = "the repair was cut short before it found a schedule that serves it"
+        elif failures or not self._attempts:
+            why_shed = "Ipopt failed to find a schedule that serves it, though one may exist"
+        else:
+            why_shed = "with these units on, Ipopt's local optimum under the full physics sheds it"
+        return Repaired(
+            [it.findings for it in self._best], list(dict.fromkeys(notes)), remarks, why_shed, self._stopped
+        )
+
+
+def _any_trouble(attempts: Sequence[Attempt]) -> bool:
+    return any(it.troubled.any() for it in attempts)
+
+
+def _violated_steps(findings: Findings, steps: int) -> Array:
+    return np.isin(np.arange(steps) + 1, [violation.step for violation in findings.violations])
+
+
+def _gas_and_heat(linear: LinearSchedule) -> States:
+    """For pipes, the new linear schedule's own states are the better start."""
+    return {name: table for name, table in linear.states.items() if name in ("pressures", "mass_flows")}

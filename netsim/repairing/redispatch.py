@@ -1,131 +1,228 @@
-"""One nonlinear problem over all steps: the devices with their discrete choices fixed, on the exact networks."""
+"""The cheapest schedule on the exact networks, with the devices' discrete choices fixed."""
 
 from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from netsim.case.injections import Injections
-from netsim.case.model import Case
-from netsim.networks.states import States, joined
+from netsim.networks.states import States, in_steps, joined, overlaid, with_steps
 from netsim.optimization import ipopt
-from netsim.optimization.algebra import Affine
 from netsim.optimization.program import Program
-from netsim.physics.base import Equations
-from netsim.physics.gas import GasEquations, LinepackEquations
-from netsim.physics.heat import HeatEquations
-from netsim.physics.power import PowerEquations
+from netsim.physics import EQUATIONS
+from netsim.physics.base import NODES_A_SOLVE, Aim, Equations, solve_with_limits
+from netsim.repairing.devices import FixedDevices, LinearSchedule
+from netsim.repairing.point import NOISE, OperatingPoint
+from netsim.repairing.prices import Charges
 from netsim.scheduling.networks import FLOWS, Flow
-from netsim.scheduling.plan import Dispatch
 from netsim.support.fields import Array
-from netsim.support.progress import Progress
 
-_EQUATIONS: dict[str, type[Equations]] = {
-    "power": PowerEquations,
-    "gas": GasEquations,
-    "linepack": LinepackEquations,
-    "heat": HeatEquations,
-}
-# A missed balance costs this many times the dearest power, so that it is the last resort.
-_PENALTY = 50
-_ATTEMPTS = 4
-# A balance that is missed by less than this share of its network's throughput is met.
-NOISE = 1e-6
+# A limit can be worth more than the penalty. Only one that is this many times higher shows that it cannot be met.
+_HARSHER = 300
+_PAIR_ROUNDS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class NonlinearProblem:
+    """Of some steps."""
+
+    program: Program
+    columns: Array
+    """The devices' columns that the program's first ones stand for."""
+    steps: Array
+    equations: list[Equations]
+    flows: list[Flow]
+    """Of networks whose linear rows are exact."""
+
+    def missed(self, x: Array) -> Array:
+        return np.max([np.zeros(len(self.steps)), *(it.missed(x) for it in self.equations)], axis=0)
+
+    def states(self, answer: ipopt.Answer) -> States:
+        added = {name: values for it in self.equations for name, values in it.columns(answer.x).items()}
+        parts = [it.states(answer.x) | it.prices(answer) for it in self.equations]
+        parts += [it.states(answer.x) for it in self.flows]
+        return joined(parts) | {"_schedule": pd.DataFrame(added, range(len(self.steps)))}
 
 
 class Redispatch:
-    """`case` is the true one: the dispatch may come from one with margins, which the exact equations do not need."""
+    """Steps that no ramp, store or pipe ties together are solved apart, and again only where something has changed.
 
-    def __init__(self, case: Case, dispatch: Dispatch, progress: Progress) -> None:
-        self.case, self.dispatch, self._devices = case, dispatch, dispatch.model.devices
-        self.program = program = Program()
-        penalty = self._add_devices()
-        self.equations: dict[str, Equations] = {}
-        self._linear: list[Flow] = []
-        for carrier, injection in self._devices.injections.items():
-            count = 0
-            if network := case.networks.get(carrier):
-                count = len(network.nodes)
-                if network.physics in _EQUATIONS:
-                    injections = Injections(case, carrier, dispatch.schedule, self._devices.table)
-                    self.equations[carrier] = _EQUATIONS[network.physics](program, injections, dispatch.states, penalty)
-                else:
-                    first = program.column_count
-                    self._linear.append(FLOWS[network.physics](program, case, network, injection[:, :count]))
-                    program.guess(np.arange(first, program.column_count), 0.0, 10.0)
-            program.constrain(injection[:, count:], 0, 0)
-        self.dearest = penalty / _PENALTY
-        """The highest price of power among the devices."""
-        self.converged, self.x, self.prices = self._solve(progress)
-        if self.converged and self.missed().any():
-            # A limit can be worth more than the penalty. Only a far higher one shows that it cannot be met.
-            program.objective = 300 * program.objective - 299 * self._devices.problem.objective
-            converged, x, _ = self._solve(progress)
-            self.x = x if converged else self.x
+    Balances are hard at first. Only where that fails may they be missed at a penalty, which shows where the trouble is.
+    """
 
-    def _add_devices(self) -> float:
-        """Returns the price of a missed balance."""
-        program, devices = self.program, self._devices
-        program.objective = program.include(devices.problem)
-        x, curves = self.dispatch.point.x[: program.column_count].copy(), devices.curves
-        discrete = np.flatnonzero(self.dispatch.model.problem.discrete[: program.column_count])
-        program.fix(discrete, x[discrete].round())
-        pairs = devices.exclusives
-        pairs.settle(program, x, np.maximum(x[pairs.first], x[pairs.second]) > 1e-6)
-        off = x[curves.on] < 0.5
-        program.fix(curves.y[off], 0)
-        x[curves.y] = x[curves.x] ** 2
-        rows = program.constrain(Affine.of(curves.y[~off]), 0, 0)
-        program.add_terms(rows, [Affine.of(curves.x[~off])], lambda value: -value * value)
-        typical = float(np.quantile(abs(self.dispatch.schedule).max(), 0.9)) or 1.0
-        size = np.minimum(np.maximum(-program.lower, program.upper), np.maximum(abs(x), typical))
-        size[size <= 0] = size[curves.x] = size[curves.y] = 1.0
-        program.guess(np.arange(len(x)), x, size)
-        free = program.lower < program.upper
-        per_power = abs(program.cost) * np.where(np.isin(np.arange(len(x)), curves.y), 1 / typical, 1)
-        return _PENALTY * (float(per_power[free].max(initial=0)) or 1.0)
+    def __init__(self, linear: LinearSchedule, hint: States, apart: bool = False, suspect: Array | None = None) -> None:
+        """`suspect` marks the steps that are expected to be in trouble, for which hard balances are not tried."""
+        self.linear, self.devices, self._apart = linear, FixedDevices(linear, apart), apart
+        self.case, model = self.devices.case, linear.devices
+        self._suspect = np.zeros(self.case.steps, bool) if suspect is None else suspect
+        self.charges = Charges(self.devices)
+        self.tolls = self.charges.tolls(linear.states)
+        schedule = model.schedule(linear.x)
+        self.injections = {it: Injections(self.case, it, schedule, model.table) for it in self.case.networks}
+        steps, states = self.case.steps, overlaid(linear.states, hint)
+        self.start = OperatingPoint(
+            self.devices.x, self.devices.shut, states, np.zeros(steps), np.full(steps, "", object)
+        )
 
-    def _solve(self, progress: Progress) -> tuple[bool, Array, Array]:
-        def keep_going(iteration: int) -> bool:
-            progress.say(f"nonlinear problem, iteration {iteration}")
-            return True
-
-        pairs = self._devices.exclusives
-        for attempt in range(1, _ATTEMPTS + 1):
-            answer = ipopt.solve(self.program, keep_going, warm=attempt > 1)
-            x = ipopt.snapped_to_bounds(self.program, answer.x)
-            broken, sharpened = pairs.broken(x), [equations.sharpen(x) for equations in self.equations.values()]
-            if not answer.converged or not (broken.any() or any(sharpened)):
+    def optimum(self) -> OperatingPoint:
+        """Of all steps, with tolls that are high enough and no higher."""
+        point, count = self.solve(self.start, np.ones(self.case.steps, bool)), self.case.steps
+        for revise in (lambda it: self.charges.raised(self.tolls, it.states), lambda it: self.charges.tolls(it.states)):
+            tolls = revise(point)
+            if not (changed := self.charges.differ(self.tolls, tolls, count) & ~point.unsound).any():
                 break
-            pairs.settle(self.program, x, broken | (attempt == _ATTEMPTS - 1))
-            self.program.guess(np.arange(len(x)), answer.x, self.program.start_and_size()[1])
-        own = self._devices.problem.column_count
-        return answer.converged, np.concatenate([x[:own], answer.x[own:]]), answer.prices
+            self.tolls = {it: np.where(changed[:, None], tolls[it], self.tolls[it]) for it in tolls}
+            again = self.solve(point, changed)
+            point = self._taking(point, again, np.bincount(self.devices.step_group, again.unsound > point.unsound) == 0)
+        return point
 
-    def missed(self) -> Array:
-        """The steps in which a balance is not met."""
-        gaps = [it.extra for it in self.equations.values()]
-        gaps += [it.missing_reactive for it in self.equations.values() if isinstance(it, PowerEquations)]
-        return np.any([np.zeros(self.case.steps), *(abs(it.value(self.x)).max(axis=1) > NOISE for it in gaps)], axis=0)
+    def solve(self, start: OperatingPoint, steps: Array, rough: bool = True) -> OperatingPoint:
+        """With the groups that hold the steps of a mask solved anew. `rough` allows a rough solve first."""
+        point = start
+        for groups in self._batches(np.unique(self.devices.step_group[steps])):
+            point = self._solve_groups(point, groups, rough)
+        return point
 
-    @property
-    def objective(self) -> float:
-        return float(self._devices.problem.objective.value(self.x))
+    def improved(
+        self, point: OperatingPoint, trial: OperatingPoint, steps: Array, rough: bool = True
+    ) -> OperatingPoint:
+        """`point`, with those groups solved from `trial` that come out better."""
+        if not steps.any():
+            return point
+        other = self.solve(trial, steps, rough)
+        (failed, missed, cost, gross), (now_failed, now_missed, now_cost, _) = self._scores(point), self._scores(other)
+        cheaper = (missed == 0) & (now_missed == 0) & (now_cost < cost - 1e-6 * gross)
+        better = (now_failed == 0) & ((failed > 0) | (now_missed < 0.999 * missed) | cheaper)
+        return self._taking(point, other, better & (np.bincount(self.devices.step_group, steps) > 0))
 
-    def states(self) -> States:
-        networks: list[Equations | Flow] = [*self.equations.values(), *self._linear]
-        return joined([it.states(self.x) for it in networks])
+    def with_pairs_turned(self, point: OperatingPoint) -> OperatingPoint:
+        """Where the open flow of an exclusive pair has stopped, the other might have been wanted."""
+        pairs, shut = self.devices.pairs, point.shut.copy()
+        stopped = pairs[:, shut[pairs].any(axis=0) & ~point.x[pairs].any(axis=0)]
+        shut[stopped] = ~shut[stopped]
+        steps = np.isin(self.devices.step_group, self.devices.column_group[stopped])
+        return self.improved(point, replace(point, shut=shut), steps)
 
-    def schedule(self) -> pd.DataFrame:
-        columns: dict[str, Array] = {}
-        for equations in self.equations.values():
-            if isinstance(equations, PowerEquations):
-                controllers, reactive = (
-                    equations.injections.controllers,
-                    equations.reactive.value(self.x) * equations.unit,
-                )
-                voltages = np.where(controllers.running, equations.voltage.value(self.x)[:, controllers.bus], np.nan)
-                for number, name in enumerate(controllers.names):
-                    columns |= {f"{name}.reactive": reactive[:, number], f"{name}.v_pu": voltages[:, number]}
-        schedule = self._devices.schedule(self.x)
-        return pd.concat([schedule, pd.DataFrame(columns, schedule.index).round(9) + 0.0], axis=1)
+    def with_unsound_as_at_start(self, point: OperatingPoint) -> OperatingPoint:
+        unsound = np.bincount(self.devices.step_group, point.unsound) > 0
+        reverted = self._taking(point, self.start, unsound)
+        return replace(reverted, missed=np.where(unsound[self.devices.step_group], np.inf, point.missed))
+
+    def _taking(self, point: OperatingPoint, other: OperatingPoint, groups: Array) -> OperatingPoint:
+        devices = self.devices
+        return point.with_part(
+            other, groups[devices.step_group], groups[devices.column_group] & (devices.column_group >= 0)
+        )
+
+    def _scores(self, point: OperatingPoint) -> tuple[Array, Array, Array, Array]:
+        """For each group: failed steps, what is missed, the cost with its tolls, and the sum of its parts' sizes."""
+        devices = self.devices
+        own, costs = devices.column_group >= 0, devices.cost * point.x
+        tolled = sum(
+            (
+                self.tolls[it].max(axis=1) * injections.power.value(point.x).sum(axis=1)
+                for it, injections in self.injections.items()
+            ),
+            np.zeros(self.case.steps),
+        )
+        failed, missed, tolls = (
+            np.bincount(devices.step_group, it) for it in (point.failed, point.missed * (point.missed > NOISE), tolled)
+        )
+        cost, gross = (
+            np.bincount(devices.column_group[own], it[own], devices.group_count) for it in (costs, abs(costs))
+        )
+        return failed, missed, cost + tolls, gross
+
+    def _batches(self, groups: Array) -> Iterator[Array]:
+        nodes = sum(len(network.nodes) for network in self.case.networks.values())
+        sizes = np.bincount(self.devices.step_group)[groups] * nodes
+        number = (np.cumsum(sizes) - 1) // NODES_A_SOLVE
+        return (groups[number == it] for it in np.unique(number))
+
+    def _solve_groups(self, start: OperatingPoint, groups: Array, rough: bool) -> OperatingPoint:
+        steps = np.isin(self.devices.step_group, groups)
+        begun = start
+        if rough and self._has_choices(start, np.flatnonzero(steps)):
+            blurred = self._attempt(start, groups, Aim(math.inf, rough=True))
+            if blurred.failed[steps].any():
+                blurred = self._attempt(start, groups, Aim(self.charges.penalty, rough=True))
+            begun = start if blurred.failed[steps].any() else blurred
+        if (
+            not self._suspect[steps].any()
+            and not (point := self._attempt(begun, groups, Aim(math.inf))).failed[steps].any()
+        ):
+            return point
+        point = self._attempt(begun, groups, Aim(self.charges.penalty))
+        if point.failed[steps].any():
+            if len(groups) > 1:
+                for half in np.array_split(groups, 2):
+                    start = self._solve_groups(start, half, rough)
+                return start
+            # The start itself may be what misleads Ipopt, as when it is a power flow on the lower branch.
+            blank = {name: it for name, it in start.states.items() if name in ("_resting", "_direction")}
+            point = self._attempt(start, groups, Aim(self.charges.penalty), blank)
+        missing = np.unique(self.devices.step_group[steps & (point.missed > NOISE) & ~point.failed])
+        if missing.size and not self._apart:
+            harsher = self._attempt(point, missing, Aim(_HARSHER * self.charges.penalty))
+            before, after = (self._scores(it) for it in (point, harsher))
+            point = self._taking(point, harsher, (after[0] == 0) & (after[1] < 0.5 * before[1]))
+        return point
+
+    def _has_choices(self, start: OperatingPoint, steps: Array) -> bool:
+        hint, every = in_steps(start.states, steps), np.arange(len(start.x))
+        return any(
+            kind.has_choices(it.during(steps).restricted(every, start.x), hint, self.devices.lower, self.devices.upper)
+            for it in self.injections.values()
+            if (kind := EQUATIONS.get(it.network.physics))
+        )
+
+    def _attempt(self, start: OperatingPoint, groups: Array, aim: Aim, hint: States | None = None) -> OperatingPoint:
+        """One nonlinear problem. If it fails, only `failures` change."""
+        problem = self.problem(start if hint is None else replace(start, states=hint), groups, aim)
+        program, columns, steps, pairs = problem.program, problem.columns, problem.steps, self.devices.pairs
+        x, shut, failures, missed = start.x.copy(), start.shut.copy(), start.failures.copy(), start.missed.copy()
+        for number in range(_PAIR_ROUNDS + 1):
+            answer = solve_with_limits(program, problem.equations, warm=number > 0, impatient=aim.penalty == math.inf)
+            x[columns] = ipopt.snapped_to_bounds(program, answer.x)[: len(columns)]
+            smaller = np.intersect1d(self.devices.both_ways(x), columns)
+            if not answer.converged or aim.rough or not smaller.size:
+                break
+            if number == _PAIR_ROUNDS - 1:
+                smaller = np.intersect1d(np.where(np.less(*x[pairs]), *pairs)[~shut[pairs].any(axis=0)], columns)
+            shut[smaller] = True
+            program.fix(np.flatnonzero(shut[columns]), 0)
+        failures[steps] = answer.failure
+        if not answer.converged:
+            return replace(start, failures=failures)
+        missed[steps] = problem.missed(answer.x)
+        states = with_steps(start.states, problem.states(answer), steps, self.case.steps)
+        return OperatingPoint(x, shut, states, missed, failures)
+
+    def problem(self, start: OperatingPoint, groups: Array, aim: Aim) -> NonlinearProblem:
+        steps, x = np.flatnonzero(np.isin(self.devices.step_group, groups)), start.x
+        program, columns = self.devices.program(groups, x, start.shut)
+        problem, hint = NonlinearProblem(program, columns, steps, [], []), in_steps(start.states, steps)
+        for carrier, whole in self.linear.devices.injections.items():
+            injection, network = whole[steps].restricted(columns, x), self.case.networks.get(carrier)
+            count = len(network.nodes) if network else 0
+            program.constrain(injection[:, count:], 0, 0)
+            if network and (kind := EQUATIONS.get(network.physics)):
+                equations = kind(program, self.injections[carrier].during(steps).restricted(columns, x), hint, aim)
+                equations.charge_losses(self.tolls[carrier][steps])
+                problem.equations.append(equations)
+            elif network:
+                first = program.column_count
+                problem.flows.append(FLOWS[network.physics](program, self.case, network, injection[:, :count]))
+                program.guess(np.arange(first, program.column_count), 0.0, 10.0)
+        return problem
+
+    def schedule(self, point: OperatingPoint) -> pd.DataFrame:
+        schedule = self.devices.schedule(point.x)
+        added = point.states.get("_schedule", pd.DataFrame(index=schedule.index))
+        # Where the point is not sound, its voltages and reactive powers are not either, and the check chooses others.
+        added = added.mask(np.tile(point.unsound[:, None], added.shape[1]))
+        return pd.concat([schedule, added.round(9) + 0.0], axis=1)

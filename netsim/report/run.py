@@ -63,8 +63,6 @@ def _tiles(view: View) -> Iterator[Tile]:
         yield Tile(f"CVaR at {tail['alpha']:g}", money(tail["cvar"]), view.currency, f"VaR {money(tail['var'])}")
     if abs(summary["objective"] - summary["cost"]) >= 0.005:
         yield Tile("Objective", money(summary["objective"]), view.currency, "with the terms for risk")
-    if summary["gap"] is not None:
-        yield Tile("Gap", f"{100 * summary['gap']:.3f}", "%", "proven, for the linear model")
     if offered := curtailment.energy_on_offer(view):
         curtailed = summary["curtailed_energy"]
         share = f"{100 * curtailed / offered:.1f} % of renewable energy"
@@ -73,6 +71,12 @@ def _tiles(view: View) -> Iterator[Tile]:
         yield Tile("Load shed", number(round(sum(shed.values()), 3)), view.energy, ", ".join(shed), "bad")
     if summary["emissions"]:
         yield Tile("Emissions", number(summary["emissions"]), "t CO₂")
+    if summary["gap"] is not None:
+        linear, proven = (
+            money(summary["linear"]["cost"]),
+            f"within {100 * summary['gap']:.3f} % of that model's optimum",
+        )
+        yield Tile("Linear model", linear, view.currency, proven)
 
 
 def _notes(view: View) -> Iterator[str]:

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
+import os
 import shutil
 import tempfile
-from collections.abc import Collection, Iterator
+import uuid
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from netsim.case.model import Case
 from netsim.support.errors import Fault, InputError
 from netsim.support.files import unguard_cell, write_text
 
 FORMAT = 1
+_STAGING, _READY, _OBSOLETE, _COPY = ".netsim-", ".netsim.ready", ".obsolete.json", ".copy"
 
 
 def require_free(folder: Path, inputs: Collection[Path]) -> None:
@@ -26,50 +31,98 @@ def require_free(folder: Path, inputs: Collection[Path]) -> None:
         raise InputError(Fault("is input to this run and would be replaced: choose another --out", file=str(path)))
 
 
+def holds_another_case(folder: Path, case: Case) -> bool:
+    with suppress(InputError):
+        return read_summary(folder).get("origin", origin(case)) != origin(case)
+    return False
+
+
+def origin(case: Case) -> str:
+    """The same for runs of one case file, however it is edited. It gives away nothing of where that lies."""
+    file, _ = case.source.origins.get((), ("", None))
+    return hashlib.sha256(os.fsencode(Path(file).resolve())).hexdigest()[:16]
+
+
 @contextmanager
 def staged(folder: Path, summary: dict[str, Any], inputs: Collection[Path]) -> Iterator[Path]:
-    """A folder to write into. Its files then move in, with summary.json, which lists them, last."""
+    """A folder to write into. Whenever the process is killed, `whole_copy` gives the old result or the new one.
+
+    One rename makes the written folder the result. Its files are then copied to their places, while those have no
+    summary.json that could vouch for a mixture. The next run ends what a kill has left of this.
+    """
     require_free(folder, inputs)
-    try:
+    with _writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".netsim-", dir=folder))
-    except OSError as error:
-        raise InputError(Fault(f"cannot be written: {error.strerror}", file=str(folder))) from None
+        _move_in(folder)
+        staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
     try:
         yield staging
         summary["files"] = sorted(path.relative_to(staging).as_posix() for path in staging.rglob("*") if path.is_file())
         write_text(staging / "summary.json", json.dumps(summary, indent=1, ensure_ascii=False) + "\n")
-        _move_in(staging, folder, [*summary["files"], "summary.json"])
+        earlier = _earlier_files(folder)
+        for name in (*summary["files"], "summary.json"):
+            if name not in earlier and (folder / name).exists():
+                message = "is not part of an earlier result and would be replaced: choose another --out"
+                raise InputError(Fault(message, file=str(folder / name)))
+        write_text(staging / _OBSOLETE, json.dumps(sorted(earlier.difference(summary["files"]))))
+        with _writing(folder):
+            staging.rename(folder / _READY)
+            _move_in(folder)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
 
 
-def _move_in(staging: Path, folder: Path, files: list[str]) -> None:
-    earlier = _earlier_files(folder)
-    for name in files:
-        if name not in earlier and (folder / name).exists():
-            message = "is not part of an earlier result and would be replaced: choose another --out"
-            raise InputError(Fault(message, file=str(folder / name)))
-    try:
-        for name in files:
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (staging / name).replace(folder / name)
-        for name in earlier.difference(files):
+def remove_result(folder: Path) -> None:
+    """Remove its own files, and then its folders, unless the user has put something there."""
+    with suppress(OSError):
+        _move_in(folder)
+        for name in sorted(_earlier_files(folder), key=lambda name: name != "summary.json"):
             (folder / name).unlink(missing_ok=True)
+        for inner in sorted(folder.rglob("*"), reverse=True):
+            inner.rmdir()
+        folder.rmdir()
+
+
+def whole_copy(folder: Path) -> Path:
+    """Where to read the folder's result."""
+    return folder / _READY if (folder / _READY).is_dir() else folder
+
+
+@contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
-        raise InputError(Fault(f"cannot be written: {error.strerror}", file=str(error.filename))) from None
+        raise InputError(Fault(f"cannot be written: {error.strerror}", file=str(error.filename or folder))) from None
+
+
+def _move_in(folder: Path) -> None:
+    """Put a result that is ready in its place, and remove what runs that were killed have left."""
+    if (ready := folder / _READY).is_dir():
+        files = _earlier_files(ready) - {"summary.json"}
+        for name in ("summary.json", *_inside(folder, json.loads((ready / _OBSOLETE).read_text(encoding="utf-8")))):
+            (folder / name).unlink(missing_ok=True)
+        for name in (*sorted(files), "summary.json"):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(ready / name, ready / _COPY)
+            (ready / _COPY).replace(folder / name)
+        ready.rename(folder / f"{_STAGING}{uuid.uuid4().hex}")
+    for left in folder.glob(f"{_STAGING}*"):
+        shutil.rmtree(left, ignore_errors=True)
+
+
+def _inside(folder: Path, names: Iterable[str]) -> set[str]:
+    return {name for name in names if (folder / name).resolve().is_relative_to(folder.resolve())}
 
 
 def _earlier_files(folder: Path) -> set[str]:
     with suppress(InputError):
-        listed = read_summary(folder)["files"]
-        inside = {name for name in listed if (folder / name).resolve().is_relative_to(folder.resolve())}
-        return inside | {"summary.json"}
+        return _inside(folder, read_summary(folder)["files"]) | {"summary.json"}
     return set()
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
-    path = folder / "summary.json"
+    path = whole_copy(folder) / "summary.json"
     try:
         summary = json.loads(path.read_text(encoding="utf-8-sig"))
     except OSError as error:

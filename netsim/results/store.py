@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from netsim.case.load import load
 from netsim.case.save import save_case
-from netsim.results.folder import read_result_table, read_summary, staged
+from netsim.results.folder import origin, read_result_table, read_summary, remove_result, staged, whole_copy
 from netsim.results.result import Result
 from netsim.support.errors import Fault, InputError
 from netsim.support.files import write_csv, write_text
@@ -15,22 +16,42 @@ from netsim.support.files import write_csv, write_text
 _TEXT = ("scenario", "network", "carrier", "element", "node", "device", "quantity", "unit", "kind", "cause", "verdict")
 
 
-def save_result(result: Result, folder: Path) -> Path:
-    from netsim.report import report_html
+_UNFINISHED = "unfinished"
 
+
+def save_result(result: Result, folder: Path, report: bool = True) -> Path:
     began = time.perf_counter()
+    result.summary["origin"] = result.summary.get("origin") or origin(result.case)
     with staged(folder, result.summary, result.case.source.files) as staging:
         for name, table in result.tables.items():
             write_csv(staging / f"{name}.csv", table)
         save_case(result.case, staging / "input")
-        write_text(staging / "report.html", report_html(result))
+        if report:
+            from netsim.report import report_html
+
+            write_text(staging / "report.html", report_html(result))
         result.summary["seconds"]["report"] = round(time.perf_counter() - began, 3)
+    if _is_unfinished(folder / _UNFINISHED):
+        remove_result(folder / _UNFINISHED)
     return folder
+
+
+def save_unfinished(result: Result, folder: Path) -> Path:
+    """Without a report, and beside a finished result, if the folder has one, rather than in its place."""
+    result.summary[_UNFINISHED] = True
+    has_result = (whole_copy(folder) / "summary.json").exists() and not _is_unfinished(folder)
+    return save_result(result, folder / _UNFINISHED if has_result else folder, report=False)
+
+
+def _is_unfinished(folder: Path) -> bool:
+    with suppress(InputError):
+        return bool(read_summary(folder).get(_UNFINISHED))
+    return False
 
 
 def load_result(folder: str | Path) -> Result:
     """Read what `Result.save` or a command wrote."""
-    folder = Path(folder)
+    folder = whole_copy(Path(folder))
     summary = read_summary(folder)
     if "verdict" not in summary:
         raise InputError(Fault("holds a study, not a run", file=str(folder)))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from netsim.case.model import Case
-from netsim.results.folder import FORMAT, read_result_table, read_summary, staged
+from netsim.results.folder import FORMAT, read_result_table, read_summary, staged, whole_copy
 from netsim.support.files import write_csv, write_text
 from netsim.support.notebook import table_html
 
@@ -101,6 +101,7 @@ def make_study(kind: str, case: Case, table: pd.DataFrame, parameters: Sequence[
 
 
 def load_study(folder: str | Path) -> Study:
-    summary = read_summary(Path(folder))
+    folder = whole_copy(Path(folder))
+    summary = read_summary(folder)
     name = next((name for name in summary["files"] if name.endswith(".csv") and Path(name).name == name), "study.csv")
-    return Study(read_result_table(Path(folder) / name, summary.get("text_columns", ())), summary)
+    return Study(read_result_table(folder / name, summary.get("text_columns", ())), summary)

@@ -8,7 +8,8 @@ import numpy as np
 
 from netsim.optimization.algebra import Affine, Problem
 from netsim.optimization.curves import FINEST
-from netsim.optimization.solvers import LinearSolver, Solution
+from netsim.optimization.highs import LinearSolver
+from netsim.optimization.solution import Solution
 from netsim.scheduling.model import Model
 from netsim.support.fields import Array
 

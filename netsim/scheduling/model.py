@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from netsim.case.model import Case
+from netsim.networks import Network
 from netsim.networks.states import States, joined
+from netsim.optimization.algebra import Affine
 from netsim.optimization.bounds import narrowed
 from netsim.optimization.curves import PiecewiseCurves
 from netsim.scheduling.devices import DeviceModel
@@ -15,14 +19,26 @@ from netsim.support.fields import Array
 
 # Convex costs start with tangents that are this close, as a fraction of the cost at full output.
 CURVE_ERROR = 2e-5
+# Times the most expensive power.
+_GAP_PRICE = 20
 
 
 class Model:
     """`problem` holds every linear row. What ties y to x in the two-sided `curves` is left to each pass."""
 
-    def __init__(self, devices: DeviceModel) -> None:
-        self.devices = devices
-        self.case: Case = devices.case
+    def __init__(
+        self,
+        devices: DeviceModel,
+        case: Case | None = None,
+        gaps: bool = False,
+        flows: Mapping[str, type[Flow]] = FLOWS,
+    ) -> None:
+        """`case` may differ from the devices' in its networks' margins and its solver.
+
+        With `gaps`, the balances of networks whose rows only stand in for their physics may be missed, at a high price.
+        """
+        self.devices, self.has_gaps = devices, gaps
+        self.case = case or devices.case
         self.problem = devices.problem.copy()
         self.flows: dict[str, Flow] = {}
         self._lossless_rows: dict[str, Array] = {}
@@ -30,7 +46,10 @@ class Model:
             count = 0
             if network := self.case.networks.get(carrier):
                 count = len(network.nodes)
-                self.flows[carrier] = FLOWS[network.physics](self.problem, self.case, network, injection[:, :count])
+                fed = injection[:, :count]
+                if gaps and network.linear_is_stand_in:
+                    fed = fed + self._gaps(fed, network)
+                self.flows[carrier] = flows[network.physics](self.problem, self.case, network, fed)
             self._lossless_rows[carrier] = self.problem.constrain(injection[:, count:], 0, 0)
         curves = PiecewiseCurves.join([devices.curves, *(flow.curves for flow in self.flows.values())])
         self.convex = curves[~curves.two_sided]
@@ -38,6 +57,18 @@ class Model:
         self.curves = curves[curves.two_sided]
         if len(self.curves):
             self.curves = narrowed(self.problem, self.curves)
+
+    def _gaps(self, injection: Affine, network: Network) -> Affine:
+        problem = self.problem
+        least, most = injection.range(problem.lower, problem.upper)
+        # A gap at an idle node would set the water moving in a heat pipe that stands, and so add losses.
+        idle = network.stagnates & (least == 0) & (most == 0)
+        room = np.where(idle, 0, 10 * sum(device.spec.size for device in self.case.devices))
+        fed, taken = problem.variables(room.shape, 0, room), problem.variables(room.shape, 0, room)
+        prices = abs(self.devices.problem.cost)
+        prices[self.devices.problem.discrete] = prices[self.devices.curves.y] = 0
+        problem.objective = problem.objective + _GAP_PRICE * (prices.max(initial=0) or 1.0) * (fed + taken).sum()
+        return fed - taken
 
     def add_broken_limits(self, x: Array) -> bool:
         return any([flow.add_broken_limits(self.problem, x) for flow in self.flows.values()])  # noqa: C419

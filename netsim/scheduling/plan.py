@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -14,14 +13,15 @@ import pandas as pd
 
 from netsim.case.model import Scenario
 from netsim.networks.states import States
-from netsim.optimization.solvers import Solution
+from netsim.optimization.solution import Solution
 from netsim.scheduling.devices import DeviceModel
 from netsim.scheduling.exact import Point, sensitivities
 from netsim.scheduling.model import Model
 from netsim.scheduling.risk import Risk
 from netsim.scheduling.search import Outcome, Search
 from netsim.support.fields import Array
-from netsim.support.progress import Progress
+from netsim.support.processes import core_count
+from netsim.support.progress import Progress, Stopped, checkpoint
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +54,30 @@ class Plan:
     """No schedule of the linear model with exact gas flow has a lower objective."""
     stopped: str | None
     """time_limit or interrupted, where that cut the search short."""
+    devices: Sequence[DeviceModel] = ()
+    """For each scenario, so that another model of it need not build them again."""
 
 
 def plan(
-    scenarios: Sequence[Scenario], progress: Progress, near: Sequence[pd.DataFrame] | None = None, thorough: bool = True
+    scenarios: Sequence[Scenario],
+    progress: Progress,
+    near: Sequence[pd.DataFrame] | None = None,
+    thorough: bool = True,
+    share_of_deadline: float = 1.0,
 ) -> Plan:
     """Schedule the scenarios: at least cost, or as near as can be to the schedules in `near`."""
     progress.say("building the model")
     targets = [None] * len(scenarios) if near is None else near
-    models = [Model(DeviceModel(it.case, target)) for it, target in zip(scenarios, targets, strict=True)]
-    return solve(models, np.array([scenario.probability for scenario in scenarios]), progress, thorough)
+    models = []
+    try:
+        for scenario, target in zip(scenarios, targets, strict=True):
+            checkpoint()
+            models.append(Model(DeviceModel(scenario.case, target)))
+    except Stopped:
+        return Plan("no_solution", [], -math.inf, progress.stopped)
+    probabilities = np.array([scenario.probability for scenario in scenarios])
+    with progress.limit(None, share_of_deadline):
+        return solve(models, probabilities, progress, thorough)
 
 
 def solve(models: Sequence[Model], probabilities: Array, progress: Progress, thorough: bool = True) -> Plan:
@@ -79,7 +93,7 @@ def solve(models: Sequence[Model], probabilities: Array, progress: Progress, tho
     dispatches = [Dispatch(model, point) for model, point in zip(models, outcome.points, strict=False)]
     for dispatch in dispatches:
         dispatch.model.devices.exclusives.require_bounded(dispatch.point.x)
-    return Plan(outcome.status, dispatches, outcome.bound, outcome.stopped)
+    return Plan(outcome.status, dispatches, outcome.bound, outcome.stopped, [model.devices for model in models])
 
 
 def _side_by_side(models: Sequence[Model], risk: Risk, progress: Progress, thorough: bool) -> Outcome:
@@ -88,11 +102,12 @@ def _side_by_side(models: Sequence[Model], risk: Risk, progress: Progress, thoro
     Threads are enough, as HiGHS releases the interpreter while it works.
     """
     options = models[0].case.solver
-    workers = min(options.threads or os.cpu_count() or 1, len(models)) if options.name == "highs" else 1
+    workers = min(options.threads or core_count(), len(models)) if options.name == "highs" else 1
 
     def search(number: int) -> Outcome:
         clock = progress.share(1 / math.ceil((len(models) - number) / workers))
-        return Search([models[number]], Risk(np.ones(1), None), options.but(threads=1), clock, thorough).run()
+        with clock.active():
+            return Search([models[number]], Risk(np.ones(1), None), options.but(threads=1), clock, thorough).run()
 
     with ThreadPoolExecutor(workers) as pool:
         outcomes = list(pool.map(search, range(len(models))))

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from netsim.optimization.algebra import Problem
+from netsim.optimization.highs import LinearSolver, solve_milp
 from netsim.optimization.options import Solver
-from netsim.optimization.solvers import LinearSolver, Solution, solve_milp
+from netsim.optimization.solution import Solution
 from netsim.support.fields import Array
 from netsim.support.progress import Progress
 

@@ -9,15 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsim.optimization.algebra import Problem
+from netsim.optimization.highs import LinearSolver, solve_milp
 from netsim.optimization.options import Solver
-from netsim.optimization.solvers import LinearSolver, Solution, solve_milp
+from netsim.optimization.solution import Solution
 from netsim.scheduling.exact import Point, make_exact, on_tangents
 from netsim.scheduling.model import Model
 from netsim.scheduling.relaxation import Relaxation
 from netsim.scheduling.risk import Risk
 from netsim.scheduling.rounding import roundings
+from netsim.support.errors import SolverError
 from netsim.support.fields import Array
-from netsim.support.progress import Progress
+from netsim.support.progress import Progress, Stopped
 
 # Without `prove`, hulls are split only while the gap is wider than this, or while that takes few binaries.
 _WIDE_GAP = 0.01
@@ -76,6 +78,23 @@ class Search:
         return self.gap <= self.target + 1e-7
 
     def run(self) -> Outcome:
+        try:
+            last = self._search()
+        except Stopped:
+            last = Solution("stopped")
+        if last.status == "failed" and not self.best:
+            raise SolverError(last.error)
+        failure = "infeasible" if last.status == "infeasible" else "no_solution"
+        status = failure if not self.best else "optimal" if self.closed else "feasible"
+        stopped = None if status in ("optimal", "infeasible") else self._out_of_time
+        return Outcome(status, self.best, min(self.bound, self.objective), stopped)
+
+    @property
+    def _out_of_time(self) -> str | None:
+        return self.progress.hurried if self.best else self.progress.stopped
+
+    def _search(self) -> Solution:
+        """Returns the solver's last answer."""
         splits, moved = 0, False
         found, xs = self._solve_linear()
         while found.x is not None:
@@ -89,7 +108,7 @@ class Search:
             self.bound = max(self.bound, min(found.bound, self.objective))
             enforced = self._enforce_rules(xs)
             self._try(xs)
-            if self.closed or self.progress.stopped:
+            if self.closed or self._out_of_time:
                 break
             wrong = [relaxation.wrong(x) for relaxation, x in zip(self.relaxations, xs, strict=True)]
             count = sum(int(it.sum()) for it in wrong)
@@ -103,10 +122,7 @@ class Search:
                     break
                 splits += 1
             found, xs = self._solve_linear()
-        failure = "infeasible" if found.status == "infeasible" else "no_solution"
-        status = failure if not self.best else "optimal" if self.closed else "feasible"
-        stopped = None if status in ("optimal", "infeasible") else self.progress.stopped
-        return Outcome(status, self.best, min(self.bound, self.objective), stopped)
+        return found
 
     def _caught_up(self) -> list[Relaxation]:
         for relaxation in self.relaxations:
@@ -193,7 +209,7 @@ class Search:
     def _move_commitment(self) -> None:
         """The hulls may have favoured a commitment that the exact equations do not. Tangents know better."""
         for _ in range(_TANGENT_MILPS):
-            if self.progress.stopped or self.closed or not any(it.problem.integer.any() for it in self.models):
+            if self._out_of_time or self.closed or not any(it.problem.integer.any() for it in self.models):
                 return
             problems = []
             for model, point in zip(self.models, self.best, strict=True):

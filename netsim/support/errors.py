@@ -41,6 +41,10 @@ class InputWarning(UserWarning):
     """The input was used, but perhaps not as it was meant."""
 
 
+class SolverError(RuntimeError):
+    """A solver failed, which says nothing about the problem."""
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or else a short list."""
     names = list(known)

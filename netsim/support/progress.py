@@ -10,76 +10,136 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+# After the deadline or Ctrl-C, what is nearly done may finish: a schedule is worth little without its last LPs.
+GRACE_S = 1.5
+
+
+class Stopped(Exception):
+    """Ends a stage that the deadline or Ctrl-C has overtaken. Whoever holds a schedule catches it."""
+
+
+@dataclass
+class _End:
+    """Moments on the monotonic clock, shared by a run's clock and its copies."""
+
+    deadline: float = math.inf
+    interrupted: float = math.inf
 
 
 class Progress:
-    def __init__(self, show: Callable[[str], None] | None = None) -> None:
+    """`show` gets the passing state of the work, and `log` a line for each stage and round."""
+
+    def __init__(self, show: Callable[[str], None] | None = None, log: Callable[[str], None] | None = None) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
-        self._interrupt = threading.Event()
-        self._show = show
-        self._deadline = math.inf
-        self._labels: list[str] = []
+        self.began = time.monotonic()
+        self._show, self._log = show, log
+        self._end = _End()
+        self._limit = self._patience = math.inf
+        self._labels: tuple[str, ...] = ()
         self._timing = False
 
     def say(self, text: str) -> None:
         if self._show:
             self._show(": ".join([*self._labels, text]))
 
+    def log(self, text: str) -> None:
+        self.say(text)
+        if self._log:
+            self._log(": ".join([*self._labels, text]))
+
     @contextmanager
     def label(self, text: str) -> Iterator[None]:
-        self._labels.append(text)
-        self.say("starting")
+        self.log(text)
+        outer, self._labels = self._labels, (*self._labels, text)
         try:
             yield
         finally:
-            self._labels.pop()
+            self._labels = outer
 
     @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        """Time a stage. One inside another counts for the outer."""
-        began, outer, self._timing = time.perf_counter(), self._timing, True
+    def stage(self, name: str, label: str = "") -> Iterator[None]:
+        """Time a stage, and let `checkpoint` end it. One inside another counts for the outer."""
+        began, outer, self._timing = time.monotonic(), self._timing, True
         try:
-            with self.label(name):
+            with self.label(label or name), self.active():
                 yield
         finally:
             self._timing = outer
             if not outer:
-                self.seconds[name] += time.perf_counter() - began
+                self.seconds[name] += time.monotonic() - began
 
     @contextmanager
-    def limit(self, seconds: float | None) -> Iterator[None]:
-        outer = self._deadline
-        self._deadline = min(outer, time.perf_counter() + (seconds or math.inf))
+    def active(self) -> Iterator[None]:
+        """Make this the clock that `current` gives in this thread."""
+        token = _current.set(self)
         try:
             yield
         finally:
-            self._deadline = outer
+            _current.reset(token)
+
+    def set_deadline(self, seconds: float | None) -> None:
+        """For the whole run, counted from when this clock was made."""
+        self._end.deadline = self.began + (math.inf if seconds is None else seconds)
+
+    @contextmanager
+    def limit(self, seconds: float | None, share_of_deadline: float = 1.0) -> Iterator[None]:
+        """The time limit of a search. Once it has a schedule, it keeps to its share of the time until the deadline."""
+        outer, now = (self._limit, self._patience), time.monotonic()
+        self._limit = min(self._limit, now + (seconds or math.inf))
+        self._patience = min(self._patience, now + share_of_deadline * self.until_deadline_s)
+        try:
+            yield
+        finally:
+            self._limit, self._patience = outer
 
     def share(self, fraction: float) -> Progress:
-        """A clock for one of several jobs, which ends after its fraction of the time that is left."""
-        part = copy.copy(self)
-        part._deadline = time.perf_counter() + fraction * self.remaining_s
+        """A clock for one of several searches, which ends after its fraction of the time that is left."""
+        part, now = copy.copy(self), time.monotonic()
+        part._limit, part._patience = (now + fraction * (end - now) for end in (self._limit, self._patience))
         return part
 
     @property
     def interrupted(self) -> bool:
-        return self._interrupt.is_set()
+        return self._end.interrupted < math.inf
 
     def interrupt(self) -> None:
-        self._interrupt.set()
+        self._end.interrupted = min(self._end.interrupted, time.monotonic())
+
+    @property
+    def until_deadline_s(self) -> float:
+        """Negative once the deadline has passed, or the user has interrupted."""
+        return min(self._end.deadline, self._end.interrupted) - time.monotonic()
 
     @property
     def remaining_s(self) -> float:
-        return 0.0 if self.interrupted else max(self._deadline - time.perf_counter(), 0.0)
+        """For the search."""
+        return max(min(self._limit - time.monotonic(), self.until_deadline_s), 0.0)
+
+    @property
+    def halted(self) -> str | None:
+        """Why the whole run must end, if it must."""
+        return self.stopped if self.until_deadline_s <= 0 else None
 
     @property
     def stopped(self) -> str | None:
         """Why the search must end, if it must."""
         return "interrupted" if self.interrupted else "time_limit" if self.remaining_s == 0 else None
 
+    @property
+    def hurried(self) -> str | None:
+        """Why a search that has a schedule must end, if it must."""
+        return self.stopped or ("time_limit" if time.monotonic() > self._patience else None)
+
+    @property
+    def overdue(self) -> bool:
+        return self.until_deadline_s < -GRACE_S
+
     @contextmanager
     def interruptible(self) -> Iterator[None]:
-        """Let a first Ctrl-C end the search and keep its best schedule. A second one raises as usual."""
+        """Let a first Ctrl-C end the run and keep its best schedule. A second one raises as usual."""
         if threading.current_thread() is not threading.main_thread():
             yield
             return
@@ -94,3 +154,17 @@ class Progress:
             yield
         finally:
             signal.signal(signal.SIGINT, previous)
+
+
+_current: ContextVar[Progress] = ContextVar("progress")
+
+
+def current() -> Progress:
+    """The clock of the stage that is running, so that no solver call, however deep, can miss the deadline."""
+    return _current.get(None) or Progress()
+
+
+def checkpoint() -> None:
+    """Raise `Stopped` if the run is overdue. Call it between pieces of work that take up to a second or so."""
+    if current().overdue:
+        raise Stopped

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import TypeVar
 
+import numpy as np
+
 from netsim.case.injections import Injections
-from netsim.networks.states import States
+from netsim.networks.states import States, in_steps, with_steps
 from netsim.optimization import ipopt
 from netsim.optimization.program import Program
-from netsim.physics.base import Equations
-from netsim.physics.gas import GasEquations
-from netsim.physics.power import PowerEquations
+from netsim.physics import EQUATIONS
+from netsim.physics.base import NODES_A_SOLVE, Aim, Equations, solve_with_limits
 from netsim.support.fields import Array
 
 Kind = TypeVar("Kind", bound=Equations)
@@ -20,8 +21,8 @@ def solve_softly(
     kind: type[Kind], injections: Injections, hint: States, warm: bool = False
 ) -> tuple[Kind, ipopt.Answer]:
     program = Program()
-    equations = kind(program, injections, hint, None)
-    return equations, ipopt.solve(program, warm=warm)
+    equations = kind(program, injections, hint, Aim())
+    return equations, solve_with_limits(program, [equations], warm)
 
 
 def best_setting(injections: Injections, hint: States) -> tuple[States, Array]:
@@ -29,6 +30,19 @@ def best_setting(injections: Injections, hint: States) -> tuple[States, Array]:
 
     This is only a proposal: whether it holds is for the simulators to say.
     """
-    kind = PowerEquations if injections.network.kind == "power" else GasEquations
-    equations, answer = solve_softly(kind, injections, hint)
-    return equations.states(answer.x), equations.extra.value(answer.x) * equations.unit * answer.converged
+    count, nodes = injections.value.shape
+    states: States = {}
+    extra = np.zeros((count, nodes))
+    batches = np.array_split(np.arange(count), min(-(-count * nodes // NODES_A_SOLVE), count))
+    while batches:
+        steps = batches.pop()
+        equations, answer = solve_softly(
+            EQUATIONS[injections.network.physics], injections.during(steps), in_steps(hint, steps)
+        )
+        if not answer.converged and len(steps) > 1:
+            # One hopeless step must not spoil the settings of the others.
+            batches += np.array_split(steps, 2)
+            continue
+        states = with_steps(states, equations.states(answer.x), steps, count)
+        extra[steps] = equations.extra.value(answer.x) * equations.unit if answer.converged else 0
+    return states, extra

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 
@@ -13,6 +13,7 @@ import pandas as pd
 from netsim.case.injections import Injections
 from netsim.case.model import Case
 from netsim.networks.states import States, joined
+from netsim.support.progress import checkpoint
 from netsim.validation.audit import audit
 from netsim.validation.findings import Findings
 from netsim.validation.replay.network_check import NetworkCheck
@@ -28,12 +29,17 @@ _CHECKS = {
 }
 
 
+def checker(physics: str) -> Callable[[NetworkCheck, States], None]:
+    return import_module(_CHECKS[physics]).check_network
+
+
 def check(case: Case, schedule: pd.DataFrame, hint: States | None = None, rules: bool = True) -> Findings:
     """Of a complete schedule. `hint` offers settings, such as gas pressures, which are tried first but not trusted."""
     parts = [NetworkCheck(Injections(case, carrier, schedule), best_setting, rules) for carrier in case.networks]
     with quiet():
         for part in parts:
-            import_module(_CHECKS[part.network.physics]).check_network(part, hint or {})
+            checkpoint()
+            checker(part.network.physics)(part, hint or {})
     violations = (audit(case, schedule) if rules else []) + [it for part in parts for it in part.violations]
     columns = pd.DataFrame({name: it for part in parts for name, it in part.columns.items()}, schedule.index)
     return Findings(

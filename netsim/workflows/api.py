@@ -22,16 +22,18 @@ def run(
     window: int | None = None,
     overlap: int | None = None,
     vss: bool = False,
+    scheduler: str | None = None,
 ) -> Result:
     """Schedule a case, check the schedule against the full physics, and repair it.
 
     `window` and `overlap`, in steps, make a rolling horizon. `vss` adds the value of the stochastic solution.
+    `scheduler` is the address of a Dask cluster, on which the scenarios are then checked and repaired.
     """
     progress = Progress()
     with progress.stage("read"):
         case = load(case)
     with progress.interruptible():
-        return run_case(case, Stages(progress, physics, repair), window, overlap, vss)
+        return run_case(case, Stages(progress, physics, repair), window, overlap, vss, scheduler)
 
 
 def schedule(

@@ -14,8 +14,10 @@ from netsim.devices.base import RESERVE, RESERVE_DOWN
 from netsim.devices.device import Device
 from netsim.devices.given import Given
 from netsim.explain.obstacles import shed_table
+from netsim.networks.states import States
 from netsim.scheduling.plan import plan
 from netsim.support.errors import InputError, suggest
+from netsim.support.progress import Stopped
 from netsim.validation.audit import complete, constraints_left, covered, emissions, reserve_held
 from netsim.validation.findings import Violation
 from netsim.workflows.record import Record, Run
@@ -27,21 +29,40 @@ def validate_schedules(case: Case, given: Mapping[str, pd.DataFrame], stages: St
     frames = [given[it.name] if it.name in given else next(iter(given.values())) for it in scenarios]
     known = covered(scenarios[0].case, frames[0])
     parts = [complete(it.case, frame) for it, frame in zip(scenarios, frames, strict=True)]
-    if len(known) == len(case.devices):
-        run = Run("feasible", [stages.check(Record(it, part), None) for it, part in zip(scenarios, parts, strict=True)])
-    else:
-        run = _schedule_around(scenarios, parts, known, stages)
-    run = _with_commitment_check(run)
-    if stages.repair and (needs_repair(run) or not run.has_schedule):
-        with stages.progress.stage("repair"):
-            linear = plan(scenarios, stages.progress, parts)
-            if not linear.dispatches:
-                return run if run.has_schedule else stages.failure(scenarios, linear)
-        if not run.has_schedule:
-            pairs = zip(scenarios, parts, linear.dispatches, strict=True)
-            run = Run("feasible", [stages.check(Record(it, _over(part, d.schedule)), None) for it, part, d in pairs])
-        run = stages.mend(run, linear, parts)
+    try:
+        if len(known) == len(case.devices):
+            run = _checked([Record(it, part) for it, part in zip(scenarios, parts, strict=True)], stages)
+        else:
+            run = _schedule_around(scenarios, parts, known, stages)
+        run = _with_commitment_check(run)
+        if stages.repair and (needs_repair(run) or not run.has_schedule):
+            run = _repaired(run, scenarios, parts, stages)
+    except Stopped:
+        return Run("no_solution", [Record(scenario) for scenario in scenarios], stopped=stages.progress.stopped)
     return replace(run, records=[_with_shed_load(record) for record in run.records])
+
+
+def _checked(records: list[Record], stages: Stages, hints: Sequence[States | None] = ()) -> Run:
+    try:
+        return Run("feasible", stages.check(records, hints or [None] * len(records)))
+    except Stopped:
+        return Run("feasible", records, stopped=stages.progress.stopped)
+
+
+def _repaired(run: Run, scenarios: Sequence[Scenario], parts: list[pd.DataFrame], stages: Stages) -> Run:
+    with stages.progress.stage("repair", "nearest linear schedule"):
+        linear = plan(scenarios, stages.progress, parts)
+        nearest = stages.with_gaps(scenarios, linear) or linear
+    if not nearest.dispatches:
+        return (
+            replace(run, stopped=nearest.stopped or run.stopped)
+            if run.has_schedule
+            else stages.failure(scenarios, linear)
+        )
+    if not run.has_schedule:
+        triples = zip(scenarios, parts, nearest.dispatches, strict=True)
+        run = _checked([Record(it, _over(part, dispatch.schedule)) for it, part, dispatch in triples], stages)
+    return stages.mend(run, nearest)
 
 
 def _scenarios(case: Case, names: Collection[str]) -> list[Scenario]:
@@ -59,7 +80,7 @@ def _scenarios(case: Case, names: Collection[str]) -> list[Scenario]:
 
 def _schedule_around(scenarios: Sequence[Scenario], parts: list[pd.DataFrame], known: set[str], stages: Stages) -> Run:
     """Schedule the other devices. If a network leaves no way, do so without it, so that the check names its limits."""
-    inner = replace(stages, repair=True, rules=False)
+    inner = replace(stages, repair=True, rules=False, before_repair=None)
     frozen = [replace(it, case=_freeze(it.case, part, known)) for it, part in zip(scenarios, parts, strict=True)]
     rest, ignored = inner.run(frozen), set[str]()
     while not rest.has_schedule:
@@ -75,9 +96,9 @@ def _schedule_around(scenarios: Sequence[Scenario], parts: list[pd.DataFrame], k
     for scenario, part, record in zip(scenarios, parts, rest.records, strict=True):
         assert record.schedule is not None
         shed = {"shortfalls": record.explanations["shortfalls"]}
-        whole = Record(scenario, _over(part, record.schedule), explanations=shed)
-        records.append(stages.check(whole, None if ignored else record.states))
-    return Run("feasible", records, stopped=rest.stopped)
+        records.append(Record(scenario, _over(part, record.schedule), explanations=shed))
+    run = _checked(records, stages, [None if ignored else record.states for record in rest.records])
+    return replace(run, stopped=run.stopped or rest.stopped, remarks=rest.remarks)
 
 
 def _over(part: pd.DataFrame, rest: pd.DataFrame) -> pd.DataFrame:
@@ -136,12 +157,12 @@ def _with_commitment_check(run: Run) -> Run:
     """Scenarios that share their commitment must have the same units on as the first."""
     first = run.records[0]
     case = first.scenario.case
-    if first.original is None or not case.uncertainty or case.uncertainty.commitment != "shared":
+    if first.before is None or not case.uncertainty or case.uncertainty.commitment != "shared":
         return run
     units = [device for device in case.devices if device.spec.commitment_rules]
     records = []
     for record in run.records:
-        assert record.original is not None and record.before
+        assert record.original is not None and first.original is not None and record.before
         violations = list(record.before.violations)
         for unit in units:
             own, shared = record.original[f"{unit.name}.on"], first.original[f"{unit.name}.on"]

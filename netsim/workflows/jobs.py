@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
@@ -10,6 +14,7 @@ from netsim.case.model import Case
 from netsim.case.scenarios import make_scenarios
 from netsim.results.result import Result
 from netsim.support.errors import InputError
+from netsim.support.processes import Workers, core_count
 from netsim.validation.audit import read_schedule
 from netsim.workflows.foreign import validate_schedules
 from netsim.workflows.record import Run
@@ -18,37 +23,79 @@ from netsim.workflows.stages import Stages
 from netsim.workflows.stochastic_value import objective_of_mean_commitment
 from netsim.workflows.summary import Figures, make_result
 
+# From this many nodes in all steps and scenarios on, other processes are worth their start.
+_WORTH_WORKERS = 3000
+
 
 def run_case(
-    case: Case, stages: Stages, window: int | None = None, overlap: int | None = None, vss: bool = False
+    case: Case,
+    stages: Stages,
+    window: int | None = None,
+    overlap: int | None = None,
+    vss: bool = False,
+    scheduler: str | None = None,
+    keep: Callable[[Result], object] | None = None,
 ) -> Result:
+    """`keep` gets the checked linear schedule as an unfinished result, before a repair begins."""
     if window is None and overlap is not None:
         raise InputError("an overlap needs a window")
     if window is not None and not 0 <= (overlap or 0) < window:
         raise InputError(
             f"the window ({window} steps) must be longer than the overlap ({overlap or 0}), which is 0 or more"
         )
-    with stages.progress.stage("read"):
+    progress = stages.progress
+    progress.set_deadline(case.solver.deadline_s)
+    with progress.stage("read", "scenarios"):
         scenarios = make_scenarios(case)
     rolling = window is not None and window < case.steps
     if vss and (rolling or len(scenarios) == 1):
         raise InputError("the value of the stochastic solution needs several scenarios, and no window")
-    if window and rolling:
-        return make_result(
-            case, roll(scenarios, stages, window, window // 3 if overlap is None else overlap), stages.progress
-        )
-    run, value = stages.run(scenarios), None
-    if vss and run.has_schedule:
-        with stages.progress.stage("schedule"):
+    with _workers(case, len(scenarios) * stages.physics, scheduler) as workers:
+        stages = replace(stages, workers=workers)
+        if window and rolling:
+            return make_result(
+                case, roll(scenarios, stages, window, window // 3 if overlap is None else overlap), progress
+            )
+        if keep:
+            stages = replace(stages, before_repair=lambda run: keep(make_result(case, _unfinished(run), progress)))
+        run, value = stages.run(scenarios), None
+    if vss and run.has_schedule and run.has_linear and not progress.halted:
+        with progress.stage("schedule", "commitment for the mean"):
             planned = Figures(case, run.records, [record.original for record in run.records]).objective
-            value = objective_of_mean_commitment(scenarios, stages.progress) - planned
-    return make_result(case, run, stages.progress, value)
+            value = objective_of_mean_commitment(scenarios, progress) - planned
+    if vss and progress.halted:
+        run, value = replace(run, stopped=progress.halted), None
+    return make_result(case, run, progress, value)
 
 
-def validate_case(case: Case, schedule: str | Path | pd.DataFrame, stages: Stages) -> Result:
-    with stages.progress.stage("read"):
+def _unfinished(run: Run) -> Run:
+    remark = "This is the linear schedule, saved before the repair. The run has not finished."
+    return replace(run, stopped="interrupted", remarks=[remark])
+
+
+def _workers(case: Case, scenarios: int, scheduler: str | None) -> Workers:
+    """For checking and repairing so many scenarios."""
+    nodes = scenarios * case.steps * sum(len(network.nodes) for network in case.networks.values())
+    processes = min(case.solver.threads or core_count(), scenarios) if scenarios > 1 and nodes >= _WORTH_WORKERS else 1
+    return Workers(processes - 1, scheduler, partial(_load_simulators, [it.physics for it in case.networks.values()]))
+
+
+def _load_simulators(physics: list[str]) -> None:
+    from netsim.validation.verdict import checker
+
+    import_module("netsim.repairing.attempt")
+    for name in physics:
+        checker(name)
+
+
+def validate_case(
+    case: Case, schedule: str | Path | pd.DataFrame, stages: Stages, scheduler: str | None = None
+) -> Result:
+    stages.progress.set_deadline(case.solver.deadline_s)
+    with stages.progress.stage("read", "the schedule"):
         given = read_schedule(case, schedule)
-    return make_result(case, validate_schedules(case, given, stages), stages.progress)
+    with _workers(case, len(given), scheduler) as workers:
+        return make_result(case, validate_schedules(case, given, replace(stages, workers=workers)), stages.progress)
 
 
 def run_surprise(changed: Case, planned: Run, from_step: int, stages: Stages) -> Result:
@@ -56,5 +103,6 @@ def run_surprise(changed: Case, planned: Run, from_step: int, stages: Stages) ->
 
     `planned` is `Stages.run` of the scenarios of a case that equals `changed` until then.
     """
+    stages.progress.set_deadline(changed.solver.deadline_s)
     scenarios = make_scenarios(changed)
     return make_result(changed, roll(scenarios, stages, changed.steps, 0, planned, from_step - 1), stages.progress)

@@ -48,6 +48,10 @@ class Run:
     stopped: str | None = None
     notes: list[str] = field(default_factory=list)
     """What the repair fed back into the MILP."""
+    remarks: list[str] = field(default_factory=list)
+    """Sentences on what failed or was cut short, and on what was tried."""
+    has_linear: bool = True
+    """False if the linear model had no schedule. Each record's `original` is then the one that Ipopt found."""
 
     @property
     def has_schedule(self) -> bool:

@@ -26,6 +26,7 @@ def roll(
     steps, inner = scenarios[0].case.steps, replace(stages, rules=False)
     pieces: list[list[Record]] = []
     notes: list[str] = []
+    remarks: list[str] = []
     stopped, rest, first = None, list(scenarios), 0
     while first < steps:
         if begun and done and not first:
@@ -47,12 +48,13 @@ def roll(
         if not run.has_schedule:
             return _failure(run, scenarios, first)
         pieces.append([_kept(record, whole, first, kept) for record, whole in zip(run.records, scenarios, strict=True)])
+        remarks += [f"In the window from step {first + 1}: {it}" for it in run.remarks]
         notes, stopped, first = notes + run.notes, stopped or run.stopped, first + kept
         if first < steps:
             rest = [_advanced(it, record, kept) for it, record in zip(rest, run.records, strict=True)]
     with stages.progress.stage("validate"):
         records = [_stitched(parts) for parts in zip(*pieces, strict=True)]
-    return Run("feasible", records, stopped=stopped, notes=list(dict.fromkeys(notes)))
+    return Run("feasible", records, stopped=stopped, notes=list(dict.fromkeys(notes)), remarks=remarks)
 
 
 def _advanced(scenario: Scenario, record: Record, done: int) -> Scenario:
@@ -65,7 +67,7 @@ def _failure(run: Run, scenarios: Sequence[Scenario], first: int) -> Run:
     records = [
         _kept(record, whole, first, whole.case.steps) for record, whole in zip(run.records, scenarios, strict=True)
     ]
-    return Run("no_solution", records, stopped=run.stopped)
+    return Run("no_solution", records, stopped=run.stopped, remarks=run.remarks)
 
 
 def _kept(record: Record, whole: Scenario, first: int, kept: int) -> Record:

@@ -3,20 +3,34 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
-from netsim.case.model import Scenario
-from netsim.explain.congestion import binding_limits
+from netsim.case.model import Case, Scenario
+from netsim.explain.congestion import ON_SUPPLY, binding_limits
+from netsim.explain.curtailment import COLUMNS as CURTAILMENT_COLUMNS
 from netsim.explain.curtailment import after_repair, curtailment_causes
 from netsim.explain.infeasibility import shortfalls
-from netsim.explain.obstacles import shed_load
+from netsim.explain.obstacles import shed_load, shed_table
 from netsim.networks.states import States
-from netsim.scheduling.plan import Dispatch, Plan, plan
-from netsim.support.progress import Progress
+from netsim.scheduling.model import Model
+from netsim.scheduling.networks import BOUNDING_FLOWS
+from netsim.scheduling.plan import Dispatch, Plan, plan, solve
+from netsim.support.fields import Array
+from netsim.support.processes import Workers
+from netsim.support.progress import Progress, Stopped
+from netsim.validation.findings import Findings
 from netsim.workflows.record import Record, Run
+
+if TYPE_CHECKING:
+    from netsim.repairing.loop import Repaired
+
+# Under a deadline, a search that has a schedule leaves the rest of the time to the check and the repair.
+_SEARCH_SHARE = 0.4
 
 
 @dataclass(frozen=True)
@@ -26,50 +40,111 @@ class Stages:
     repair: bool = True
     rules: bool = True
     """False leaves the audit of device rules to a later check of the whole schedule."""
+    workers: Workers = field(default_factory=Workers)
+    before_repair: Callable[[Run], object] | None = None
+    """Gets the checked linear schedule, to keep it safe."""
 
     def run(self, scenarios: Sequence[Scenario]) -> Run:
+        share = _SEARCH_SHARE if self.physics and scenarios[0].case.networks else 1.0
         with self.progress.stage("schedule"):
-            linear = plan(scenarios, self.progress)
-            if not linear.dispatches:
-                return self.failure(scenarios, linear)
+            linear = plan(scenarios, self.progress, share_of_deadline=share)
+        if not linear.dispatches:
+            return self._without_linear(scenarios, linear)
         records = [Record(it, d.schedule, d.states) for it, d in zip(scenarios, linear.dispatches, strict=True)]
         run = Run(linear.status, records, linear.bound if math.isfinite(linear.bound) else None, linear.stopped)
-        if self.physics:
-            run = replace(run, records=[self.check(record, record.linear_states) for record in records])
-            if self.repair and needs_repair(run):
-                run = self.mend(run, linear)
-        with self.progress.stage("schedule"):
-            self.progress.say("prices and causes")
-            records = [_explained(record, it) for record, it in zip(run.records, linear.dispatches, strict=True)]
-        return replace(run, records=records)
+        try:
+            with self.progress.stage("schedule", "prices and causes"):
+                run = replace(run, records=[_explained(*it) for it in zip(records, linear.dispatches, strict=True)])
+            if self.physics:
+                run = replace(run, records=self.check(run.records, [record.linear_states for record in records]))
+        except Stopped:
+            return replace(run, stopped=self.progress.stopped)
+        if self.physics and self.repair and (needs_repair(run) or _is_held_back(run)):
+            if self.before_repair:
+                self.before_repair(run)
+            repaired = self._repair(scenarios, linear, [it.before for it in run.records if it.before], near=False)
+            run = _with_repair(run, repaired)
+            pairs = zip(run.records, linear.dispatches, strict=True)
+            run = replace(run, records=[_explained_again(*it, repaired.why_shed) for it in pairs])
+        return run
 
-    def failure(self, scenarios: Sequence[Scenario], linear: Plan) -> Run:
-        if linear.stopped:
-            return Run(linear.status, [Record(scenario) for scenario in scenarios], stopped=linear.stopped)
-        with self.progress.stage("finding what is in the way"):
-            tables = shortfalls(scenarios, self.progress)
-        records = [Record(it, explanations={"shortfalls": table}) for it, table in zip(scenarios, tables, strict=True)]
-        return Run(linear.status, records)
-
-    def check(self, record: Record, hint: States | None) -> Record:
+    def check(self, records: Sequence[Record], hints: Sequence[States | None]) -> list[Record]:
         from netsim.validation.verdict import check
 
-        assert record.original is not None
         with self.progress.stage("validate"):
-            self.progress.say("full physics")
-            return replace(record, before=check(record.scenario.case, record.original, hint=hint, rules=self.rules))
+            jobs = [(it.scenario.case, it.original, hint, self.rules) for it, hint in zip(records, hints, strict=True)]
+            return [replace(it, before=own) for it, own in zip(records, self.workers.map(check, jobs), strict=True)]
 
-    def mend(self, run: Run, linear: Plan, near: Sequence[pd.DataFrame] | None = None) -> Run:
-        from netsim.repairing import repair
+    def mend(self, run: Run, nearest: Plan) -> Run:
+        """Repair a foreign schedule, from the one that is `nearest` to it in the linear model."""
+        return _with_repair(run, self._repair([record.scenario for record in run.records], nearest, (), near=True))
 
-        scenarios = [record.scenario for record in run.records]
+    def _repair(self, scenarios: Sequence[Scenario], linear: Plan, before: Sequence[Findings], near: bool) -> Repaired:
+        from netsim.repairing.devices import LinearSchedule
+        from netsim.repairing.loop import Repair, Repaired
+
         with self.progress.stage("repair"):
-            repaired = repair(scenarios, linear, self.progress, near, self.rules)
-        held = all(record.before and record.before.holds for record in run.records)
-        if not repaired.findings or (held and not all(findings.holds for findings in repaired.findings)):
-            return run
-        records = [replace(record, after=it) for record, it in zip(run.records, repaired.findings, strict=True)]
-        return replace(run, records=records, notes=repaired.notes)
+            try:
+                starts = [LinearSchedule.of(dispatch, near) for dispatch in linear.dispatches]
+            except Stopped:
+                return Repaired(stopped=self.progress.stopped)
+            return Repair(starts, _probabilities(scenarios), self.progress, self.workers, self.rules).run(before)
+
+    def with_gaps(self, scenarios: Sequence[Scenario], linear: Plan) -> Plan | None:
+        """For an infeasible linear model: a start for the full physics, unless that is proven to be no use."""
+        if linear.status != "infeasible" or not _stand_ins(scenarios[0].case):
+            return None
+        probabilities = _probabilities(scenarios)
+        with self.progress.stage("schedule", "without the linear networks' limits"):
+            bounding = [Model(devices, flows=BOUNDING_FLOWS) for devices in linear.devices]
+            for model in bounding:
+                model.problem.objective = 0 * model.problem.objective
+            if solve(bounding, probabilities, self.progress, thorough=False).status == "infeasible":
+                return None
+            return solve([Model(it, gaps=True) for it in linear.devices], probabilities, self.progress, thorough=False)
+
+    def _without_linear(self, scenarios: Sequence[Scenario], linear: Plan) -> Run:
+        networks = " and ".join(_stand_ins(scenarios[0].case))
+        stand_in = f"The linear model has no schedule, but it only approximates the {networks} network."
+        if not self.physics and networks and linear.status == "infeasible":
+            return replace(self.failure(scenarios, linear), remarks=[f"{stand_in} The full physics was not tried."])
+        if (start := self.with_gaps(scenarios, linear)) is None:
+            return self.failure(scenarios, linear)
+        remarks, stopped = [f"{stand_in} Without repair, the full physics is not tried."], start.stopped
+        if self.repair and start.dispatches:
+            repaired = self._repair(scenarios, start, (), near=False)
+            if repaired.findings and all(it.holds for it in repaired.findings):
+                records = [
+                    _without_causes(*it, repaired.why_shed) for it in zip(scenarios, repaired.findings, strict=True)
+                ]
+                remarks = [
+                    f"{stand_in} Under the full physics Ipopt found this one, which has no bound or linear prices."
+                ]
+                return Run(
+                    "feasible", records, None, repaired.stopped, remarks=remarks + repaired.remarks, has_linear=False
+                )
+            remarks = [
+                f"{stand_in} Under the full physics Ipopt, a local solver, found none either.",
+                *repaired.remarks,
+            ]
+            stopped = repaired.stopped
+        elif self.repair:
+            remarks = [f"{stand_in} No start for the full physics was found."]
+        run = self.failure(scenarios, replace(linear, status="no_solution", stopped=stopped))
+        return replace(run, remarks=[stand_in] if stopped else remarks)
+
+    def failure(self, scenarios: Sequence[Scenario], linear: Plan) -> Run:
+        """A run without a schedule, with what is in the way in the linear model."""
+        bare = [Record(scenario) for scenario in scenarios]
+        if linear.stopped:
+            return Run(linear.status, bare, stopped=linear.stopped)
+        try:
+            with self.progress.stage("finding what is in the way"):
+                tables = shortfalls(scenarios, self.progress)
+        except Stopped:
+            return Run(linear.status, bare, stopped=self.progress.stopped)
+        records = [Record(it, explanations={"shortfalls": table}) for it, table in zip(scenarios, tables, strict=True)]
+        return Run(linear.status, records, stopped=self.progress.halted)
 
 
 def needs_repair(run: Run) -> bool:
@@ -77,13 +152,65 @@ def needs_repair(run: Run) -> bool:
     return any(it.before and (it.before.violations or any(it.before.unscheduled.values())) for it in run.records)
 
 
+def _stand_ins(case: Case) -> list[str]:
+    return [carrier for carrier, network in case.networks.items() if network.linear_is_stand_in]
+
+
+def _is_held_back(run: Run) -> bool:
+    """Whether a limit costs something that the full physics might not have to pay."""
+    carriers = _stand_ins(run.records[0].scenario.case)
+    limits = pd.concat(
+        [record.explanations["binding_limits"][["network", "quantity", "shadow_price"]] for record in run.records]
+    )
+    return bool(
+        (limits["network"].isin(carriers) & ~limits["quantity"].isin(ON_SUPPLY) & (limits["shadow_price"] > 0)).any()
+    )
+
+
+def _probabilities(scenarios: Sequence[Scenario]) -> Array:
+    return np.array([scenario.probability for scenario in scenarios])
+
+
+def _with_repair(run: Run, repaired: Repaired) -> Run:
+    """The repaired schedules, unless they are no change or break more limits."""
+    run = replace(run, stopped=repaired.stopped or run.stopped, remarks=run.remarks + repaired.remarks)
+    before = [record.before for record in run.records if record.before]
+    broke, breaks = (sum(len(it.violations) for it in findings) for findings in (before, repaired.findings))
+    if not repaired.findings or breaks > broke or all(map(_same, before, repaired.findings)):
+        return run
+    records = [replace(record, after=it) for record, it in zip(run.records, repaired.findings, strict=True)]
+    return replace(run, records=records, notes=repaired.notes)
+
+
+def _same(first: Findings, second: Findings) -> bool:
+    return first.schedule.equals(second.schedule)
+
+
 def _explained(record: Record, dispatch: Dispatch) -> Record:
-    assert record.schedule is not None
     limits = binding_limits(dispatch)
-    causes = curtailment_causes(dispatch, limits)
     explanations = {
         "binding_limits": limits,
-        "curtailment": after_repair(record.scenario.case, causes, record.schedule) if record.after else causes,
-        "shortfalls": shed_load(dispatch, limits, record.schedule),
+        "curtailment": curtailment_causes(dispatch, limits),
+        "shortfalls": shed_load(dispatch, limits, dispatch.schedule, ""),
     }
     return replace(record, prices=dispatch.model.prices(dispatch.sensitivities.duals), explanations=explanations)
+
+
+def _explained_again(record: Record, dispatch: Dispatch, why_shed: str) -> Record:
+    """With the causes fitted to the repaired schedule."""
+    if record.after is None:
+        return record
+    old, schedule = record.explanations, record.after.schedule
+    curtailment = after_repair(record.scenario.case, old["curtailment"], schedule)
+    shed = shed_load(dispatch, old["binding_limits"], schedule, why_shed)
+    return replace(record, explanations=old | {"curtailment": curtailment, "shortfalls": shed})
+
+
+def _without_causes(scenario: Scenario, findings: Findings, why_shed: str) -> Record:
+    """For a schedule that has no linear one behind it."""
+    none = pd.DataFrame(columns=CURTAILMENT_COLUMNS).astype({"step": int, "energy": float})
+    explanations = {
+        "curtailment": after_repair(scenario.case, none, findings.schedule),
+        "shortfalls": shed_table(scenario.case, findings.schedule, lambda device, step: why_shed),
+    }
+    return Record(scenario, findings.schedule, before=findings, explanations=explanations)

@@ -80,7 +80,8 @@ def make_result(case: Case, run: Run, progress: Progress, vss: float | None = No
     }
     if run.has_schedule:
         final = Figures(case, run.records, [record.schedule for record in run.records])
-        summary |= _figures(case, run, final, stochastic)
+        figures = _figures(case, run, final, stochastic)
+        summary |= figures if run.has_linear else figures | {"linear": summary["linear"]}
         if stochastic:
             verdicts = [it.findings and ("holds" if it.findings.holds else "violated") for it in run.records]
             tables["scenarios"] = final.table.assign(verdict=[verdict or "unchecked" for verdict in verdicts])
@@ -91,7 +92,7 @@ def make_result(case: Case, run: Run, progress: Progress, vss: float | None = No
     elif stochastic:
         scenarios = [(record.scenario.name, record.scenario.probability) for record in run.records]
         tables["scenarios"] = pd.DataFrame(scenarios, columns=["scenario", "probability"])
-    summary["findings"] = findings(summary, tables)
+    summary["findings"] = findings(case, summary, tables, run.remarks)
     summary["seconds"] = {stage: round(progress.seconds.get(stage, 0.0), 3) for stage in _STAGES}
     return Result(case, _plain(summary), tables)
 

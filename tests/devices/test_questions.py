@@ -46,7 +46,7 @@ def test_no_type_is_tested_outside_its_own_file():
     found = []
     for path in sorted(ROOT.rglob("*.py")):
         name = path.relative_to(ROOT).as_posix()
-        checks = [device_tests] * (not name.startswith(("devices/", "validation/audit/", "repairing/feedback.py")))
+        checks = [device_tests] * (not name.startswith(("devices/", "validation/audit/")))
         checks += [network_tests] * name.startswith(("case/", "scheduling/", "explain/", "report/", "workflows/"))
         nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if checks else ()
         found += [f"{name}: {ast.unparse(node)}" for node in nodes for check in checks if check(node)]

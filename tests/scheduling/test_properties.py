@@ -10,7 +10,7 @@ from systems import case
 
 import netsim
 from netsim.case.scenarios import make_scenarios
-from netsim.optimization.solvers import solve_milp
+from netsim.optimization.highs import solve_milp
 from netsim.scheduling.devices import DeviceModel
 from netsim.scheduling.model import Model
 from netsim.scheduling.plan import plan

@@ -11,6 +11,7 @@ from pytest import approx
 from systems import case, demand, gas_network, heat_network, supply
 
 import netsim
+from netsim.networks.heat_flow import Circuit
 from netsim.validation.replay.heat_net import HeatNet
 
 PIPE = {"length_m": 20_000, "diameter_mm": 600, "friction": 0.01}
@@ -84,8 +85,8 @@ def test_a_schedule_agrees_with_the_transient_mode_of_pandapipes():
     chain = heat_network([(k, k + 1, {"length_m": 4000 / cuts}) for k in range(cuts)])
     network = case({"plant": supply(1, "heat", at=0)}, networks={"heat": chain}).networks["heat"]
     feeds, draws = np.eye(cuts + 1, dtype=bool)[[0, -1], None]
-    model = HeatNet(network, np.ones((1, cuts), bool), feeds, draws, feeds)
-    assert model.solve(50.0 * feeds - 50.0 * draws)
+    model = HeatNet(Circuit(network, 1.0 * feeds - draws, feeds, draws), feeds)
+    assert model.carry(50.0 * feeds - 50.0 * draws)
     means = []
     for source_c in result.tables["temperatures"]["heat.1"]:
         model.net.circ_pump_pressure["t_flow_k"], arrived = source_c + 273.15, []
@@ -100,7 +101,7 @@ def test_a_schedule_agrees_with_the_transient_mode_of_pandapipes():
                 iter=50,
                 use_numba=False,
             )
-            arrived.append(model.supply[0, -1])
+            arrived.append(model.net.res_junction["t_k"].iloc[cuts] - 273.15)
         means.append(np.mean(arrived))
     ours = result.tables["temperatures"]["heat.2"]
     assert np.ptp(ours) > 15

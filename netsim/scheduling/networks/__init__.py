@@ -1,6 +1,7 @@
 """Private. One file for each network's equations in the scheduling model."""
 
 from netsim.scheduling.networks.base import Flow
+from netsim.scheduling.networks.bounding import HeatBounds, LinepackBounds, PowerBounds
 from netsim.scheduling.networks.gas import GasFlow
 from netsim.scheduling.networks.heat import HeatFlow
 from netsim.scheduling.networks.heat_delay import HeatDelayFlow
@@ -15,3 +16,5 @@ FLOWS: dict[str, type[Flow]] = {
     "heat_delay": HeatDelayFlow,
 }
 """By `Network.physics`."""
+BOUNDING_FLOWS = FLOWS | {"power": PowerBounds, "linepack": LinepackBounds, "heat": HeatBounds}
+"""The same, with a true relaxation in place of each stand-in for the full physics."""

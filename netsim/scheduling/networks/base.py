@@ -41,7 +41,7 @@ class Flow:
     def __init__(self, problem: Problem, case: Case, network: Any, injection: Affine) -> None:
         self.case = case
         self.network = network
-        self.injection = injection - network.margin("losses")
+        self.injection = injection - network.margins.losses
         self.curves = PiecewiseCurves.join([])
         self.balance_rows = np.zeros(injection.shape, int)
         self.rules: dict[str, tuple[pd.Index, Array]] = {}

@@ -75,7 +75,7 @@ class PowerFlow(Flow):
         self.injection = self.injection - self.own_load
         self._grids = [_Grid(network, steps, mask) for steps, mask in network.topologies()]
         self._rating = lines["rating_mva"].to_numpy() / mw
-        usable = np.broadcast_to(self._rating * (1 - network.margin("rating")), network.in_service.shape)
+        usable = np.broadcast_to(self._rating * (1 - network.margins.rating), network.in_service.shape)
         # A limit on the angle across a line is a limit on its flow.
         angles = np.radians(lines[["angle_min_deg", "angle_max_deg"]].sub(lines["shift_deg"], axis=0).to_numpy())
         by_angle = angles * self._base / (lines["x_pu"] * lines["tap"]).replace(0, 1).to_numpy()[:, None]
@@ -162,6 +162,12 @@ class PowerFlow(Flow):
 
     def limits(self, x: Array, duals: Array, reduced: Array) -> Iterator[Limit]:
         flows = self.flows(x)
-        limit = np.where(flows >= 0, self._most, self._least)
-        names = self.network.branches.index
-        yield Limit("line_flow", self.case.units.power, names, flows, limit, abs(self._line_duals(duals)))
+        limit = np.where(self._most - flows <= flows - self._least, self._most, self._least)
+        lines, saving = self.network.branches, abs(self._line_duals(duals))
+        by_angle = abs(limit) < self._rating * (1 - self.network.margins.rating) * (1 - 1e-9)
+        yield Limit(
+            "line_flow", self.case.units.power, lines.index, flows, np.where(by_angle, 0, limit), saving * ~by_angle
+        )
+        degrees = np.degrees((lines["x_pu"] * lines["tap"]).to_numpy() / self._base)
+        across, most = (lines["shift_deg"].to_numpy() + degrees * it for it in (flows, np.where(by_angle, limit, 0)))
+        yield Limit("line_angle", "°", lines.index, across, most, saving * by_angle / np.maximum(abs(degrees), 1e-300))

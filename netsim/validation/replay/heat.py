@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from netsim.case.injections import by_island, leaders
+from netsim.networks.heat_flow import Circuit
 from netsim.networks.states import States
 from netsim.support.fields import Array
 from netsim.validation.replay.heat_net import HeatNet
@@ -22,63 +23,30 @@ class HeatReplay:
 
     def __init__(self, check: NetworkCheck) -> None:
         self.check, self.network, network = check, check.network, check.network
-        self.islands, self.heat = network.island_numbers(), check.injections.value
-        self.per_kg_s_k = network.settings.heat_capacity_j_kg_k / (1e6 * check.case.units.mw)
-        feeds, draws = self.heat > check.power_tolerance / 100, self.heat < -check.power_tolerance / 100
-        self.feeds = feeds & (by_island(self.islands, draws)[self.islands] > 0)
-        self.draws = draws & (by_island(self.islands, feeds)[self.islands] > 0)
+        self.heat, negligible = check.injections.value, check.injections.negligible
+        self._watts = 1e6 * check.case.units.mw
+        self.per_kg_s_k = network.settings.heat_capacity_j_kg_k / self._watts
+        whole = Circuit(network, self.heat * self._watts, self.heat > negligible, self.heat < -negligible)
+        self.islands, self.live, self.feeds, self.draws = whole.islands, whole.live, whole.feeds, whole.draws
         stranded = ~self.feeds & ~self.draws & (abs(self.heat) > check.power_tolerance)
         check.flag("balance", network.nodes.index, stranded, self.heat, 0)
-        self.live = network.live_pipes(self.feeds, self.draws)
         self.supply, self.back, self.heads, self.exchanged = np.full((4, *self.heat.shape), np.nan)
         self.flows = np.where(network.in_service, 0.0, np.nan)
         self.solved = check.in_batches(np.flatnonzero(self.live.any(axis=1)), self.solve)
 
     def solve(self, steps: Array) -> bool:
-        water, heat, islands = self.network.settings, self.heat[steps], self.islands[steps]
-        feeds, draws, hot, cold = (
-            self.feeds[steps],
-            self.draws[steps],
-            water.supply_temperature_c,
-            water.return_temperature_c,
+        circuit = Circuit(
+            self.network.during(steps), self.heat[steps] * self._watts, self.feeds[steps], self.draws[steps]
         )
-        self.net = net = HeatNet(self.network, self.live[steps], feeds, draws, leaders(islands, heat) & feeds)
-        drawn = np.where(draws, -heat / (self.per_kg_s_k * (hot - cold)), 0)
-        back = np.full(heat.shape, cold)
-        for _ in range(_ROUNDS):
-            wanted = np.where(feeds, heat / (hot - back), 0)
-            fed = wanted * (by_island(islands, drawn) / np.maximum(by_island(islands, wanted), 1e-300))[islands]
-            if not net.solve(fed - drawn):
-                return False
-            supply, last, back = net.supply, back, net.back
-            error = np.where(draws, self.per_kg_s_k * drawn * (supply - cold) + heat, 0)
-            error += np.where(feeds, self.per_kg_s_k * fed * (back - last), 0) * (
-                by_island(islands, feeds)[islands] > 1
-            )
-            if (abs(error).sum(axis=1) < self.check.power_tolerance[steps, 0] / 20).all():
-                self.supply[steps], self.back[steps], self.heads[steps], self.exchanged[steps] = (
-                    supply,
-                    back,
-                    net.heads,
-                    fed - drawn,
-                )
-                self.flows[steps] += net.flows
-                return True
-            drawn[draws] = self._flow_for(-heat[draws], drawn[draws], supply[draws])
-        return False
-
-    def _flow_for(self, heat: Array, flow: Array, temperature: Array) -> Array:
-        """The flow that delivers `heat`, if the cooling on the way falls as 1/flow from what it was. By bisection."""
-        water = self.network.settings
-        hot, cold = (it - water.ground_temperature_c for it in (water.supply_temperature_c, water.return_temperature_c))
-        cooling = -flow * np.log(np.clip((temperature - water.ground_temperature_c) / hot, 1e-3, 1))
-        low = heat / (self.per_kg_s_k * (hot - cold))
-        high = low + cooling * hot / (hot - cold)
-        for _ in range(50):
-            middle = (low + high) / 2
-            enough = self.per_kg_s_k * middle * (hot * np.exp(-cooling / middle) - cold) >= heat
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-        return high
+        self.net = HeatNet(circuit, leaders(circuit.islands, circuit.heat_w * circuit.feeds) & circuit.feeds)
+        tolerance_w = self.check.power_tolerance[steps, 0] * self._watts / 20
+        state, settled = circuit.settle(self.net.carry, tolerance_w, _ROUNDS, circuit.estimate())
+        if state is None or not settled.all():
+            return False
+        self.supply[steps], self.back[steps], self.heads[steps] = state.supply, state.back, state.heads
+        self.exchanged[steps] = state.exchanged
+        self.flows[steps] += state.flows
+        return True
 
 
 def check_network(check: NetworkCheck, hint: States) -> None:

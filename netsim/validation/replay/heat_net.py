@@ -6,7 +6,7 @@ import numpy as np
 import pandapipes as pp
 from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 
-from netsim.networks import HeatNetwork
+from netsim.networks.heat_flow import Circuit, Water
 from netsim.support.fields import Array
 
 KELVIN = 273.15
@@ -17,9 +17,10 @@ _LEVEL_BAR, _LIFT_BAR = 1000.0, 500.0
 class HeatNet:
     """Arrays are the chosen steps × nodes or × pipes. In each island the `main` source holds the pressure."""
 
-    def __init__(self, network: HeatNetwork, live: Array, feeds: Array, draws: Array, main: Array) -> None:
+    def __init__(self, circuit: Circuit, main: Array) -> None:
+        network, live, feeds, draws = circuit.network, circuit.live, circuit.feeds, circuit.draws
         water, self._live, self._draws, self._others = network.settings, live, draws, feeds & ~main
-        self._wet = wet = live @ abs(network.incidence) > 0
+        self._wet = wet = circuit.wet
         hot, cold = water.supply_temperature_c + KELVIN, water.return_temperature_c + KELVIN
         properties = {"density": water.density_kg_m3, "heat_capacity": water.heat_capacity_j_kg_k, "viscosity": 1e-12}
         self.net = net = pp.create_empty_network(
@@ -50,7 +51,7 @@ class HeatNet:
         for inlet, outlet, name in zip(back[self._others], supply[self._others], names[self._others], strict=True):
             pp.create_circ_pump_const_mass_flow(net, inlet, outlet, _LEVEL_BAR, 1.0, hot, type="t", name=name)
 
-    def solve(self, node_flows: Array) -> bool:
+    def carry(self, node_flows: Array) -> Water | None:
         """`node_flows` are in kg/s, positive where a source feeds."""
         self.net.heat_consumer["controlled_mdot_kg_per_s"] = -node_flows[self._draws]
         if self._others.any():
@@ -58,29 +59,14 @@ class HeatNet:
         try:
             pp.pipeflow(self.net, mode="sequential", use_numba=False, iter=100, tol_p=1e-6, tol_m=1e-6, tol_T=1e-6)
         except (PipeflowNotConverged, np.linalg.LinAlgError, UserWarning):
-            return False
-        return True
+            return None
+        flows = np.zeros(self._live.shape)
+        flows[self._live] = self.net.res_pipe["mdot_from_kg_per_s"].to_numpy()[: self._live.sum()]
+        supply, back = self._at_nodes("t_k") - KELVIN
+        return Water(node_flows, flows, supply, back, np.subtract(*self._at_nodes("p_bar")))
 
     def _at_nodes(self, column: str) -> Array:
         """Supply and return side. NaN where the water stands."""
         values = np.full((2, *self._wet.shape), np.nan)
         values[:, self._wet] = self.net.res_junction[column].to_numpy().reshape(2, -1)
         return values
-
-    @property
-    def supply(self) -> Array:
-        return self._at_nodes("t_k")[0] - KELVIN
-
-    @property
-    def back(self) -> Array:
-        return self._at_nodes("t_k")[1] - KELVIN
-
-    @property
-    def heads(self) -> Array:
-        return np.subtract(*self._at_nodes("p_bar"))
-
-    @property
-    def flows(self) -> Array:
-        flows = np.zeros(self._live.shape)
-        flows[self._live] = self.net.res_pipe["mdot_from_kg_per_s"].to_numpy()[: self._live.sum()]
-        return flows

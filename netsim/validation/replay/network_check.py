@@ -11,6 +11,7 @@ import pandas as pd
 from netsim.case.injections import Injections, by_island, leaders
 from netsim.networks.states import States
 from netsim.support.fields import Array
+from netsim.support.progress import checkpoint
 from netsim.validation.findings import Violation
 
 # The simulators' own overhead is per call, so many steps are solved as islands of one net of up to this many nodes.
@@ -29,9 +30,7 @@ class NetworkCheck:
         self.injections, self.case = injections, injections.case
         self.network: Any = injections.network
         self.tolerances = self.case.tolerances
-        self.power_tolerance = (
-            self.tolerances.network_balance * np.maximum(injections.throughput, injections.peak / 10)[:, None]
-        )
+        self.power_tolerance = injections.tolerance
         self.violations: list[Violation] = []
         self.states: States = {}
         self.columns: dict[str, Array] = {}
@@ -71,6 +70,7 @@ class NetworkCheck:
         self.within("balance", nodes, beyond, 0, 0, tolerance, named)
         lacking = named & (needed > tolerance) & (abs(beyond) <= tolerance)
         self.within(no_room, nodes, needed, 0, room, tolerance, lacking)
+        self.state("_needed", np.where(named, np.nan_to_num(needed), 0), nodes)
         self.unscheduled += float(needed[lacking & (needed <= room + tolerance)].sum()) * self.case.step_h
 
     def in_batches(self, steps: Array, solve: Callable[[Array], bool]) -> Array:
@@ -78,6 +78,7 @@ class NetworkCheck:
         solved = np.zeros(self.case.steps, bool)
         batches = list(_chunks(steps, max(_NODES_A_NET // len(self.network.nodes), 1)))
         while batches:
+            checkpoint()
             if solve(batch := batches.pop()):
                 solved[batch] = True
             elif len(batch) > 1:

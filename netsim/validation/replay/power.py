@@ -7,6 +7,7 @@ import numpy as np
 from netsim.case.injections import by_island, leaders, scatter
 from netsim.networks.states import States
 from netsim.support.fields import Array
+from netsim.support.progress import checkpoint
 from netsim.validation.replay.network_check import NetworkCheck
 from netsim.validation.replay.power_net import PowerNet
 
@@ -21,7 +22,7 @@ class PowerReplay:
         network, controllers, nodes = self.network, injections.controllers, self.network.nodes
         self.islands, self.to_buses = network.island_numbers(), scatter(controllers.bus, len(nodes))
         held = controllers.running @ self.to_buses > 0
-        active = abs(injections.value) > check.power_tolerance / 100
+        active = abs(injections.value) > injections.negligible
         self.live = by_island(self.islands, held | (active & (injections.value > 0)))[self.islands] > 0
         check.flag("balance", nodes.index, active & ~self.live, injections.value, 0)
         ranges = np.minimum(controllers.high - controllers.low, 1e3 * injections.peak) @ self.to_buses
@@ -62,6 +63,7 @@ class PowerReplay:
         if not (net.solve(*(it[steps] for it in self.start)) or (self.start and net.solve())):
             return False
         for _ in range(_SHARING_ROUNDS):
+            checkpoint()
             missing = by_island(islands, net.made.real / mw)[islands]
             extra = extra + shares * missing
             if (abs(missing) < self.check.power_tolerance[steps] / 100).all():

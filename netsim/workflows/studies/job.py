@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from netsim import __version__
 from netsim.case.load import load
 from netsim.case.model import Case
 from netsim.case.reading.source import Folder
 from netsim.case.reading.tables import Table
+from netsim.support.version import __version__
 
 if TYPE_CHECKING:
     from netsim.results.result import Result

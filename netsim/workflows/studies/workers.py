@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import shutil
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
@@ -16,10 +15,10 @@ from netsim.results.folder import require_free
 from netsim.results.study import Study
 from netsim.support.errors import InputError
 from netsim.support.files import write_text
+from netsim.support.processes import ONE_THREAD, connect, core_count
 from netsim.workflows.studies.job import Job, do, failed
 
 Done = Iterator[tuple[Job, dict[str, Any]]]
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 @dataclass(frozen=True)
@@ -45,9 +44,7 @@ class Runner:
                 with suppress(OSError, ValueError):
                     rows[job.key] = json.loads((self._kept / f"{job.key}.json").read_text(encoding="utf-8"))
         left = list({job.key: job for job in jobs if job.key not in rows}.values())
-        done = (
-            _on_cluster(left, self.scheduler) if self.scheduler else _locally(left, self.workers or os.cpu_count() or 1)
-        )
+        done = _on_cluster(left, self.scheduler) if self.scheduler else _locally(left, self.workers or core_count())
         console = Console(stderr=True)
         for job, row in track(
             done, "runs", len(left), console=console, transient=True, disable=not console.is_terminal
@@ -71,7 +68,7 @@ def _locally(jobs: list[Job], workers: int) -> Done:
 
     waiting = jobs[::-1]
     while waiting:
-        pool = ProcessPoolExecutor(min(workers, len(waiting)), env=_ONE_THREAD)
+        pool = ProcessPoolExecutor(min(workers, len(waiting)), env=ONE_THREAD)
         running: dict[Any, Job] = {}
         try:
             while waiting or running:
@@ -92,14 +89,9 @@ def _locally(jobs: list[Job], workers: int) -> Done:
 
 
 def _on_cluster(jobs: list[Job], address: str) -> Done:
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise InputError("a scheduler needs Dask: install netsim with its extra `cluster`") from None
-    try:
-        client = Client(address, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    client = connect(address)
+    from distributed import as_completed
+
     with client:
         futures = {client.submit(do, job, pure=False): job for job in jobs}
         for future in as_completed(futures, loop=client.loop):

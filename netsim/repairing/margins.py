@@ -1,0 +1,61 @@
+"""Corrections to each network's linear model, from what the full physics made of its schedule."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from netsim.networks import GasNetwork, HeatNetwork, Network, PowerNetwork
+from netsim.networks.base import Margins
+from netsim.physics.base import hinted
+from netsim.repairing.attempt import Attempt
+from netsim.support.fields import Array
+
+
+def with_margins(network: Network, attempt: Attempt, caution: float) -> Network:
+    """`network` may have margins from earlier rounds. In troubled steps, it keeps `caution` clear of full limits."""
+    by_step = caution * attempt.troubled[:, None]
+    return replace(network, margins=_MARGINS[network.physics](network, attempt, by_step))  # type: ignore[operator]
+
+
+def _is_full(network: Network, attempt: Attempt) -> Array:
+    return hinted(attempt.point.states, network, "loading", network.branches.index, 0.0) > 0.999
+
+
+def _power(network: PowerNetwork, attempt: Attempt, caution: Array) -> Margins:
+    states, old, lines = attempt.point.states, network.margins, network.branches
+    # The share of the rating that reactive power takes is not there for the DC model.
+    active_mw = abs(hinted(states, network, "flows", lines.index, 0.0)) * attempt.linear.devices.case.units.mw
+    reactive_share = 1 - active_mw / lines["rating_mva"].to_numpy()
+    rating = np.where(_is_full(network, attempt), np.clip(reactive_share + caution, 0, 0.5), 0)
+    losses = hinted(states, network, "_losses", network.nodes.index, 0.0) * (1 + 10 * caution)
+    return Margins(losses=losses, rating=np.maximum(rating, old.rating))
+
+
+def _linepack(network: GasNetwork, attempt: Attempt, caution: Array) -> Margins:
+    nodes, old = network.nodes, network.margins
+    pressures = hinted(attempt.point.states, network, "pressures", nodes.index, np.nan)
+    low, high = nodes["p_min_bar"].to_numpy(), nodes["p_max_bar"].to_numpy()
+    clear_bar = caution * (high - low)
+    return Margins(
+        p_min_bar=np.maximum(clear_bar * (pressures < low + 1e-3), old.p_min_bar),
+        p_max_bar=np.maximum(clear_bar * (pressures > high - 1e-3), old.p_max_bar),
+    )
+
+
+def _heat(network: HeatNetwork, attempt: Attempt, caution: Array) -> Margins:
+    heads, old = hinted(attempt.point.states, network, "heads", network.nodes.index, 0.0), network.margins
+    at_limit = heads.max(axis=1, keepdims=True) > (network.settings.pump_head_max_bar or np.inf) - 1e-3
+    return Margins(
+        rating=np.maximum(2 * caution * _is_full(network, attempt), old.rating),
+        head_bar=np.maximum(4 * caution * at_limit * heads.max() + np.zeros(heads.shape), old.head_bar),
+    )
+
+
+def _exact(network: Network, attempt: Attempt, caution: Array) -> Margins:
+    return network.margins
+
+
+# By `Network.physics`.
+_MARGINS = {"power": _power, "gas": _exact, "linepack": _linepack, "heat": _heat, "heat_delay": _exact}

@@ -1,0 +1,70 @@
+"""Linear rows that every state of a network's full physics meets. If they leave no schedule, the case has none."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from netsim.case.injections import scatter
+from netsim.networks import GasNetwork, HeatNetwork, PowerNetwork
+from netsim.networks.states import States
+from netsim.optimization.algebra import Problem
+from netsim.scheduling.networks.base import Flow
+from netsim.scheduling.networks.heat import HeatFlow
+from netsim.support.fields import Array
+
+
+class PowerBounds(Flow):
+    """Power takes any way, within the ratings. A branch loses from 0 to r·(rating/v_min)², and in its shunt."""
+
+    network: PowerNetwork
+
+    def build(self, problem: Problem) -> None:
+        network, nodes, lines, mw = self.network, self.network.nodes, self.network.branches, self.case.units.mw
+        low, high, base = nodes["v_min_pu"].to_numpy(), nodes["v_max_pu"].to_numpy(), network.settings.base_mva
+        r, g, b, tap, rating = (lines[name].to_numpy() for name in ("r_pu", "g_pu", "b_pu", "tap", "rating_mva"))
+        top = np.maximum(high[network.ends[0]] / tap, high[network.ends[1]])
+        # The current through the series impedance is that of the `to` end, less what the shunt there takes.
+        current = rating / base / np.maximum(low[network.ends[1]], 1e-3) + np.hypot(g, b) / 2 * top
+        lost = np.array([r * np.where(r == 0, 0, current) ** 2, g * top**2]) * base / mw
+        most = np.where(network.in_service, rating / mw, 0)
+        entering = [problem.variables(most.shape, -most, most) for _ in network.ends]
+        problem.constrain(entering[0] + entering[1], lost.clip(None, 0).sum(axis=0), lost.clip(0).sum(axis=0))
+        leaving = sum(it.combine(scatter(end, len(nodes))) for it, end in zip(entering, network.ends, strict=True))
+        # A bus on a dead island has no voltage, so its shunt may take nothing.
+        shunt = nodes["shunt_mw"].to_numpy() / mw * high**2
+        self.balance_rows = problem.constrain(self.injection - leaving, shunt.clip(None, 0), shunt.clip(0))
+
+    def states(self, x: Array) -> States:
+        return {}
+
+
+class HeatBounds(HeatFlow):
+    """The water flows as in `HeatFlow`. Whatever cooling on the way costs, each node then exchanges that much more."""
+
+    network: HeatNetwork
+
+    def build(self, problem: Problem) -> None:
+        network, water = self.network, self.network.settings
+        most_w = 2 * network.conductance_w_k.sum() * (water.supply_temperature_c - water.ground_temperature_c)
+        least, most = self.injection.range(problem.lower, problem.upper)
+        active = (least < 0) | (most > 0)
+        self.injection = self.injection - problem.variables(
+            active.shape, 0, active * most_w / (1e6 * self.case.units.mw)
+        )
+        self.network = replace(network, tables={**network.tables, "pipes": network.branches.assign(loss_w_m_k=0.0)})
+        super().build(problem)
+
+
+class LinepackBounds(Flow):
+    """Over the horizon, no more gas is taken than is fed."""
+
+    network: GasNetwork
+
+    def build(self, problem: Problem) -> None:
+        if self.network.before is None:
+            problem.constrain(self.injection.sum(), lower=0)
+
+    def states(self, x: Array) -> States:
+        return {}
