@@ -40,6 +40,9 @@ class Draft:
             raise InputError(f"has more than the limit of {limits.DEVICES:,} devices")
         self.keys["devices"][name] = {"type": type, **self._plain(name, present(fields))}
 
+    def constraint(self, name: str, **fields: Any) -> None:
+        self.keys.setdefault("constraints", {})[name] = self._plain(name, present(fields))
+
     def profile(self, name: str, values: Array) -> str:
         """Add a column to the profiles, and give its name."""
         self._profiles[name] = values
@@ -60,7 +63,7 @@ class Draft:
 
     def sentences(self) -> list[str]:
         own = (
-            f"{text}: {listing(dict.fromkeys(names), 30)}." if names else f"{text}."
+            f"{text}: {listing(dict.fromkeys(names), 12)}." if names else f"{text}."
             for text, names in self._notes.items()
         )
         return [*own, *self.ledger.sentences()]

@@ -18,11 +18,12 @@ def read(draft: Draft, path: Path) -> None:
     ledger = draft.ledger
     ledger.conventions = _CONVENTIONS
     data = ledger.row("the file", "the file", read_json(path))
-    steps = draft.keys["time"]["steps"] = data["time_periods"]
+    steps = float(data["time_periods"])
+    draft.keys["time"]["steps"] = data["time_periods"]
 
     def profile(name: str, values: list[float]) -> str:
         if len(values) != steps:
-            raise ValueError(f"{name} has {len(values)} values for {steps} time periods")
+            raise ValueError(f"{name} has {len(values)} values for {steps:g} time periods")
         return draft.profile(name, np.array(values, float))
 
     demand = profile("demand", data["demand"])

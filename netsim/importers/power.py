@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from netsim.importers.draft import Draft, Fields
 
 UNLIMITED_MW = 1e6
+UNLIMITED_PU = 2.0
+"""A voltage limit above this only says that there is none."""
 _SMALL_REACTANCE_PU = 1e-5
 
 

@@ -67,6 +67,10 @@ def random_network(seed):
     n.add("Link", "CHP", bus0="gas", bus1="4", bus2="heat", p_nom=70, marginal_cost=2, **chp)
     n.add("Link", "heat pump", bus0="2", bus1="heat", p_nom=15, efficiency=series(2, 4), marginal_cost=1)
     n.add("Link", "electrolysis", bus0="3", bus1="H2", p_nom=70, efficiency=0.7)
+    n.add("Link", "reformer", bus0="gas", bus1="H2", bus2="4", p_nom=30, efficiency=0.75, efficiency2=-series(0.1, 0.2))
+    n.add("Generator", "biomass", bus="2", p_nom=20, marginal_cost=5, e_sum_max=u(20, 60) * hours)
+    n.add("Generator", "serviced", bus="3", p_nom=9, p_min_pu=0.5, p_max_pu=[1, 1, 0, 0.4, 1, 1], committable=True)
+    n.add("Store", "overdraft", bus="gas", e_nom=50, e_min_pu=-0.5, e_initial=5)
     losses = {"efficiency_store": 0.9, "efficiency_dispatch": 0.92, "standing_loss": u(0, 0.05)}
     n.add("StorageUnit", "battery", bus="4", p_nom=15, max_hours=3, cyclic_state_of_charge=True, **losses)
     n.add("StorageUnit", "full", bus="2", p_nom=9, state_of_charge_initial=9, marginal_cost=1, **losses)

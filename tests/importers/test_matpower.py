@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from importers.samples import DATA, MATPOWER, PGLIB, imported
+from importers.samples import DATA, MATPOWER, PGLIB, imported, seeds
 from pypower.api import ppoption, rundcopf, runpf
 from pytest import approx
 
@@ -72,7 +72,7 @@ def as_text(case):
     return "mpc.baseMVA = 100;\n" + "".join(f"mpc.{name} = [{rows}];\n" for name, rows in matrices.items())
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(4, 20))
 def test_random_optimum_equals_pypower(tmp_path, seed):
     case = random_case(np.random.default_rng(seed))
     ours, theirs = netsim.schedule(imported(tmp_path, "matpower", as_text(case))), rundcopf(case, QUIET)
@@ -80,7 +80,7 @@ def test_random_optimum_equals_pypower(tmp_path, seed):
     assert ours.cost == approx(theirs["f"], rel=2e-4)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", seeds(1, 5))
 def test_random_power_flow_equals_pypower(tmp_path, seed):
     case = random_case(np.random.default_rng(seed))
     case["gen"], case["gencost"] = case["gen"][:1], case["gencost"][:1]

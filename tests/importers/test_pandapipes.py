@@ -6,7 +6,7 @@ import numpy as np
 import pandapipes as pp
 import pandapipes.networks
 import pytest
-from importers.samples import imported
+from importers.samples import imported, seeds
 from pytest import approx
 
 import netsim
@@ -60,7 +60,7 @@ def random_gas(seed):
     return net
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", seeds(3, 12))
 def test_random_gas_nets(seed):
     assert_same_pressures(random_gas(seed))
 
@@ -121,7 +121,7 @@ def random_heat(seed):
     return net
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(2, 8))
 def test_random_heat_nets(seed):
     # With fixed flows the first step starts from one return temperature for all, and so is not steady.
     result = assert_same_temperatures(net := random_heat(seed), 0.05 if seed == 1 else 3)

@@ -7,7 +7,7 @@ import pandapower as pp
 import pandapower.networks
 import pandas as pd
 import pytest
-from importers.samples import DATA, imported
+from importers.samples import DATA, imported, seeds
 from pytest import approx
 
 import netsim
@@ -90,7 +90,7 @@ def random_power_flow(seed):
     return net
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(2, 8))
 def test_random_power_flow(seed):
     assert_same_voltages(random_power_flow(seed))
 
@@ -121,7 +121,7 @@ def random_optimum(seed):
     return net
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(3, 12))
 def test_random_optimum(seed):
     net = random_optimum(seed)
     ours = netsim.schedule(netsim.import_case("pandapower", net)).cost
@@ -129,6 +129,14 @@ def test_random_optimum(seed):
         500
     )  # its solver fails without
     pp.rundcopp(net)
+    assert ours == approx(net.res_cost, rel=2e-4)
+
+
+def test_branches_without_a_loading_limit_do_not_bind_the_optimum():
+    net = pandapower.networks.GBreducednetwork()
+    ours = netsim.schedule(netsim.import_case("pandapower", net)).cost
+    pp.rundcopp(net)
+    assert net.res_trafo["loading_percent"].max() > 130
     assert ours == approx(net.res_cost, rel=2e-4)
 
 

@@ -54,6 +54,20 @@ def test_extendable_is_taken_at_its_present_size(tmp_path):
     assert all(part in case.description for part in ("present size", "capital_cost (new)"))
 
 
+def test_a_meshed_dc_grid_shares_its_flow_by_resistance(tmp_path):
+    # 3/4 of what goes from x to y takes the direct line, which carries 3: so 4 at 10, and 1 at 30.
+    case = folder(
+        tmp_path,
+        buses="name,v_nom,carrier\na,380,AC\nb,380,AC\nx,200,DC\ny,200,DC\nz,200,DC",
+        lines="name,bus0,bus1,r,s_nom\nxy,x,y,1,3\nyz,y,z,1,9\nzx,z,x,2,9",
+        links="name,bus0,bus1,p_nom,p_min_pu\np,a,x,9,-1\nq,b,y,9,-1",
+        generators="name,bus,p_nom,marginal_cost\ng,a,9,10\nh,b,9,30",
+        loads="name,bus,p_set\nl,b,5",
+    )
+    result = netsim.run(case)
+    assert (result.verdict, result.summary["linear"]["cost"], result.cost) == ("holds", approx(70), approx(70, 0.01))
+
+
 def test_series_of_older_folders_go_by_their_dates(tmp_path):
     snapshots = "name,weightings\n2020-01-01 00:00:00,2\n2020-01-01 02:00:00,2"
     case = folder(tmp_path, snapshots=snapshots, loads__p_set=",l\n2020-01-01 02:00:00,3\n2020-01-01 00:00:00,1")
@@ -75,7 +89,7 @@ def test_unread_columns_series_and_files_are_named(tmp_path):
         ({"loads": "name,bus\nl,a\nl,a"}, "line 3: the name 'l' is empty or given twice"),
         ({"loads__p_set": ",l\n0,1\n1,2"}, "loads-p_set.csv: its rows are not the 1 of snapshots.csv"),
         ({"snapshots": ",period,timestep\n0,2030,a"}, "investment periods"),
-        ({"links": "name,bus0,bus1,bus2,efficiency2\nk,a,a,a,-1"}, "link k has an efficiency that is not above 0"),
+        ({"links": "name,bus0,bus1,efficiency\nk,a,a,0"}, "link k needs an output"),
     ],
 )
 def test_refusals(tmp_path, tables, message):

@@ -15,6 +15,7 @@ from netsim.importers.matpower.columns import COLUMNS
 from netsim.importers.matpower.statements import parse
 from netsim.importers.power import (
     UNLIMITED_MW,
+    UNLIMITED_PU,
     DcLine,
     constant_cost,
     dc_terminal,
@@ -110,8 +111,14 @@ def _bus(row: Row, column: str) -> int:
 def _node(draft: Draft, row: Row) -> Fields:
     if not row["BASE_KV"]:
         draft.note("A base voltage of 0 is taken as 1 kV, which changes no per-unit result", [row.name])
-    columns = {"v_min_pu": "VMIN", "v_max_pu": "VMAX", "shunt_mw": "GS", "shunt_mvar": "BS"}
-    return {"node": row.name, "voltage_kv": row["BASE_KV"] or 1} | {key: row[it] for key, it in columns.items()}
+    limits = {"v_min_pu": row["VMIN"], "v_max_pu": min(row["VMAX"], UNLIMITED_PU)}
+    return {
+        "node": row.name,
+        "voltage_kv": row["BASE_KV"] or 1,
+        **limits,
+        "shunt_mw": row["GS"],
+        "shunt_mvar": row["BS"],
+    }
 
 
 def _line(draft: Draft, row: Row) -> Fields:

@@ -56,8 +56,11 @@ def read_heat(draft: Draft, net: PipeNet) -> None:
     for it in consumers:
         cooling = (it.arriving_c if it.flow_kg_s > 0 else supply_c) - return_c
         heat_w = it.flow_kg_s * water.capacity_j_kg_k * cooling if it.heat_w is None else it.heat_w
-        draft.device(it.name, "demand", carrier="heat", at=it.node, profile=heat_w / 1e6)
-        draft.note("These feed their water at the supply temperature", [it.name] * (it.flow_kg_s < 0))
+        if it.flow_kg_s < 0 and it.heat_w is None:
+            draft.device(it.name, "supply", carrier="heat", at=it.node, max=-heat_w / 1e6)
+            draft.note("These feed up to their flow, for free and at the supply temperature", [it.name])
+        else:
+            draft.device(it.name, "demand", carrier="heat", at=it.node, profile=heat_w / 1e6)
     for row in sources:
         # Free heat would leave the temperature open.
         draft.device(row.name, "supply", carrier="heat", at=_node(row), price=1)

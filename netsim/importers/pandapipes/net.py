@@ -11,6 +11,7 @@ from netsim.importers.draft import Draft, Fields
 from netsim.importers.ledger import Conventions, Row
 from netsim.importers.pandapipes.pipe_flow import make_fluid, solve
 from netsim.importers.plain_json import Net
+from netsim.support.errors import InputError
 
 _CONVENTIONS = Conventions(
     defaults=dict.fromkeys(("height_m", "loss_coefficient", "u_w_per_m2k", "qext_w", "transient"), 0)
@@ -41,7 +42,14 @@ class PipeNet:
         for table in self.net.tables:
             for row in self.net.rows(table).values():
                 _update_columns(row)
+                self._check_ends(row)
         self._solved: Any = None
+
+    def _check_ends(self, row: Row) -> None:
+        for column, end in row.cells.items():
+            is_end = column.endswith("junction") or (column, row.peek("et")) == ("element", "ju")
+            if is_end and end not in self.net.rows("junction"):
+                raise ValueError(f"the {column} of {row.name} is {end}, which is no junction")
 
     def _keep(self, row: Row, live: bool) -> bool:
         if not live:
@@ -55,7 +63,7 @@ class PipeNet:
     def solve(self, *modes: str) -> None:
         options = {"friction_model": self.friction_model, "ambient_temperature": self.ambient_k}
         if (solved := solve(self.net, self.fluid, modes, **options)) is None:
-            raise ValueError("pandapipes' pipe flow does not converge on it, and its operating point is needed")
+            raise InputError("pandapipes' pipe flow does not converge on it, and its operating point is needed")
         self._solved = solved
 
     def result(self, row: Row, column: str) -> float:

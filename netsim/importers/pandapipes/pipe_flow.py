@@ -56,12 +56,11 @@ def solve(net: Net, fluid: fluids.Fluid, modes: Iterable[str], **options: Any) -
     for name in built.pump["std_type"]:
         curve = unwrap(unwrap(net.settings["std_types"]["pump"][name])["reg_par"])
         built["std_types"]["pump"][name] = PumpStdType(name, np.array(curve, float))
+    options |= {"iter": 100, "max_iter_colebrook": 100, "use_numba": False, "calc_compression_power": False}
     for mode in modes:
         for alpha in (1, 0.5):
             with suppress(pandapipes.PipeflowNotConverged, UserWarning):
-                pandapipes.pipeflow(
-                    built, mode=mode, alpha=alpha, iter=100, max_iter_colebrook=100, use_numba=False, **options
-                )
+                pandapipes.pipeflow(built, mode=mode, alpha=alpha, **options)
                 return built
     return None
 

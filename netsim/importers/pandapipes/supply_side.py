@@ -10,6 +10,7 @@ import networkx as nx
 from netsim.importers.draft import Draft, Fields
 from netsim.importers.ledger import Row
 from netsim.importers.pandapipes.net import PipeNet, ends, geometry
+from netsim.support.errors import InputError
 
 
 class SupplySide:
@@ -24,7 +25,7 @@ class SupplySide:
         feeding = [row.get("flow_junction") or row["junction"] for row in sources]
         reached = {node for start in feeding for node in nx.node_connected_component(graph, start)}
         if reached & {row.get("return_junction") for row in sources}:
-            raise ValueError("open pipes or valves join the supply side to the return side, so they cannot be folded")
+            raise InputError("open pipes or valves join the supply side to the return side, so they cannot be folded")
         self.nodes = [name for name in net.junctions if name in reached]
         for name in net.junctions.keys() - reached:
             net.node(name)  # its place goes with it

@@ -55,7 +55,6 @@ class Devices:
     def __init__(self, draft: Draft, net: Net) -> None:
         self.draft, self.net, self.grid = draft, net, Grid(draft, net)
         costs = (*net.rows("poly_cost").values(), *net.rows("pwl_cost").values())
-        self._has_costs = bool(costs)
         self._costs = {
             f"{row.peek('et')}_{row.peek('element')}": row for row in costs if row.peek("power_type", "p") == "p"
         }
@@ -103,8 +102,8 @@ class Devices:
 
     def add_unit(self, row: Row) -> None:
         is_gen = row.table == "gen"
-        balances = row.table == "ext_grid" or (is_gen and row.get("slack") and not self._has_costs)
-        if row.get("controllable", is_gen and self._has_costs) or balances:
+        balances = row.table == "ext_grid" or (is_gen and row.get("slack") and not self.grid.has_costs)
+        if row.get("controllable", is_gen and self.grid.has_costs) or balances:
             row.settle("p_mw", "q_mvar", "scaling")  # where the solver starts
             least, most = row.get("min_p_mw", -np.inf), row.get("max_p_mw", np.inf)
             self.add_source(row, *((-most, -least) if row.table in _DRAWING else (least, most)))
@@ -200,7 +199,7 @@ class Devices:
             start, end, sign = end, start, -1
             self.draft.note("As in pandapower, these DC lines run from `to_bus`, as `p_mw` is not above 0", [row.name])
         line = DcLine(row.name, start, end, sent, sent, 1 - share, fixed, 0)
-        if self._has_costs:
+        if self.grid.has_costs:
             price, most = 0, row.get("max_p_mw", np.inf)
             if (cost := self._costs.get(row.name)) and cost.table == "poly_cost":
                 cost.settle("et", "element")

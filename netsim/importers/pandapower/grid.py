@@ -13,7 +13,7 @@ from netsim.importers.draft import Draft, Fields
 from netsim.importers.ledger import Row
 from netsim.importers.pandapower.transformers import Transformer, Transformers
 from netsim.importers.plain_json import Net, unwrap
-from netsim.importers.power import reactance
+from netsim.importers.power import UNLIMITED_PU, reactance
 
 _SWITCH_KINDS = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 
@@ -25,6 +25,8 @@ class Grid:
         self.draft, self.base = draft, float(net.settings["sn_mva"])
         self.nodes: dict[str, Fields] = {}
         self.lines: list[Fields] = []
+        self._buses = net.rows("bus")
+        self.has_costs = bool(net.rows("poly_cost") or net.rows("pwl_cost"))
         self.name: dict[int, str] = {}
         """The node of each bus in service."""
         switches = [(it["et"], it["element"], it["bus"], it["closed"]) for it in net.rows("switch").values()]
@@ -80,12 +82,12 @@ class Grid:
         if isinstance(first.get("geo"), str):
             self.nodes[name] |= dict(zip("xy", unwrap({"_object": first["geo"]})["coordinates"], strict=False))
 
-    def add_node(self, name: str, kv: float, low: float = 0.0, high: float = 2.0, **more: Any) -> str:
+    def add_node(self, name: str, kv: float, low: float = 0.0, high: float = UNLIMITED_PU, **more: Any) -> str:
         self.nodes[name] = {
             "node": name,
             "voltage_kv": kv,
             "v_min_pu": low,
-            "v_max_pu": high,
+            "v_max_pu": min(high, UNLIMITED_PU),
             "shunt_mw": 0.0,
             "shunt_mvar": 0.0,
             **more,
@@ -112,13 +114,21 @@ class Grid:
 
     def _rated(self, row: Row, mva: float) -> Fields:
         if mva and "max_loading_percent" not in row:
-            self.draft.note("Branches without max_loading_percent, which pandapower does not limit, may carry 100 %")
+            if self.has_costs:
+                self.draft.note(
+                    "As in pandapower's optimum, these have no max_loading_percent and so no rating", [row.name]
+                )
+                mva = 0
+            else:
+                self.draft.note("Branches without max_loading_percent may carry 100 %")
         share = row.get("df", 1) * row.get("parallel", 1) * row.get("max_loading_percent", 100) / 100
         return {"rating_mva": mva * share or None, "in_service": int(row.get("in_service", True))}
 
     def _ends(self, index: int, row: Row, *columns: str) -> list[str]:
         """An end behind an open switch gets a bus of its own, so that the branch keeps its charging."""
         buses = [row[column] for column in columns]
+        for bus in (bus for bus in buses if bus not in self._buses):
+            raise ValueError(f"{row.name} ends at bus {bus}, which does not exist")
         if not (any if row.table == "line" else all)(bus in self.name for bus in buses):
             row.settle()
             return []

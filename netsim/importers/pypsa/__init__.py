@@ -1,4 +1,7 @@
-"""PyPSA networks, as its optimiser understands them when nothing is built."""
+"""PyPSA networks, as its optimiser understands them when nothing is built.
+
+What no single device can do is split into parts named NAME:PART, which meet at a node of the component's own.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +12,7 @@ from typing import Any
 from netsim.importers.draft import Draft
 from netsim.importers.pypsa.folder import Folder
 from netsim.importers.pypsa.grid import Buses
+from netsim.importers.pypsa.links import Links
 from netsim.importers.pypsa.stores import add_stores
 from netsim.importers.pypsa.units import Units
 
@@ -21,4 +25,6 @@ def read(draft: Draft, source: Any) -> None:
     folder = Folder(draft, source)
     buses = Buses(draft, folder)
     Units(draft, folder, buses).add_all()
+    Links(draft, folder, buses).add_all()
     add_stores(draft, folder, buses)
+    buses.free_reactive_power()

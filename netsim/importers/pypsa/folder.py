@@ -13,7 +13,7 @@ import pandas as pd
 
 from netsim.case import limits
 from netsim.case.reading.cells import read_cells
-from netsim.case.reading.tables import Table
+from netsim.case.reading.tables import Table, fold
 from netsim.importers.draft import Draft
 from netsim.importers.ledger import Row
 from netsim.importers.pypsa.attributes import COMPONENTS, CONVENTIONS, DEFAULTS, OTHER_FILES, TEXTS
@@ -36,7 +36,10 @@ class Folder:
     def __init__(self, draft: Draft, path: Path) -> None:
         self.draft, self.path, self._cells = draft, path, 0
         draft.ledger.conventions = CONVENTIONS
-        self._files = {it.name: it for it in sorted(path.glob("*.csv"))} if path.is_dir() else {}
+        files = sorted(it for it in path.iterdir() if it.suffix.lower() == ".csv") if path.is_dir() else []
+        self._files = {it.name.lower(): it for it in files}
+        if len(self._files) < len(files):
+            raise InputError("has two tables whose names differ only in case")
         if "buses.csv" not in self._files:
             raise InputError("is no folder with a buses.csv: write one with PyPSA's export_to_csv_folder")
         for name, kind in (("investment_periods.csv", "investment periods"), ("scenarios.csv", "scenarios")):
@@ -78,6 +81,8 @@ class Folder:
             raise InputError(f"its tables have more than the limit of {limits.TABLE_CELLS:,} cells together")
         first = next(iter(rows), 1)
         header = rows.pop(first, ["name"])
+        if "-" not in path.stem:  # the headers of a series are names
+            header = list(map(fold, header))
         width = max((k for k, name in enumerate(header, 1) if name), default=1)
         for name in (name for name, count in Counter(header[:width]).items() if count > 1):
             raise InputError(Fault(f"the column '{name}' is given twice", file=str(path), line=first))
@@ -104,7 +109,7 @@ class Folder:
             if cells.empty or (weights["stores"] <= 0).any():
                 raise InputError(Fault("needs a snapshot, and weights for the stores above 0", file=table.file))
         self.steps, self.step_h = len(self._stamps), float(pd.Series(weights["stores"]).mode()[0])
-        self.cost_factor, self.store_factor, self.emission_factor = (weights[it] / self.step_h for it in _WEIGHTS)
+        self.cost_factor, self.store_factor, self.energy_factor = (weights[it] / self.step_h for it in _WEIGHTS)
         if any((weight != self.step_h).any() for weight in weights.values()):
             self.draft.note(
                 f"Every step lasts {self.step_h:g} h. Other snapshot weights are factors on costs, emissions and the "
@@ -113,12 +118,12 @@ class Folder:
         self.draft.keys["time"] = {"steps": self.steps, "step_minutes": 60 * self.step_h, **self._start()}
 
     def _start(self) -> dict[str, str]:
-        if not re.match(r"\d{4}-\d\d-\d\d", self._stamps[0]):
+        if re.fullmatch(r"now|\d{1,4}", self._stamps[0]):
             return {}
         times = pd.to_datetime(self._stamps, format="ISO8601", errors="coerce", utc=True)
-        if (times[1:] - times[:-1] == pd.Timedelta(hours=self.step_h)).all():
+        if times.notna().all() and (times[1:] - times[:-1] == pd.Timedelta(hours=self.step_h)).all():
             return {"start": self._stamps[0]}
-        self.draft.note("The snapshots' dates are left out, as they are not as far apart as their weights say")
+        self.draft.note("The snapshots' names are left out, as they are no ISO dates as far apart as their weights")
         return {}
 
     def _components(self, name: str) -> dict[str, dict[str, Any]]:
@@ -146,8 +151,9 @@ class Folder:
             raise InputError(Fault(f"its rows are not the {self.steps} of snapshots.csv", file=table.file))
         for name in (name for name in table.cells.columns[1:] if name not in components):
             raise InputError(Fault(f"the column '{name}' is no component", file=table.file))
-        may_be_empty = re.search(r"-(?:\w+_set|ramp_\w+)\.csv$", table.file) and "loads-" not in table.file
-        return {name: table.numbers(name, complete=not may_be_empty)[order] for name in table.cells.columns[1:]}
+        name = Path(table.file).name.lower()
+        may_be_empty = re.search(r"-(?:\w+_set|ramp_\w+)\.csv$", name) and not name.startswith("loads-")
+        return {it: table.numbers(it, complete=not may_be_empty)[order] for it in table.cells.columns[1:]}
 
     def _rows(self, table: str, cells: dict[str, dict[str, dict[str, Any]]]) -> list[Row]:
         others = [cells[other] for group in _SHARED_NAMES if table in group for other in group if other != table]

@@ -19,7 +19,7 @@ import pandas as pd
 from netsim.devices.base import ELECTRICITY, QUANTITIES
 from netsim.importers.draft import Draft, Fields
 from netsim.importers.ledger import Row
-from netsim.importers.power import reactance, t_to_pi
+from netsim.importers.power import UNLIMITED_PU, reactance, t_to_pi
 from netsim.importers.pypsa.folder import Folder, value
 from netsim.support.errors import suggest
 
@@ -57,6 +57,15 @@ class Buses:
     def node(self, row: Row, column: str = "bus") -> Node:
         return self._nodes[self._bus(row, column).name]
 
+    def free_reactive_power(self) -> None:
+        """Call this once the devices are there. Generators have no reactive limit as it is."""
+        if self.has_grid:
+            self.draft.note("PyPSA has no reactive limits, so all that can feed the grid holds its voltage without any")
+            for device in self.draft.keys["devices"].values():
+                feeds = device.get("outputs", [device.get("carrier")])
+                if device["type"] in ("renewable", "storage", "link", "converter") and ELECTRICITY in feeds:
+                    device["reactive"] = {"max": None}
+
     def _add_network(self) -> None:
         rows = self.folder.rows
         nodes = {name: self._grid_node(row) for name, row in self._rows.items() if self._nodes[name][0] == ELECTRICITY}
@@ -66,7 +75,6 @@ class Buses:
         line_types, transformer_types = self._types("line_types"), self._types("transformer_types")
         lines = [self._line(row, line_types) for row in rows["lines"]]
         lines += [self._transformer(row, transformer_types) for row in rows["transformers"]]
-        self.draft.note("PyPSA has no reactive limits, so every generator holds its voltage without any")
         self.draft.keys["networks"] = {
             ELECTRICITY: {"kind": "power", "base_mva": _BASE_MVA, "nodes": list(nodes.values()), "lines": lines}
         }
@@ -77,7 +85,7 @@ class Buses:
             self.draft.note("Voltage limits of 0.9 and 1.1 pu are assumed where none are given")
         if value(row, "v_nom") == 1:
             self.draft.note("These buses have PyPSA's default of 1 kV; the AC check needs the real voltage", [row.name])
-        limits = {"v_min_pu": low or 0.9, "v_max_pu": 1.1 if high == math.inf else high}
+        limits = {"v_min_pu": low or 0.9, "v_max_pu": 1.1 if high == math.inf else min(high, UNLIMITED_PU)}
         place = {axis: value(row, axis) for axis in "xy" if "x" in row or "y" in row}
         return {"node": row.name, "voltage_kv": value(row, "v_nom"), **limits, "shunt_mvar": 0.0, **place}
 

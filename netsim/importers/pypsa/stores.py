@@ -10,7 +10,8 @@ from netsim.importers.draft import Draft, Fields
 from netsim.importers.ledger import Row
 from netsim.importers.pypsa.folder import Folder, value
 from netsim.importers.pypsa.grid import Buses, Node
-from netsim.importers.pypsa.units import add_converter
+from netsim.importers.pypsa.operation import add_converter
+from netsim.support.errors import InputError
 from netsim.support.fields import Array
 
 
@@ -61,11 +62,13 @@ class _Reservoir:
 
 def _add_store(draft: Draft, folder: Folder, row: Row, node: Node) -> None:
     size = folder.size(row, "e_nom")
-    if math.isinf(size) or np.min(value(row, "e_min_pu")) < 0:
-        raise ValueError(f"the store {row.name} needs a finite e_nom, and a level that cannot fall below 0")
-    lowest, highest = (size * value(row, it) for it in ("e_min_pu", "e_max_pu"))
-    initial = None if value(row, "e_cyclic") else value(row, "e_initial")
-    reservoir = _Reservoir(folder, row, lowest, highest, value(row, "e_set"), initial)
+    debt = size * max(-np.min(value(row, "e_min_pu")), 0)
+    if math.isinf(size) or (debt and np.any(value(row, "standing_loss"))):
+        raise InputError(f"the store {row.name} needs a finite e_nom, and with a standing loss no level below 0")
+    draft.note("The levels of these stores are counted from their lowest, which is below 0", [row.name] * bool(debt))
+    lowest, highest = (size * value(row, it) + debt for it in ("e_min_pu", "e_max_pu"))
+    initial = None if value(row, "e_cyclic") else value(row, "e_initial") + debt
+    reservoir = _Reservoir(folder, row, lowest, highest, value(row, "e_set") + debt, initial)
     price = value(row, "marginal_cost") * folder.cost_factor
     draft.device(row.name, "storage", **node.place, **reservoir.fields({"cost": -price}, {"cost": price}))
     reservoir.add_surplus(draft, row.name, node)
