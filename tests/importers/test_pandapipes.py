@@ -65,6 +65,14 @@ def test_random_gas_nets(seed):
     assert_same_pressures(random_gas(seed))
 
 
+def test_an_overdrawn_gas_net_imports_and_is_infeasible():
+    net = pandapipes.networks.gas_one_pipe1()
+    net.sink["scaling"] = 20.0
+    case = netsim.import_case("pandapipes", net)
+    assert "finds no pipe flow at the file's load" in case.description
+    assert netsim.schedule(case).summary["status"] == "infeasible"
+
+
 def assert_same_temperatures(net, within_k):
     result = netsim.run(netsim.import_case("pandapipes", net))
     pp.pipeflow(net, mode="bidirectional", iter=100, use_numba=False)
@@ -130,6 +138,17 @@ def test_random_heat_nets(seed):
     assert result.schedule["circ_pump_pressure_0.heat"][0] == approx(
         net.res_circ_pump_pressure["qext_w"][0] / 1e6, rel=0.01
     )
+
+
+def test_consumers_without_an_operating_point(monkeypatch):
+    def diverge(*_, **__):
+        raise pp.PipeflowNotConverged
+
+    monkeypatch.setattr(pp, "pipeflow", diverge)
+    case = netsim.import_case("pandapipes", net := random_heat(0))
+    cooling = net.circ_pump_pressure["t_flow_k"][0] - net.heat_consumer["treturn_k"]
+    loads = [it.spec.size for it in case.devices if "consumer" in it.name]
+    assert loads == approx((net.heat_consumer["controlled_mdot_kg_per_s"] * 4200e-6 * cooling).tolist(), rel=0.005)
 
 
 def test_twin_heat_pipes_are_folded():

@@ -107,7 +107,7 @@ def random_optimum(seed):
     else:
         priced("gen", pp.create_gen(net, 0, 12, slack=True, controllable=False, min_p_mw=0, max_p_mw=90))
     priced("gen", pp.create_gen(net, 2, 3, controllable=True, min_p_mw=0), u(0, 0.2) * (seed % 3))
-    priced("gen", pp.create_gen(net, 3, 4, controllable=False))
+    priced("gen", pp.create_gen(net, 3, 4, controllable=False, scaling=0.5))
     priced("sgen", pp.create_sgen(net, 4, 1, controllable=True, min_p_mw=2, max_p_mw=25), u(0, 0.2))
     priced("sgen", pp.create_sgen(net, 4, 3, controllable=False, scaling=0.5))
     priced("storage", pp.create_storage(net, 1, 0, 5, controllable=True, min_p_mw=rng.choice([-9, 2]), max_p_mw=6))
@@ -146,6 +146,7 @@ def test_piecewise_costs():
         net, pp.create_ext_grid(net, 0, min_p_mw=0, max_p_mw=90), "ext_grid", [[0, 20, 10], [20, 90, 30]]
     )
     pp.create_pwl_cost(net, pp.create_load(net, 2, 1, controllable=True, min_p_mw=0, max_p_mw=9), "load", [[0, 9, -40]])
+    pp.create_poly_cost(net, pp.create_gen(net, 3, 1, controllable=True, min_p_mw=0, max_p_mw=9), "gen", 20, cp0_eur=7)
     ours = netsim.schedule(netsim.import_case("pandapower", net)).cost
     pp.rundcopp(net)
     assert ours == approx(net.res_cost, rel=1e-4)

@@ -11,6 +11,7 @@ from netsim.importers.draft import Draft, Fields
 from netsim.importers.ledger import Row
 from netsim.importers.pandapipes.net import PipeNet, ends, geometry, mass_flow
 from netsim.networks.gas import NORMAL_TEMPERATURE_K
+from netsim.support.errors import InputError
 
 _ASSUMED_MJ_KG = 50.0
 _NEGLIGIBLE = 1e-3
@@ -23,7 +24,11 @@ def read_gas(draft: Draft, net: PipeNet) -> None:
     wells = [row for row in net.elements("ext_grid") if "p" in row.get("type", "pt")]
     if not wells:
         raise ValueError("no ext_grid holds a pressure")
-    net.solve("hydraulics" if net.net.options.get("mode", "hydraulics") == "hydraulics" else "bidirectional")
+    mode = "hydraulics" if net.net.options.get("mode", "hydraulics") == "hydraulics" else "bidirectional"
+    if (share := next((it for it in (1, 0.5, 0.1, 0.01) if net.solve(mode, it)), None)) is None:
+        raise InputError("pandapipes' pipe flow does not converge on it, even at a hundredth of its load")
+    if share < 1:
+        draft.note(f"pandapipes finds no pipe flow at the file's load, so its flows are taken at {share:.0%} of it")
     _GasNet(draft, net).add(wells)
 
 
@@ -34,8 +39,6 @@ class _GasNet:
         """NaN where no ext_grid reaches."""
         air = {name: float(p_correction_height_air(row.get("height_m", 0))) for name, row in net.junctions.items()}
         self.bar = {name: self.barg[name] + air[name] for name in air}
-        if np.nanmin(list(self.bar.values())) <= 0:
-            raise ValueError("pandapipes' pipe flow gives pressures below 0, and its operating point is needed")
         self.kelvin = {name: net.result(row, "t_k") for name, row in net.junctions.items()}
         self.mean_kelvin = float(np.nanmean(list(self.kelvin.values())))
         self.compressibility = net.property("compressibility", float(np.nanmean(list(self.bar.values()))))

@@ -44,8 +44,9 @@ def read_heat(draft: Draft, net: PipeNet) -> None:
     supply_c = _supply_temperature(draft, net, sources)
     side = SupplySide(draft, net, sources)
     water = Water(supply_c, side.ground_k - _KELVIN, net.property("heat_capacity", supply_c + _KELVIN))
-    net.solve("bidirectional", "sequential")
-    consumers = _consumers(net, side)
+    if not (solved := net.solve("bidirectional")):
+        draft.note("pandapipes finds no pipe flow, so consumers are taken as they would be at the supply temperature")
+    consumers = [_at_operating_point(net, row) if solved else _as_given(row, water) for row in _consumers(net, side)]
     flowing = [it for it in consumers if it.flow_kg_s > 0]
     returned = [water.leaving_c(it) for it in flowing if it.heat_w is not None]
     if len(sources) == 1 and len(returned) == len(flowing) > 1 and np.ptp(returned) > 1:
@@ -96,22 +97,30 @@ def _supply_temperature(draft: Draft, net: PipeNet, sources: list[Row]) -> float
     return supply_c
 
 
-def _consumers(net: PipeNet, side: SupplySide) -> list[Consumer]:
-    consumers = []
-    for row in net.elements("heat_consumer", "heat_exchanger", "sink", "source"):
-        if (node := _node(row)) not in side.nodes:
+def _consumers(net: PipeNet, side: SupplySide) -> list[Row]:
+    rows, reached = net.elements("heat_consumer", "heat_exchanger", "sink", "source"), set(side.nodes)
+    for row in rows:
+        row.settle("controlled_mdot_kg_per_s", "deltat_k", "treturn_k", "inner_diameter_mm")  # they give flow and heat
+        if _node(row) not in reached:
             net.leave_out("Not on the supply side, and left out", row)
-            continue
-        arriving_c = net.result(net.junctions[node], "t_k") - _KELVIN
-        if row.table in ("sink", "source"):
-            consumers.append(Consumer(row.name, node, mass_flow(row), arriving_c, None))
-            continue
-        flow = net.result(row, "mdot_from_kg_per_s")
-        heat_w = row["qext_w"] if "qext_w" in row else net.result(row, "qext_w")
-        # These act through the operating point.
-        row.settle("to_junction", "controlled_mdot_kg_per_s", "deltat_k", "treturn_k", "inner_diameter_mm")
-        consumers.append(Consumer(row.name, node, flow, arriving_c, heat_w))
-    return consumers
+    return [row for row in rows if _node(row) in reached]
+
+
+def _at_operating_point(net: PipeNet, row: Row) -> Consumer:
+    arriving_c = net.result(net.junctions[_node(row)], "t_k") - _KELVIN
+    if row.table in ("sink", "source"):
+        return Consumer(row.name, _node(row), mass_flow(row), arriving_c, None)
+    heat_w = row["qext_w"] if "qext_w" in row else net.result(row, "qext_w")
+    return Consumer(row.name, _node(row), net.result(row, "mdot_from_kg_per_s"), arriving_c, heat_w)
+
+
+def _as_given(row: Row, water: Water) -> Consumer:
+    if row.table in ("sink", "source"):
+        return Consumer(row.name, _node(row), mass_flow(row), water.supply_c, None)
+    cooling = water.supply_c + _KELVIN - row["treturn_k"] if "treturn_k" in row else _ASSUMED_COOLING_K
+    j_kg = water.capacity_j_kg_k * row.get("deltat_k", cooling)
+    flow = row.get("controlled_mdot_kg_per_s", row.get("qext_w", 0) / j_kg)
+    return Consumer(row.name, _node(row), flow, water.supply_c, row.get("qext_w", flow * j_kg))
 
 
 def _mean_return(water: Water, consumers: list[Consumer]) -> float:

@@ -11,7 +11,6 @@ from netsim.importers.draft import Draft, Fields
 from netsim.importers.ledger import Conventions, Row
 from netsim.importers.pandapipes.pipe_flow import make_fluid, solve
 from netsim.importers.plain_json import Net
-from netsim.support.errors import InputError
 
 _CONVENTIONS = Conventions(
     defaults=dict.fromkeys(("height_m", "loss_coefficient", "u_w_per_m2k", "qext_w", "transient"), 0)
@@ -60,11 +59,11 @@ class PipeNet:
         self.draft.note(why, [row.name])
         row.settle()
 
-    def solve(self, *modes: str) -> None:
-        options = {"friction_model": self.friction_model, "ambient_temperature": self.ambient_k}
-        if (solved := solve(self.net, self.fluid, modes, **options)) is None:
-            raise InputError("pandapipes' pipe flow does not converge on it, and its operating point is needed")
-        self._solved = solved
+    def solve(self, mode: str, load_share: float = 1) -> bool:
+        """Whether there is an operating point, with sinks and sources at this share of their flow."""
+        options = {"mode": mode, "friction_model": self.friction_model, "ambient_temperature": self.ambient_k}
+        self._solved = solve(self.net, self.fluid, load_share, **options)
+        return self._solved is not None
 
     def result(self, row: Row, column: str) -> float:
         """NaN where nothing supplies the element."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -45,8 +45,8 @@ def _property(name: str, data: Mapping[str, Any]) -> fluids.FluidProperty:
     raise ValueError(f"the fluid's {name} is neither a constant, a line nor a table")
 
 
-def solve(net: Net, fluid: fluids.Fluid, modes: Iterable[str], **options: Any) -> Any:
-    """A solved net, in the first of the modes that converges; or None."""
+def solve(net: Net, fluid: fluids.Fluid, load_share: float, **options: Any) -> Any:
+    """A solved net, or None."""
     built = pandapipes.create_empty_network(fluid=fluid, add_stdtypes=False)
     for table in (table for table in _TABLES if net.rows(table)):
         built[table] = _table(net.rows(table), built[table])
@@ -56,12 +56,14 @@ def solve(net: Net, fluid: fluids.Fluid, modes: Iterable[str], **options: Any) -
     for name in built.pump["std_type"]:
         curve = unwrap(unwrap(net.settings["std_types"]["pump"][name])["reg_par"])
         built["std_types"]["pump"][name] = PumpStdType(name, np.array(curve, float))
+    for table in ("sink", "source", "mass_storage"):
+        built[table]["scaling"] *= load_share
     options |= {"iter": 100, "max_iter_colebrook": 100, "use_numba": False, "calc_compression_power": False}
-    for mode in modes:
-        for alpha in (1, 0.5):
-            with suppress(pandapipes.PipeflowNotConverged, UserWarning):
-                pandapipes.pipeflow(built, mode=mode, alpha=alpha, **options)
-                return built
+    for alpha in (1, 0.5):
+        with suppress(pandapipes.PipeflowNotConverged, UserWarning):
+            pandapipes.pipeflow(built, alpha=alpha, **options)
+            # An overdrawn gas net converges too, below a vacuum.
+            return None if fluid.is_gas and built.res_junction["p_bar"].min() < -1 else built
     return None
 
 

@@ -69,7 +69,9 @@ class Devices:
             drawn = sum(complex(row.get(f"p_{phase}_mw", 0), row.get(f"q_{phase}_mvar", 0)) for phase in "abc")
             drawn *= row.get("scaling", 1) * (-1 if row.table.endswith("sgen") else 1)
             self.add_load(row, drawn.real, drawn.imag)
-            self.draft.note("The three phases are added up, as in pandapower's balanced power flow", [row.name])
+            self.draft.note(
+                "The three phases are added up, as in pandapower's power flow; its optimum leaves them out", [row.name]
+            )
         for row in self._rows("motor"):
             mw = row["pn_mech_mw"] * row["loading_percent"] / row["efficiency_percent"] * row.get("scaling", 1)
             self.add_load(row, mw, mw * math.tan(math.acos(row["cos_phi"])))
@@ -104,7 +106,8 @@ class Devices:
         is_gen = row.table == "gen"
         balances = row.table == "ext_grid" or (is_gen and row.get("slack") and not self.grid.has_costs)
         if row.get("controllable", is_gen and self.grid.has_costs) or balances:
-            row.settle("p_mw", "q_mvar", "scaling")  # where the solver starts
+            if self.grid.has_costs or balances:
+                row.settle("p_mw", "q_mvar", "scaling")  # where the solver starts
             least, most = row.get("min_p_mw", -np.inf), row.get("max_p_mw", np.inf)
             self.add_source(row, *((-most, -least) if row.table in _DRAWING else (least, most)))
             if row.name not in self._costs:
@@ -112,7 +115,8 @@ class Devices:
             if row.table == "storage":
                 self.draft.note("As in pandapower, these stores have limits of power and none of energy", [row.name])
         elif is_gen:
-            self.add_source(row, *[row["p_mw"] * row.get("scaling", 1)] * 2)
+            power = row["p_mw"] * (1 if self.grid.has_costs else row.get("scaling", 1))  # the optimum does not scale it
+            self.add_source(row, power, power)
         else:
             scaling = row.get("scaling", 1) * (1 if row.table in _DRAWING else -1)
             self.add_load(row, row["p_mw"] * scaling, row.get("q_mvar", 0) * scaling)
@@ -156,7 +160,9 @@ class Devices:
         row.settle("et", "element", "power_type")
         sign = -1 if unit.table in _DRAWING else 1
         if row.table == "poly_cost":
-            cost = polynomial([sign * row.get(key, 0) for key in ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")])
+            constant = 0 if self.net.rows("pwl_cost") else row.get("cp0_eur", 0)  # it is dropped beside piecewise costs
+            terms = constant, row.get("cp1_eur_per_mw", 0), row.get("cp2_eur_per_mw2", 0)
+            cost = polynomial([sign * term for term in terms])
         else:
             begins, ends, slopes = np.array(row["points"], float).T
             money = begins[0] * slopes[0] + np.cumsum([0, *((ends - begins) * slopes)])
