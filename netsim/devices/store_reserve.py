@@ -17,7 +17,7 @@ def hold_reserve(block: DeviceBlock, store: Storage, hours: float) -> None:
     """With the electric power p = d − c, and the level E₀ that the step would end at without it:
 
     p + r↑ ≤ discharge.max,   E₀ − Δt·max((p + r↑)/η_d, η_c·(p + r↑)) ≥ min
-    r↓ − p ≤ charge.max,      E₀ + Δt·η_c·(r↓ − p) ≤ max
+    r↓ − p ≤ charge.max,      E₀ + Δt·min((r↓ − p)/η_d, η_c·(r↓ − p)) ≤ max
 
     A port on another carrier stays as scheduled. `hours` is Δt, less what self-discharge takes.
     """
@@ -37,8 +37,11 @@ def hold_reserve(block: DeviceBlock, store: Storage, hours: float) -> None:
             block.at_most("reserve_charge", energy.min, idle_level - gain * (power + up))
     if (down := block.reserve(RESERVE_DOWN, most)) is not None:
         block.at_most("reserve_down_power", down - power, np.minimum(charge_max, most))
-        # Under a falling `max` the store may have to go on discharging, so the call is counted at that rate.
-        before = energy.max[-1] if energy.cyclic else energy.start
-        may_charge = charges & ((not discharges) | (earlier(energy.max, before) <= energy.max))
-        block.at_most("reserve_down_charge", idle_level + gain * (down - power), energy.max, where=may_charge)
-        block.at_most("reserve_down_discharge", level + drain * down, energy.max, where=~may_charge)
+        if_charging, if_discharging = (idle_level + rate * (down - power) for rate in (gain, drain))
+        before = earlier(energy.max, energy.max[-1] if energy.cyclic else energy.start)
+        if charges and discharges and (falls := (before > energy.max) & (drain > gain)).any():
+            # Under a falling `max` the store may have to go on discharging, and either row may be the true one.
+            goes_on, apart = block.variable("goes_on_discharging", 0, falls, integer=True), (drain - gain) * most
+            block.at_most("reserve_down_discharge", if_discharging, energy.max + apart * (1 - goes_on), where=falls)
+            if_charging = if_charging - apart * goes_on
+        block.at_most("reserve_down_level", if_charging if charges else if_discharging, energy.max)

@@ -107,6 +107,8 @@ def _hub_cards(view: View, palette: dict[str, str]) -> Iterator[Card]:
     for device in view.case.devices:
         if device.hub:
             hubs[device.hub].append(device)
+    # A link may end at a hub's own node.
+    reached = {place for device in view.case.devices if not device.hub for place in device.nodes.items()}
     for hub, members in list(hubs.items())[:_MOST_HUBS]:
         if len(members) == len(view.case.devices):
             return
@@ -115,7 +117,7 @@ def _hub_cards(view: View, palette: dict[str, str]) -> Iterator[Card]:
             if not (devices := [device for device in members if carrier in device.nodes]):
                 continue
             node, terms = devices[0].nodes[carrier], {}
-            if node != hub or view.case.on_network(carrier, node):
+            if node != hub or view.case.on_network(carrier, node) or (carrier, node) in reached:
                 terms[EXCHANGE] = -view.expected(view.scheduled(devices, carrier)).sum(axis=1)
             if chart := _balance(view, devices, carrier, terms, palette, f"{hub}."):
                 charts.append(Chart(f"balance.{hub}.{carrier}", chart, carrier))

@@ -78,7 +78,9 @@ def _column_names(model: Model) -> list[str]:
     devices, steps = model.devices, model.case.steps
     names = np.array([f"auxiliary{number}" for number in range(model.problem.column_count)], object)
     for carrier, flow in model.flows.items():
-        # A network's variables are named after the attributes that hold them, and numbered as its elements.
+        for name, columns in (("curve_x", flow.curves.x), ("curve_y", flow.curves.y), ("curve_on", flow.curves.on)):
+            names[columns] = [f"{carrier}.{name}{number + 1}" for number in range(len(columns))]
+        # A network's other variables are named after the attributes that hold them, and numbered as its elements.
         for name, value in vars(flow).items():
             plain = isinstance(value, Affine) and (np.diff(value.matrix.indptr) == 1).all()
             if plain and len(value.shape) == 2 and len(value.columns) == steps:

@@ -111,6 +111,14 @@ def test_a_store_holds_downward_reserve_by_its_room():
     assert broken(system, given | {"plant.electricity": [11], "grid.electricity": [29]}) == {"reserve_down"}
 
 
+def test_downward_reserve_under_a_falling_max():
+    port = {"efficiency": 0.5}
+    store = battery(energy={"max": [10, 6], "initial": 10, "final_min": 0}, discharge=port, holds_reserve=True)
+    devices = {"grid": supply([0, 10]), "load": demand([0, 3]), "battery": store}
+    # It gives 3, and must give 2 to get down to its max.
+    assert cost(case(devices, 2, reserve_down=[0, 5], reserve_shortfall_cost=1)) == approx(4)
+
+
 def test_downward_reserve_is_within_the_ramp_and_is_a_cause_of_curtailment():
     plant = generator(50, 30, ramp_down=10, commitment={"initial_output": 20, "must_run": 1})
     wind = {"type": "renewable", "carrier": "electricity", "profile": 40}
