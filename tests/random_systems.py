@@ -4,8 +4,11 @@ import numpy as np
 from systems import demand, gas_network, heat_network, power_network, supply
 
 
-def hub(seed, steps=6):
-    """Every device type with a random mix of its fields. Unlimited supplies and spill keep it feasible."""
+def hub(seed, steps=6, totals=False):
+    """Every device type with a random mix of its fields. Unlimited supplies and spill keep it feasible.
+
+    `totals` adds constraints over the horizon, which windows refuse.
+    """
     rng = np.random.default_rng(seed)
 
     def series(low, high):
@@ -105,7 +108,7 @@ def hub(seed, steps=6):
         "steps": steps,
         "hubs": {"site": {"spill": ["heat", "cooling", "electricity"], "devices": devices}},
         "devices": outside,
-        "constraints": constraints,
+        "constraints": {name: it for name, it in constraints.items() if totals or "over" not in it},
         **some(reserve=series(0, 25), reserve_down=series(0, 25)),
         "reserve_shortfall_cost": 30,
     }

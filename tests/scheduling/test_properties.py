@@ -19,7 +19,7 @@ from netsim.support.progress import Progress
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_audit_accepts_the_milp_and_agrees_on_its_cost(seed):
-    system = case(minutes=[60, 30, 90][seed % 3], **random_systems.hub(seed))
+    system = case(minutes=[60, 30, 90][seed % 3], **random_systems.hub(seed, totals=True))
     found = plan(make_scenarios(system), Progress(), thorough=False)
     (dispatch,) = found.dispatches
     result = netsim.validate(system, dispatch.schedule)
