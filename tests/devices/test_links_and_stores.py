@@ -60,6 +60,7 @@ def test_one_end_of_a_link_completes_the_other_and_both_are_audited():
     assert broken(system, **{"cable@from.electricity": [-10, 0], "cable@to.electricity": [10, 0]}) == {"link_balance"}
 
 
+@pytest.mark.slow
 def test_a_link_beside_a_line_goes_through_the_repair():
     devices = {"grid": supply(10, at=1), "dear": supply(90, at=2), "load": demand(30, at=2)}
     networks = {"electricity": power_network([(1, 2, {"rating_mva": 10})])}
@@ -97,6 +98,7 @@ def test_final_min_is_a_floor():
 
 
 @pytest.mark.parametrize("energy", [{"cyclic": True, "loss_per_h": 0.02}, {"initial": 4, "final_min": 1}])
+@pytest.mark.slow
 def test_windows_keep_the_ends_of_a_store(energy):
     system = store(6, (50, 10, 30) * 2, **energy)
     rolled = netsim.run(system, window=4, overlap=2)

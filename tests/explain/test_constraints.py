@@ -33,6 +33,7 @@ def test_a_fuel_contract_has_a_shadow_price_and_is_the_cause_of_shed_load(minute
     assert all("constraint contract is at its" in cause for cause in result.tables["shortfalls"]["cause"])
 
 
+@pytest.mark.slow
 def test_a_foreign_schedule_is_audited_and_completed_within_the_constraints():
     system = fuel_contract(over="horizon", max=60)
     (violation,) = netsim.validate(system, pd.DataFrame({"well.gas": [40, 40]})).summary["violations"]
@@ -83,6 +84,7 @@ def test_copies_add_up_and_a_device_that_is_left_out_counts_as_nothing():
     assert [netsim.run(system).cost, netsim.run(system, window=1, overlap=0).cost] == approx([102 + 110] * 2)
 
 
+@pytest.mark.slow
 def test_the_repair_keeps_a_constraint_in_every_scenario():
     devices = {"grid": supply(10, at=1), "dear": supply(90, at=2), "load": demand(30, at=2)}
     result = netsim.run(

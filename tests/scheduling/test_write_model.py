@@ -58,6 +58,7 @@ def test_scenarios_and_cvar(tmp_path):
     assert written(system, tmp_path / "model.lp")[0] == approx(netsim.schedule(system).summary["objective"], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_with_gas_flow_the_file_gives_a_close_lower_bound(tmp_path):
     system = case(**random_systems.meshed(0))
     cost = netsim.schedule(system).cost
