@@ -16,6 +16,8 @@ from netsim.support.errors import InputError
 _ASSUMED_MJ_KG = 50.0
 _NEGLIGIBLE = 1e-3
 """Of the net's pressure drop."""
+_TURBULENT = 4000
+"""Below this Reynolds number netsim leaves Colebrook's law, and pandapipes does not."""
 _CONTROL_DIAMETER_MM = 100.0
 """pandapipes' own, for elements that have none."""
 
@@ -122,14 +124,15 @@ class _GasNet:
                 friction = net.result(row, "lambda")
                 local = row.get("loss_coefficient", 0) * pipe["diameter_mm"] / 1000 / pipe["length_m"]
                 total = (friction + local) * self._gas_state(row)
-                if net.friction_model == "colebrook":
+                if net.friction_model == "colebrook" and net.result(row, "reynolds") >= _TURBULENT:
                     pipe["length_m"] *= total / friction
                     self.draft.note("Lengths include local losses, and each pipe's own compressibility and temperature")
                 else:
                     pipe |= {"friction": total, "roughness_mm": None}
                     self.draft.note(
-                        f"Friction factors are fixed at the file's flows, by pandapipes' {net.friction_model} law. "
-                        "With friction_model='colebrook' among its stored options, they follow the flow"
+                        f"Friction factors are fixed at the file's flows, by pandapipes' {net.friction_model} law; "
+                        "they follow the flow only where it is turbulent and the stored friction_model is colebrook",
+                        [row.name],
                     )
             row.settle("outer_diameter_mm", "text_k")  # they matter only with heat transfer
             self.tables["pipes"].append(pipe)
