@@ -19,6 +19,8 @@ from netsim.support.progress import Progress, checkpoint
 
 # A gap is put where a load cannot be served or an output cannot be avoided, rather than anywhere that would help.
 _ELSEWHERE = 20.0
+# It matters where the gaps are, and not whether they are the very least.
+_GAP = 1e-3
 
 _RULES = {
     "level_balance": "its level cannot stay within its limits and reach the final one",
@@ -38,7 +40,7 @@ class _Elastic:
     """A model in which every node may be short or in surplus and, if `rules`, every rule may be missed too."""
 
     def __init__(self, case: Case, rules: bool) -> None:
-        devices = DeviceModel(replace(case, solver=case.solver.but(prove=None)))
+        devices = DeviceModel(replace(case, solver=case.solver.but(prove=None, gap=max(case.solver.gap, _GAP))))
         problem, total = devices.problem, Affine.fixed(0.0)
         self.gaps: dict[str, Affine] = {}
         for carrier, injection in devices.injections.items():

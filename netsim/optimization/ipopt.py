@@ -28,18 +28,26 @@ _OPTIONS: Options = {
     "bound_relax_factor": 1e-9,
     "honor_original_bounds": "yes",
     "max_iter": 400,
-    # Each solve with MUMPS's factors costs a third of making them. The line search catches a poor step anyway.
-    "min_refinement_steps": 0,
 }
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
-# Tried in turn until one converges. The start is near the answer, so the first pushes it only a little inwards.
+# The program comes scaled, so MUMPS need not scale it again, and each further solve with its factors is saved.
+_QUICK: Options = {
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 0,
+    "min_refinement_steps": 0,
+    "fast_step_computation": "yes",
+    "obj_scaling_factor": 1e-2,
+    "max_iter": 100,
+}
+# Tried in turn until one converges. The later ones are slower, and have Ipopt's safeguards.
 _ATTEMPTS: tuple[Options, ...] = (
-    {"mu_strategy": "adaptive", "max_iter": 150, **dict.fromkeys(_PUSHES, 1e-4)},
+    _QUICK | {"mu_strategy": "adaptive", "mu_oracle": "probing"},
+    {"mu_strategy": "adaptive", "max_iter": 200, **dict.fromkeys(_PUSHES, 1e-4)},
     {"mu_strategy": "monotone", "obj_scaling_factor": 1e-2},
-    {"mu_strategy": "adaptive", "adaptive_mu_globalization": "kkt-error"},
 )
 # For a start that is already a solution.
-_WARM: Options = {"mu_strategy": "monotone", "mu_init": 1e-5, "max_iter": 100, **dict.fromkeys(_PUSHES, 1e-8)}
+_WARM: Options = _QUICK | {"mu_strategy": "monotone", "mu_init": 1e-6, **dict.fromkeys(_PUSHES, 1e-6)}
 # An interior point stays this near to a bound that it means to be on, in scaled units.
 _ON_BOUND = 1e-6
 _RESTORATION = 1
@@ -63,6 +71,7 @@ class Answer:
     """How the objective rises with each row's bounds. NaN for a row that the presolve took out."""
     reduced: Array
     """The same for each column's bounds."""
+    iterations: int
 
     @property
     def converged(self) -> bool:
@@ -70,10 +79,10 @@ class Answer:
 
 
 class _Watched(Scaled):
-    impatient = False
+    impatient, iterations = False, 0
 
     def intermediate(self, phase: int, iteration: int, *_: float) -> bool:
-        progress = current()
+        progress, self.iterations = current(), self.iterations + 1
         progress.say(f"nonlinear problem, iteration {iteration}")
         return not (progress.overdue or (self.impatient and phase == _RESTORATION))
 
@@ -104,7 +113,7 @@ def solve(program: Program, warm: bool = False, impatient: bool = False) -> Answ
         checkpoint()
     with np.errstate(all="ignore"):
         duals = scaled.duals(multipliers)
-        return Answer(scaled.whole(z), failure, duals, scaled.reduced_costs(z, duals))
+        return Answer(scaled.whole(z), failure, duals, scaled.reduced_costs(z, duals), scaled.iterations)
 
 
 def snapped_to_bounds(program: Program, x: Array) -> Array:

@@ -15,10 +15,6 @@ from netsim.optimization.ipopt import Answer, solve
 from netsim.optimization.program import Program
 from netsim.support.fields import Array
 
-NODES_A_SOLVE = 1000
-"""Steps that stand alone are solved together up to this many nodes in all. Fewer would pay Python's overhead more
-often, and more would all wait for the slowest to converge."""
-
 
 @dataclass(frozen=True)
 class Aim:

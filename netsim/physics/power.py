@@ -42,7 +42,10 @@ class PowerEquations(Equations):
 
         self.reactive = self._add_controllers()
         price = _REACTIVE_PRICE if self.penalty is None else self.penalty * self.unit
-        self._missing_reactive = missing_reactive = program.mismatch(self.live, price)
+        # A schedule that is judged can lack reactive power only where the power flow will hold a voltage.
+        held = controllers.running @ to_buses > 0
+        may_lack = held | (by_island(islands, held)[islands] == 0) | (self.penalty is not None)
+        self._missing_reactive = missing_reactive = program.mismatch(self.live & may_lack, price)
         self.misses.append(missing_reactive)
         made = self.reactive.combine(to_buses) + missing_reactive - self.injections.reactive_load / self.unit
         self.balance_rows = program.constrain(self.fed(islands, self.live, _LOSS_PRICE), 0, 0)

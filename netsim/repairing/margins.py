@@ -8,8 +8,10 @@ import numpy as np
 
 from netsim.networks import GasNetwork, HeatNetwork, Network, PowerNetwork
 from netsim.networks.base import Margins
+from netsim.optimization.algebra import Affine, Problem
 from netsim.physics.base import hinted
 from netsim.repairing.attempt import Attempt
+from netsim.scheduling.networks.power import PowerFlow
 from netsim.support.fields import Array
 
 
@@ -24,13 +26,16 @@ def _is_full(network: Network, attempt: Attempt) -> Array:
 
 
 def _power(network: PowerNetwork, attempt: Attempt, caution: Array) -> Margins:
-    states, old, lines = attempt.point.states, network.margins, network.branches
-    # The share of the rating that reactive power takes is not there for the DC model.
-    active_mw = abs(hinted(states, network, "flows", lines.index, 0.0)) * attempt.linear.devices.case.units.mw
-    reactive_share = 1 - active_mw / lines["rating_mva"].to_numpy()
-    rating = np.where(_is_full(network, attempt), np.clip(reactive_share + caution, 0, 0.5), 0)
-    losses = hinted(states, network, "_losses", network.nodes.index, 0.0) * (1 + 10 * caution)
-    return Margins(losses=losses, rating=np.maximum(rating, old.rating))
+    """A line that is full under AC flow gets the limit that the DC model sees on it with the same injections."""
+    states, old, devices = attempt.point.states, network.margins, attempt.linear.devices
+    losses = hinted(states, network, "_losses", network.nodes.index, 0.0)
+    fed = devices.injections[network.carrier][:, : len(network.nodes)].value(attempt.point.x)
+    dc = PowerFlow(Problem(), devices.case, replace(network, margins=Margins(losses=losses)), Affine.fixed(fed))
+    unused = 1 - abs(dc.flows(np.zeros(0))) * devices.case.units.mw / network.branches["rating_mva"].to_numpy()
+    # Where a balance is missed, the injections are not those that flow, and only caution is left.
+    unused = np.where(attempt.point.unsound[:, None], np.maximum(unused, 0), unused)
+    rating = np.where(_is_full(network, attempt), np.clip(unused + caution, -0.2, 0.5), old.rating)
+    return Margins(losses=losses * (1 + 10 * caution), rating=rating)
 
 
 def _linepack(network: GasNetwork, attempt: Attempt, caution: Array) -> Margins:

@@ -40,7 +40,11 @@ def needs(attempt: Attempt, everything: bool) -> Iterator[Need]:
     if not units.devices:
         return
     for network in attempt.linear.devices.case.networks.values():
-        yield from units.reactive_needs(network)
+        # Where a line is full, its margin gets the first try, as that leaves the choice of units to the MILP.
+        full = (
+            hinted(attempt.point.states, network, "loading", network.branches.index, 0.0).max(axis=1, initial=0) > 0.999
+        )
+        yield from (it for it in units.reactive_needs(network) if everything or np.isinf(it.cost) or not full[it.step])
     if everything:
         yield from units.general_needs()
 

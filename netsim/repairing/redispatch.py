@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +13,8 @@ from netsim.networks.states import States, in_steps, joined, overlaid, with_step
 from netsim.optimization import ipopt
 from netsim.optimization.program import Program
 from netsim.physics import EQUATIONS
-from netsim.physics.base import NODES_A_SOLVE, Aim, Equations, solve_with_limits
+from netsim.physics.base import Aim, Equations, solve_with_limits
+from netsim.physics.batches import Batches
 from netsim.repairing.devices import FixedDevices, LinearSchedule
 from netsim.repairing.point import NOISE, OperatingPoint
 from netsim.repairing.prices import Charges
@@ -59,6 +59,7 @@ class Redispatch:
         self.linear, self.devices, self._apart = linear, FixedDevices(linear, apart), apart
         self.case, model = self.devices.case, linear.devices
         self._suspect = np.zeros(self.case.steps, bool) if suspect is None else suspect
+        self._iterations = 0
         self.charges = Charges(self.devices)
         self.tolls = self.charges.tolls(linear.states)
         schedule = model.schedule(linear.x)
@@ -82,9 +83,13 @@ class Redispatch:
 
     def solve(self, start: OperatingPoint, steps: Array, rough: bool = True) -> OperatingPoint:
         """With the groups that hold the steps of a mask solved anew. `rough` allows a rough solve first."""
-        point = start
-        for groups in self._batches(np.unique(self.devices.step_group[steps])):
+        point, chosen = start, np.unique(self.devices.step_group[steps])
+        nodes = sum(len(network.nodes) for network in self.case.networks.values())
+        batches = Batches(chosen, nodes * np.bincount(self.devices.step_group)[chosen])
+        for groups in batches:
+            before = self._iterations
             point = self._solve_groups(point, groups, rough)
+            batches.took(self._iterations - before)
         return point
 
     def improved(
@@ -137,12 +142,6 @@ class Redispatch:
         )
         return failed, missed, cost + tolls, gross
 
-    def _batches(self, groups: Array) -> Iterator[Array]:
-        nodes = sum(len(network.nodes) for network in self.case.networks.values())
-        sizes = np.bincount(self.devices.step_group)[groups] * nodes
-        number = (np.cumsum(sizes) - 1) // NODES_A_SOLVE
-        return (groups[number == it] for it in np.unique(number))
-
     def _solve_groups(self, start: OperatingPoint, groups: Array, rough: bool) -> OperatingPoint:
         steps = np.isin(self.devices.step_group, groups)
         begun = start
@@ -187,6 +186,7 @@ class Redispatch:
         x, shut, failures, missed = start.x.copy(), start.shut.copy(), start.failures.copy(), start.missed.copy()
         for number in range(_PAIR_ROUNDS + 1):
             answer = solve_with_limits(program, problem.equations, warm=number > 0, impatient=aim.penalty == math.inf)
+            self._iterations += answer.iterations
             x[columns] = ipopt.snapped_to_bounds(program, answer.x)[: len(columns)]
             smaller = np.intersect1d(self.devices.both_ways(x), columns)
             if not answer.converged or aim.rough or not smaller.size:

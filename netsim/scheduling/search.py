@@ -160,7 +160,7 @@ class Search:
             self._try(xs)
             if self.closed:
                 return True
-        return not self.thorough and self.gap < _WIDE_GAP
+        return False
 
     def _solve(
         self, problems: list[Problem], label: str, tuning: dict[str, int] | None = None

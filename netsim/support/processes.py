@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, wait
 from contextlib import suppress
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from netsim.support.errors import InputError
@@ -46,7 +47,7 @@ def connect(address: str) -> Client:
 
     def installed() -> str:  # Local, so that it is sent whole to a worker that lacks this module.
         try:
-            import netsim
+            netsim = import_module("netsim")
         except ImportError:
             return "no netsim"
         return f"netsim {getattr(netsim, '__version__', '0.1.0')}"

@@ -11,7 +11,8 @@ from netsim.networks.states import States, in_steps, with_steps
 from netsim.optimization import ipopt
 from netsim.optimization.program import Program
 from netsim.physics import EQUATIONS
-from netsim.physics.base import NODES_A_SOLVE, Aim, Equations, solve_with_limits
+from netsim.physics.base import Aim, Equations, solve_with_limits
+from netsim.physics.batches import Batches
 from netsim.support.fields import Array
 
 Kind = TypeVar("Kind", bound=Equations)
@@ -33,16 +34,18 @@ def best_setting(injections: Injections, hint: States) -> tuple[States, Array]:
     count, nodes = injections.value.shape
     states: States = {}
     extra = np.zeros((count, nodes))
-    batches = np.array_split(np.arange(count), min(-(-count * nodes // NODES_A_SOLVE), count))
-    while batches:
-        steps = batches.pop()
-        equations, answer = solve_softly(
-            EQUATIONS[injections.network.physics], injections.during(steps), in_steps(hint, steps)
-        )
-        if not answer.converged and len(steps) > 1:
-            # One hopeless step must not spoil the settings of the others.
-            batches += np.array_split(steps, 2)
-            continue
-        states = with_steps(states, equations.states(answer.x), steps, count)
-        extra[steps] = equations.extra.value(answer.x) * equations.unit if answer.converged else 0
+    batches = Batches(np.arange(count), nodes)
+    for batch in batches:
+        waiting = [batch]
+        while waiting:
+            steps = waiting.pop()
+            kind = EQUATIONS[injections.network.physics]
+            equations, answer = solve_softly(kind, injections.during(steps), in_steps(hint, steps))
+            batches.took(answer.iterations)
+            if not answer.converged and len(steps) > 1:
+                # One hopeless step must not spoil the settings of the others.
+                waiting += np.array_split(steps, 2)
+                continue
+            states = with_steps(states, equations.states(answer.x), steps, count)
+            extra[steps] = equations.extra.value(answer.x) * equations.unit if answer.converged else 0
     return states, extra
