@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -10,13 +9,12 @@ import networkx as nx
 import numpy as np
 
 from netsim.case.model import Case
-from netsim.case.reading.plausible import nearly
 from netsim.devices.device import Device
 from netsim.support.errors import Fault
 
 
 def input_warnings(case: Case) -> list[Fault]:
-    found = (*_islands(case), *_hubs(case), *_devices(case), *_networks(case), *_tables(case))
+    found = (*_islands(case), *_hubs(case), *_devices(case), *_networks(case))
     return list(dict.fromkeys(map(case.source.locate, found)))
 
 
@@ -69,14 +67,3 @@ def _networks(case: Case) -> Iterator[Fault]:
             if case.on_network(carrier, node := device.nodes.get(carrier, "")) and device.spec.load is not None:
                 peak_mw = device.spec.size * case.units.mw
                 yield from (Fault(message, device.keys) for message in network.load_warnings(node, peak_mw))
-
-
-def _tables(case: Case) -> Iterator[Fault]:
-    for carrier, network in case.networks.items():
-        for name, table in network.tables.items():
-            known, place = network.layouts[name].columns, ("networks", carrier, name)
-            for header in table.columns.difference([*known, "from", "to"], sort=False):
-                if column := nearly(header, known):
-                    yield Fault(f"the column '{header}' is not used; is it meant as '{column}'?", place)
-            for row in (row for row in table.index if re.match(r"#\s*[^\W\d]", row)):
-                yield Fault(f"'{row}' is read as a name: to leave its row out, remove it", place)

@@ -8,6 +8,8 @@ YAML_VALUES = 2_000_000
 """After aliases are expanded."""
 EXTENDS_CHAIN = 20
 EXTENDS_FILES = 100
+SUGGESTIONS = 100
+"""Faults that get a suggestion, each of which searches all names."""
 STEPS = 1_000_000
 DEVICES = 200_000
 STEPS_SCENARIOS_DEVICES = 50_000_000

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from netsim.case.placing import Placer
 from netsim.case.reading.clock import start_time
 from netsim.case.reading.extending import read_source, source_of
 from netsim.case.reading.networks import make_network, with_outage
+from netsim.case.reading.plausible import table_doubts
 from netsim.case.reading.profiles import Profiles, dated_table
 from netsim.case.reading.source import Source
 from netsim.case.reading.stepped import by_step
@@ -22,7 +24,7 @@ from netsim.case.reading.validation import validated
 from netsim.case.schema import FORMAT, CaseKeys
 from netsim.case.time import Time
 from netsim.networks import Network
-from netsim.support.errors import Fault, InputError, suggest
+from netsim.support.errors import Fault, InputError, InputWarning, suggest
 from netsim.support.fields import Horizon
 
 
@@ -39,12 +41,20 @@ def load(case: str | Path | Case, *, set: Mapping[str, Any] | None = None, ignor
         source = source.with_value(path, value)
     if ignored:
         source = source.with_value("ignore", [*(source.keys.get("ignore") or ()), *ignored])
-    return make_case(source)
+    return make_case(source) if isinstance(case, Case) else _with_warnings(make_case(source))
 
 
 def build(**keys: Any) -> Case:
     """Make a case from the keys of a case file. A DataFrame may stand for any table, and an array for any list."""
-    return make_case(source_of(keys))
+    return _with_warnings(make_case(source_of(keys)))
+
+
+def _with_warnings(case: Case) -> Case:
+    """Once, when the tables are read, and not for each variant of the case."""
+    for network in case.networks.values():
+        for doubt in table_doubts(network):
+            warnings.warn(str(case.source.locate(doubt)), InputWarning, stacklevel=3)
+    return case
 
 
 def make_case(source: Source) -> Case:

@@ -113,8 +113,19 @@ class Case:
 
     def named(self, name: str) -> list[Device]:
         """The devices that a name means: one copy or part, all of a group, or a hub's device without its hub."""
-        exact = [device for device in self.devices if name in (device.name, device.group)]
-        return exact or [device for device in self.devices if device.hub and device.group == f"{device.hub}.{name}"]
+        exact, in_hubs = self._by_name
+        return list(exact.get(name) or in_hubs.get(name, ()))
+
+    @cached_property
+    def _by_name(self) -> tuple[dict[str, list[Device]], dict[str, list[Device]]]:
+        exact: dict[str, list[Device]] = {}
+        in_hubs: dict[str, list[Device]] = {}
+        for device in self.devices:
+            for name in {device.name, device.group}:
+                exact.setdefault(name, []).append(device)
+            if device.hub and device.group.startswith(f"{device.hub}."):
+                in_hubs.setdefault(device.group.removeprefix(f"{device.hub}."), []).append(device)
+        return exact, in_hubs
 
     def __repr__(self) -> str:
         networks = ", ".join(self.networks) or "none"

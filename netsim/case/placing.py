@@ -51,6 +51,8 @@ class Placer:
                         raise InputError(Fault(f"'{device.name}' is also the name of {'.'.join(twin.keys)}", place))
             except InputError as error:
                 faults += error.faults
+            if len(faults) > limits.SUGGESTIONS:
+                raise InputError([*faults, Fault("the devices after this one were not checked", place)])
             if self.room < 0:
                 limit = (
                     f"{limits.DEVICES:,} devices, and {limits.STEPS_SCENARIOS_DEVICES:,} steps × scenarios × devices"

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from netsim.case.model import Case
+from netsim.case.reading.energy import looks_like_energy
 from netsim.case.reading.networks import make_network
-from netsim.case.reading.profiles import MAIN, Profiles, looks_like_energy
+from netsim.case.reading.profiles import MAIN, Profiles
 from netsim.case.reading.yaml_file import yaml_text
 from netsim.case.schema import FORMAT
 from netsim.support.files import write_csv, write_text

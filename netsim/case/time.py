@@ -35,6 +35,8 @@ class TableKeys(Spec):
     """Which end of its interval a stamp marks."""
     day_first: bool | None = None
     """Whether 01/02/2026 is in February."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark, where no cell shows it."""
     interval_minutes: float | None = Field(default=None, ge=1e-3, le=1e6)
     """How long a row lasts, where the table does not show it."""
     where: dict[Name, Text] = default({})

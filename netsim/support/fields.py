@@ -6,6 +6,7 @@ import datetime
 import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Annotated, Any, Protocol, Self
 
 import numpy as np
@@ -71,18 +72,24 @@ def _number(value: Any) -> float:
     raise ValueError(f"{value!r} is not a number")
 
 
+@lru_cache(maxsize=1024)
+def _constant(number: float, steps: int) -> Array:
+    """Read-only, and so shared: most series of most devices are a default."""
+    return np.broadcast_to(number + 0.0, steps)
+
+
 def _resolve(value: Any, horizon: Horizon) -> Array:
     if isinstance(value, str):
         try:
             if value not in horizon.profiles:
-                return np.broadcast_to(_number(value), horizon.steps)
+                return _constant(_number(value), horizon.steps)
         except ValueError:
             pass
         return horizon.profiles.series(value)
     if isinstance(value, Mapping):
         raise ValueError("expected a number, a list or the name of a profile column")
     if not hasattr(value, "__len__"):
-        return np.broadcast_to(_number(value), horizon.steps)
+        return _constant(_number(value), horizon.steps)
     if len(value) != horizon.steps:
         raise ValueError(f"the list has {len(value)} values, but the case has {horizon.steps} steps")
     return np.array([_number(item) for item in value])
@@ -98,7 +105,8 @@ def _series(rule: Callable[[Array], Array], wording: str, booleans: bool = False
         if booleans and not isinstance(value, Mapping):
             value = [_switch(item) for item in value] if isinstance(value, list | np.ndarray) else _switch(value)
         values = _resolve(value, info.context)
-        if (wrong := np.flatnonzero(~rule(values))).size:
+        if not (holds := rule(values)).all():
+            wrong = np.flatnonzero(~holds)
             where = f" in step {wrong[0] + 1}" if wrong.size < values.size else ""
             raise ValueError(f"must be {wording}, but is {values[wrong[0]]:g}{where}")
         values.flags.writeable = False

@@ -69,6 +69,7 @@ def test_a_workbook(tmp_path):
         ("hour,wärme\nh,MW\n1,1\n2,1\n", "line 2: .* remove a row of units"),
         ("wärme,wärme\n1,1\n2,1\n", "is given 2 times"),
         ("час,wärme\n1,1\n2,1\n".encode("cp1251", "replace"), "encoding cannot be told"),
+        ("hour,wärme\n1,1\n2,1".encode() + b"\xb0\n", "line 3: is UTF-8 but for this line"),
     ],
 )
 def test_what_is_ambiguous_or_missing_is_named(tmp_path, content, message):

@@ -10,7 +10,6 @@ import pytest
 from systems import case, demand, gas_network, heat_network, power_network, supply
 
 import netsim
-from netsim.case.input_warnings import input_warnings
 from netsim.case.reading.tables import read_table
 
 FAULTS = Path(__file__).parent / "faults"
@@ -140,11 +139,13 @@ def test_a_value_that_cannot_be_meant(network, message):
     ("header", "meant"),
     [("rateA", "rating_mva"), ("status", "in_service"), ("b_us", "b_pu"), ("shift_rad", "shift_deg"), ("owner", None)],
 )
-def test_a_column_that_nearly_matches_is_doubted(header, meant):
+def test_a_column_that_nearly_matches_is_doubted(header, meant, recwarn):
     grid = power_network([(1, 2, {header: 1, "rating_mva": 5})])
-    system = case({"a": supply(1, at=1), "b": demand(1, at=2)}, networks={"electricity": grid})
-    expected = [f"the column '{header}' is not used; is it meant as '{meant}'?"] if meant else []
-    assert [it.message for it in input_warnings(system)] == expected
+    case({"a": supply(1, at=1), "b": demand(1, at=2)}, networks={"electricity": grid})
+    expected = (
+        [f"networks.electricity.lines: the column '{header}' is not used; is it meant as '{meant}'?"] if meant else []
+    )
+    assert [str(it.message) for it in recwarn.list if it.category is netsim.InputWarning] == expected
 
 
 def test_a_table_whose_file_is_nearly_named_is_doubted(tmp_path):

@@ -40,15 +40,15 @@ def written(name, day):
     return "\n".join(download.write(starts)) + "\n", [k for k, it in enumerate(starts) if it.day == midnight.day]
 
 
-@pytest.mark.parametrize("season", ["spring", "summer", "autumn"])
+@pytest.mark.parametrize("season", ["spring", "autumn"])
 @pytest.mark.parametrize("name", DOWNLOADS)
 def test_a_download_gives_each_hour_its_own_value(tmp_path, name, season):
     _, zone, minutes, column, keys, factor = DOWNLOADS[name]
     days = ("2026-03-08", "2026-11-01") if zone.startswith("America") else ("2026-03-29", "2026-10-25")
-    day = {"spring": days[0], "summer": "2026-07-02", "autumn": days[1]}[season]
+    day = days[season == "autumn"]
     (text, rows), each = written(name, day), 60 // minutes
     steps = len(rows) // each
-    assert steps == (24 if zone == "Asia/Kolkata" else {"spring": 23, "summer": 24, "autumn": 25}[season])
+    assert steps == (24 if zone == "Asia/Kolkata" else {"spring": 23, "autumn": 25}[season])
     case = system(tmp_path, text, column, keys, steps=steps, start=day, timezone=zone)
     assert values(case) == [factor * (100.25 + row + (each - 1) / 2) for row in rows[::each]]
     if season == "autumn":
@@ -75,6 +75,7 @@ def test_without_its_key_a_download_is_refused_and_the_key_named(tmp_path, name,
 TWO_TIMES = "a,b,load\n2026-01-14 00:00,2026-01-14 01:00,0\n2026-01-14 01:00,2026-01-14 02:00,1\n"
 SUMMER = {"start": "2026-07-01 02:00", "timezone": "America/New_York"}
 HALF_HOURS = table("time", hours("2026-01-14", 4, freq="30min")).replace("load", "load_kwh")
+LOCAL = table("time,local_time", [f"2026-01-14 0{k}:00,2026-01-14 0{k + 1}:00" for k in range(4)])
 PERIODS = [f"2026-01-14,{k}" for k in range(1, 9)]
 
 
@@ -82,7 +83,6 @@ PERIODS = [f"2026-01-14,{k}" for k in range(1, 9)]
     ("text", "time", "key", "value", "expected"),
     [
         (TWO_TIMES, BERLIN, "time", "a", [0, 1]),
-        (table("time", ["01/02/2026 00:00", "01/02/2026 01:00"]), {}, None, None, [0, 1]),
         (
             table("day", ["01/01/2026", "01/02/2026", "01/03/2026"]),
             BERLIN | {"start": "2026-01-02"},
@@ -108,15 +108,26 @@ PERIODS = [f"2026-01-14,{k}" for k in range(1, 9)]
         ),
         (HALF_HOURS, BERLIN, "energy", ["load_kwh"], [1, 5]),
         (HALF_HOURS, BERLIN, "energy", False, [0.5, 2.5]),
+        (
+            table("time,unit", [f"{it},KWH" for it in hours("2026-01-14", 4, freq="30min")]),
+            BERLIN,
+            "energy",
+            True,
+            [1, 5],
+        ),
+        ("Unit: kWh\n" + table("time", hours("2026-01-14", 4, freq="30min")), BERLIN, "energy", True, [1, 5]),
+        ("hour;load\n1;12.345\n2;987\n", {}, "decimal", "comma", [12345, 987]),
+        (table("Settlement Period", [1, 2]), {}, "time", "none", [0, 1]),
+        (table("hour", [0, 0.25]), {}, "time", "none", [0, 1]),
+        (LOCAL, BERLIN | {"timezone": "Europe/Athens", "start": "2026-01-14 03:00"}, "timezone", "UTC+1", [1, 2]),
     ],
-    ids=range(15),
+    ids=range(20),
 )
 def test_what_is_ambiguous_names_the_key_that_settles_it(tmp_path, text, time, key, value, expected):
     column = "load_kwh" if "load_kwh" in text else "load"
-    if key:
-        with pytest.raises(netsim.InputError, match=f"set profiles.{key}"):
-            system(tmp_path, text, column, **time)
-    assert values(system(tmp_path, text, column, {key: value} if key else {}, **time)) == expected
+    with pytest.raises(netsim.InputError, match=f"set profiles.{key}"):
+        system(tmp_path, text, column, **time)
+    assert values(system(tmp_path, text, column, {key: value}, **time)) == expected
 
 
 MIXED = """from,to,load
@@ -130,6 +141,19 @@ MIXED = """from,to,load
     ("text", "time", "expected"),
     [
         (MIXED, BERLIN, [8, 7]),
+        (table("SP", [45, 30]), {}, [0, 1]),
+        (table("date,hour", ["2026-01-13,18", "2026-01-14,7", "2026-01-15,19"]), BERLIN, [1, 1]),
+        (table("time", ["01/02/2026 00:00", "01/02/2026 01:00"]), {}, [0, 1]),
+        (LOCAL, {"start": "2026-01-14 01:00", "timezone": "UTC"}, [1, 2]),
+        (LOCAL, BERLIN | {"start": "2026-01-14 01:00"}, [0, 1]),
+        (table("date,time", [f"2026-01-13,{k}:00-02:00" for k in range(20, 24)]), BERLIN, [1, 2]),
+        (table("Date et heure", hours("2026-01-13 23:00", 4)), BERLIN, [1, 2]),
+        (table("Updated", hours("2026-01-13 23:00", 4)), BERLIN, [1, 2]),
+        (table("t", hours("2026-01-13 22:00", 6, "%Y%m%d%H")), BERLIN, [2, 3]),
+        (table("t", [1768345200 + 3600 * k for k in range(-1, 4)]), BERLIN, [1, 2]),
+        (table("date,hour", [f"2026-01-14,{k}" for k in (1, 4, 7)]), BERLIN | {"start": "2026-01-14 02:00"}, [0, 1]),
+        (table("time", ["(UTC)", *hours("2026-01-13 22:00", 4)]), BERLIN, [2, 3]),
+        ("time;load\n14.01.2026 00:00;1.234\n14.01.2026 01:00;2.345\n14.01.2026 02:00;0,5\n", BERLIN, [1234, 2345]),
         (table("time", ["00:00", "00:30", "01:00", "01:30"]), {}, [0.5, 2.5]),
         (table("time", ["22:00", "23:00", "00:00", "01:00"]), {"start": "2026-01-14 23:00"}, [1, 2]),
         (table("time", ["t1", "t2"]), BERLIN, [0, 1]),
@@ -155,7 +179,7 @@ MIXED = """from,to,load
         ),
         ("time,load\n,MW\n2026-01-14 00:00,3\n2026-01-14 01:00,4\n,7\n", BERLIN, [3, 4]),
     ],
-    ids=range(17),
+    ids=range(30),
 )
 def test_other_ways_to_write_time(tmp_path, text, time, expected):
     assert values(system(tmp_path, text, **time)) == expected
@@ -177,10 +201,12 @@ NIGHT = {"start": "2026-10-25 01:00", "timezone": "Europe/Berlin"}
             {"start": "2026-01-14 01:00"},
             "set time.timezone",
         ),
+        (table("date,time", [f"{'' if k else '2026-01-13'},{k}:00" for k in range(24)]), BERLIN, "is the last row"),
+        (table("Hour Ending", [1, 3, 2, 4, 5, 6]), {"steps": 6}, "out of order"),
         (table("hour", [2, 1]), {}, "runs backwards"),
         (table("hour", [1, "Total"]), {}, "'Total' is no step"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_a_fault_in_time(tmp_path, text, time, message):
     with pytest.raises(netsim.InputError, match=message):

@@ -54,18 +54,15 @@ def _too_large(path: Path) -> InputError:
 def _leading_comments(text: str) -> tuple[Rows, str]:
     """The # lines at the top, each as one cell whatever it holds, and the text with empty lines in their place.
 
-    The last is the header, as numpy writes it, if no row of words follows.
+    The last is the header, as numpy writes it, if it has a separator and numbers follow.
     """
     block = re.match(r'(?:[ \t]*(?:"?#.*)?\n)*', text)
     assert block
     lines, rest = block[0].split("\n")[:-1], text[block.end() :]
     comments = {line: [it.strip(' \t"')] for line, it in enumerate(lines, 1) if it.strip()}
-    if comments and re.search(r'(?:^|[,;\t|])[ "]*-?\d[\d.:/ -]*"?(?:$|[,;\t|])', rest.partition("\n")[0]):
-        last = max(comments)
-        above = [re.findall(r"[,;\t|]", it)[:1] for it in (lines[last - 1], rest.partition("\n")[0])]
-        if above[0] == above[1] != [] and not re.match(r'"?[^\W\d]\w*"?(?:[,;\t|]"?\d+"?)+$', rest.partition("\n")[0]):
-            del comments[last]
-            lines[last - 1] = lines[last - 1].removeprefix("# ")
+    if comments and re.match(r'[ "-]*\d', rest) and re.search(r"[,;\t|]", lines[(last := max(comments)) - 1]):
+        del comments[last]
+        lines[last - 1] = lines[last - 1].removeprefix("# ")
     return comments, "".join("\n" if line in comments else f"{it}\n" for line, it in enumerate(lines, 1)) + rest
 
 

@@ -16,13 +16,12 @@ from netsim.case.reading import zones
 from netsim.case.reading.clock import DAY_S, start_time, zone
 from netsim.case.reading.numbers import readings
 from netsim.case.reading.stamps import Intervals, Stamps, instants, intervals, usual_gap_s
-from netsim.case.reading.tables import TOTAL, Table
+from netsim.case.reading.tables import Table
 from netsim.case.reading.time_columns import Dated, TimeColumns, column_kinds, find_time, is_settlement_period
 from netsim.case.time import Time
 from netsim.support.errors import Fault, InputError
 from netsim.support.fields import Array
 
-COUNTERS = ("step", "hour", "period")
 _PVGIS = re.compile(r"\d{8}:\d{4}")
 
 
@@ -80,9 +79,12 @@ def match_stamps(dated: Dated, time: Time) -> Match | None:
     if dates := kinds["moment"] or kinds["date"]:
         # Units above the rows and totals below them have no date.
         rows = np.flatnonzero(np.any([cells[header].str.contains(r"\d\D?\d") for header in dates], axis=0))
-        dated = replace(dated, table=replace(dated.table, cells=cells.iloc[rows[0] : rows[-1] + 1]))
+        units = [f"{header} {cell}" for header in dates for cell in cells[header].iloc[: rows[0]]]
+        notes = "\n".join([*units, dated.table.notes])
+        dated = replace(dated, table=replace(dated.table, cells=cells.iloc[rows[0] : rows[-1] + 1], notes=notes))
     if (columns := find_time(dated, kinds, pd.Timestamp(2001, 1, 1) if start is None else start)) is None:
         return None
+    columns = _on_the_case_s_clock(dated, columns, time)
     matches, errors = [], []
     for (day_first, stamps), own in product(_orders(dated, columns), _zones(dated, columns, time)):
         try:
@@ -100,6 +102,24 @@ def match_stamps(dated: Dated, time: Time) -> Match | None:
             message = f"{_quoted(dated.table, columns, 0)} may have the day or the month first"
             raise dated.fault(message, columns.texts.index[0], "day_first", "to true or false")
     return match
+
+
+def _on_the_case_s_clock(dated: Dated, columns: TimeColumns, time: Time) -> TimeColumns:
+    """A local time beside another, in a file that names no zones, is the case's only if the other is then UTC."""
+    own, other = zone(time), columns.other
+    if not (own and other and len(other.headers) == 1 and "local" in zones.words(columns.headers[0])):
+        return columns
+    if _zones(dated, columns, time) != [None]:
+        return columns
+    for day_first in (True, False):
+        local, plain = (Stamps.of(it.texts.iloc[:1], day_first) for it in (columns, other))
+        in_utc = np.ravel(instants(np.nan_to_num(local.wall_s), own))
+        if not np.isnan(local.offset_s[0]) or plain.wall_s[0] in (local.wall_s[0], *in_utc):
+            return columns
+    if zones.is_utc(own):
+        return other
+    message = f"'{columns.headers[0]}' is not {own} time, if '{other.headers[0]}' is UTC"
+    raise dated.fault(message, None, "timezone", "to the zone of the first")
 
 
 def _counts_steps(table: Table, steps: int) -> bool:
@@ -138,7 +158,7 @@ def _zones(dated: Dated, columns: TimeColumns, time: Time) -> list[tzinfo | None
         # These are British, and a case on another clock must say whether they are.
         london, seasons = ZoneInfo("Europe/London"), np.array([55.0, 55.5]) * 365.25 * DAY_S
         found = [london] if own is None or np.array_equal(instants(seasons, own), instants(seasons, london)) else None
-    if found is None and (time.timezone or time.start):
+    if found is None and (start := start_time(time)) is not None and start.tzinfo:
         message = f"the time zone of '{columns.headers[0]}' may not be the case's"
         raise dated.fault(message, None, "timezone", "to one like UTC or Europe/London")
     return [*found] if found else [None]
@@ -281,29 +301,3 @@ def _in_every_year(begins_s: Array, origin_s: float, span_s: float) -> tuple[Arr
         positions.append(rows := np.flatnonzero(days.notna()))
         seconds.append(((days - pd.Timestamp(0)).dt.total_seconds().to_numpy() + begins_s % DAY_S)[rows])
     return np.concatenate(positions), np.concatenate(seconds)
-
-
-def match_positions(table: Table, time: Time) -> Match:
-    """A column that counts the rows shows where one is missing or misplaced. Hours may start anew each day."""
-    for header in filter(None, map(table.find, COUNTERS)):
-        try:
-            counter = table.numbers(header, complete=True)
-        except InputError:
-            continue
-        rises = np.diff(counter).round(6)
-        if rises.size and (usual := pd.Series(rises).mode().iloc[-1]) > 0:
-            for row in np.flatnonzero((rises != usual) & (rises != usual - 24)):
-                message = f"{header} {counter[row + 1]:g} follows {counter[row]:g}: a row is missing or out of order"
-                raise InputError(Fault(message, file=table.file, line=table.cells.index[row + 1]))
-        elif rises.size and (rises < 0).all():
-            raise InputError(Fault(f"{header} runs backwards: sort the rows", file=table.file))
-    for text in table.cells.iloc[-1] if len(table.cells) > 1 else ():
-        if TOTAL.fullmatch(text) and text not in table.cells.iloc[-2].tolist():
-            raise InputError(Fault(f"'{text}' is no step: remove the row", file=table.file, line=table.cells.index[-1]))
-    if len(table.cells) != time.steps:
-        line = table.cells.index[min(time.steps, len(table.cells) - 1)] if len(table.cells) else None
-        message = f"has {len(table.cells)} rows, but the case has {time.steps} steps"
-        if line and not any(map(readings, table.cells.iloc[0])):
-            line, message = table.cells.index[0], f"{message}; this row holds no number: remove a row of units"
-        raise InputError(Fault(message, file=table.file, line=line))
-    return Match(table, sparse.eye_array(time.steps, format="csr"), np.full(time.steps, time.step_minutes / 60))

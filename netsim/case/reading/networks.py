@@ -27,6 +27,8 @@ _SIGNS = {
     "non-negative": (lambda v: v >= 0, "0 or more"),
     "switch": (lambda v: (v == 0) | (v == 1), "1 or 0"),
 }
+# Cases from before these existed may have columns of their own that resemble them, which get an input warning.
+_ONLY_DOUBTED = {"emergency_mva", "height_m", "p_min_barg", "p_max_barg", "hydrogen_max", "bypass"}
 
 
 def make_network(carrier: str, entry: Mapping[str, Any], steps: int) -> Network:
@@ -127,7 +129,7 @@ def _typed(table: Table, layout: Layout, is_branch: bool) -> pd.DataFrame:
             faults.append(Fault(f"the column {name} is missing{suggest(name, unknown)}", file=table.file))
         elif header is None and column:
             # A column that is taken for the user's own would leave a line unlimited without a word.
-            for other in unknown:
+            for other in unknown if name not in _ONLY_DOUBTED else ():
                 if name.startswith(f"{fold(other)}_") or (
                     len(name) > 2 and difflib.get_close_matches(fold(other), [name], 1, 0.8)
                 ):
@@ -147,7 +149,7 @@ def _typed(table: Table, layout: Layout, is_branch: bool) -> pd.DataFrame:
             faults += [Fault(f"{name}: {cause}", file=table.file, line=line) for line, cause in causes if cause]
     first_line: dict[str, int] = {}
     for line, name in zip(table.cells.index, columns.get(layout.key, ()), strict=False):
-        if first_line.setdefault(name, line) != line:
+        if name and first_line.setdefault(name, line) != line:
             message = f"{layout.key} '{name}' is given twice, on lines {first_line[name]} and {line}"
             faults.append(Fault(message, file=table.file, line=line))
     if not is_branch and table.cells.empty:
@@ -198,7 +200,8 @@ def _loose_ends(tables: Mapping[str, pd.DataFrame]) -> list[tuple[str, str, str]
         for name, start, end in zip(rows.index, rows["from"], rows["to"], strict=True):
             for node in (start, end):
                 if node not in nodes:
-                    faults.append((table, name, f"node '{node}' is not in the node table{suggest(node, nodes)}"))
+                    hint = suggest(node, nodes) if len(faults) < limits.SUGGESTIONS else ""
+                    faults.append((table, name, f"node '{node}' is not in the node table{hint}"))
             if start == end:
                 faults.append((table, name, f"joins node '{start}' to itself"))
             if seen.setdefault(name, table) != table:

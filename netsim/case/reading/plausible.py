@@ -5,8 +5,11 @@ from __future__ import annotations
 import difflib
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
+
+from netsim.networks import Network
+from netsim.support.errors import Fault
 
 
 class Range(NamedTuple):
@@ -56,7 +59,17 @@ _OTHER_NAMES = {
 }
 
 
-def nearly(header: str, known: Collection[str]) -> str | None:
+def table_doubts(network: Network) -> Iterator[Fault]:
+    for name, table in network.tables.items():
+        known, place = network.layouts[name].columns, ("networks", network.carrier, name)
+        for header in table.columns.difference([*known, "from", "to"], sort=False):
+            if column := _nearly(header, known):
+                yield Fault(f"the column '{header}' is not used; is it meant as '{column}'?", place)
+        for row in (row for row in table.index if re.match(r"#\s*[^\W\d]", row)):
+            yield Fault(f"'{row}' is read as a name: to leave its row out, remove it", place)
+
+
+def _nearly(header: str, known: Collection[str]) -> str | None:
     """The known column that a header resembles: by spelling, by another unit, or by another tool's name for it."""
     name = "_".join(re.findall(r"[^\W_]+", header.lower()))
     for column in known:

@@ -2,37 +2,37 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from netsim.case.reading.matching import COUNTERS, Match, chosen, match_positions, match_stamps
+from netsim.case.reading.energy import energy_doubt, holds_energy
+from netsim.case.reading.matching import Match, chosen, match_stamps
 from netsim.case.reading.numbers import readings
+from netsim.case.reading.positions import COUNTERS, match_positions
 from netsim.case.reading.tables import Table
 from netsim.case.reading.time_columns import Dated, column_kinds
 from netsim.case.reading.validation import validated
-from netsim.case.reading.zones import words
 from netsim.case.time import TableKeys, Time
 from netsim.support.errors import Fault, InputError, InputWarning, KeyPath, suggest
 from netsim.support.fields import Array
 
 MAIN = "profiles"
 """The name of a file that is given without one."""
-_ENERGY = re.compile(r"(?<![a-z])[kmgt]?wh(?![a-z]| ?/ ?h\b)|(?-i:(?<=[a-z])[KMG]Wh)", re.IGNORECASE)
-_PER_ENERGY = re.compile(r"(/|per|pro|[€$£]|eur|usd|gbp|[dns][koe]k|chf|ct)[ _]?[kmg]?wh|pri[cx]|preis|cost|tarif|lmp")
-_LEVELS = {"level", "soc", "state", "capacity", "stored", "content", "min", "max", "minimum", "maximum", "füllstand"}
 
 
 def dated_table(entry: Table | Mapping[str, Any], place: KeyPath) -> Dated:
     """From a table, or a mapping with `file` and the keys that say how to read it."""
     keys = validated(TableKeys, _with_file(entry), place)
-    return Dated(keys.file, keys, place)
+    advice = f", or set {'.'.join(map(str, place))}.decimal to point or comma" if place else ""
+    decimal = {"point": ".", "comma": ","}.get(str(keys.decimal))
+    return Dated(replace(keys.file, decimal=decimal, advice=advice), keys, place)
 
 
 def _with_file(entry: Table | Mapping[str, Any]) -> dict[str, Any]:
@@ -67,7 +67,7 @@ class ProfileFile:
     def _match(self) -> Match | InputError:
         """A fault is kept, so that it is looked for only once."""
         try:
-            return match_stamps(self.dated, self.time) or match_positions(self.dated.table, self.time)
+            return match_stamps(self.dated, self.time) or match_positions(self.dated, self.time)
         except InputError as error:
             return error
 
@@ -81,42 +81,18 @@ class ProfileFile:
             with suppress(InputError):
                 columns[header] = self.series(header)
         if not columns or self.match.columns or self.dated.keys.time:
-            times = {it for kind in ("moment", "date") for it in column_kinds(self.table)[kind]}
-            columns = {"step": np.arange(1, self.time.steps + 1)} | {
-                k: v for k, v in columns.items() if k.lower() not in COUNTERS and k not in times
-            }
+            kinds = column_kinds(self.table)
+            times = {it for kind in ("moment", "date") for it in kinds[kind]}
+            kept = {name: it for name, it in columns.items() if name.lower() not in COUNTERS and name not in times}
+            columns = {"step": np.arange(1, self.time.steps + 1), **kept}
         return pd.DataFrame(columns)
 
 
-def looks_like_energy(table: Table, header: str) -> bool:
-    """Whether the header, or a unit under it, names an energy that is neither a price nor a level."""
-    under = table.cells[header].iloc[0] if len(table.cells) else ""
-    label = header if readings(under) else f"{header} {under}"
-    return bool(_ENERGY.search(label)) and not _PER_ENERGY.search(label.lower()) and not _LEVELS & set(words(label))
-
-
-def holds_energy(dated: Dated, match: Match, header: str) -> bool | None:
-    """Whether a column is to be divided by the hours of its rows. None if only the user can tell."""
-    if isinstance(given := dated.keys.energy, list):
-        return header in [dated.header(name, "energy") for name in given]
-    if given is not None:
-        return given
-    if np.allclose(match.hours, 1) or not looks_like_energy(dated.table, header):
-        return False
-    states_intervals = match.columns and (match.columns.ends is not None or match.columns.length_s)
-    return True if states_intervals and not {"average", "mean", "reading"} & set(words(header)) else None
-
-
 def column_by_step(dated: Dated, match: Match, header: str, complete: bool = True) -> Array:
-    values, energy = match.rows.numbers(header, complete), holds_energy(dated, match, header)
+    values, energy = dated.table.numbers(header, complete, match.rows.cells.index), holds_energy(dated, match, header)
     if energy is None and match.columns:
         raise energy_doubt(dated, match, header)
     return match.means(values / match.hours if energy else values)
-
-
-def energy_doubt(dated: Dated, match: Match, header: str) -> InputError:
-    message = f"'{header}' may be energy in {60 * match.hours[0]:g} minutes, and not power"
-    return dated.fault(message, None, "energy", f"to ['{header}'] to turn it into power, or to false")
 
 
 class Profiles:

@@ -38,9 +38,15 @@ class Table:
     separator: str = ","
     notes: str = ""
     """What stands above and below the table, which may name its time zone."""
+    decimal: str | None = None
+    """The decimal mark, where the case gives it."""
+    advice: str = ""
+    """How the case could."""
 
     @staticmethod
     def from_frame(frame: pd.DataFrame, label: str) -> Table:
+        if isinstance(frame.index, pd.PeriodIndex):
+            frame = frame.to_timestamp()
         if isinstance(frame.index, pd.DatetimeIndex):
             frame = frame.rename_axis("time")
         if any(frame.index.names):
@@ -76,12 +82,18 @@ class Table:
         """Where no cell settles it, 1.234 has a decimal point, except between semicolons."""
         return decimal_mark(pd.unique(self.cells.to_numpy().ravel())[:20_000])
 
-    def numbers(self, header: str, complete: bool = False) -> Array:
-        """A column as numbers. An empty cell is NaN or, if `complete`, a fault."""
-        texts = self.cells[header]
+    @cached_property
+    def stated_units(self) -> str:
+        """What a column of units or a line of the notes says, for columns whose header names none."""
+        in_cells = [cell for cell in self.cells.iloc[0] if len(cell) <= 3] if len(self.cells) else []
+        return " ".join([*in_cells, *re.findall(r"(?i)\b(?:units?|einheit|in)\W+(\S+)", self.notes)])
+
+    def numbers(self, header: str, complete: bool = False, lines: pd.Index | None = None) -> Array:
+        """A column as numbers, or some `lines` of it. An empty cell is NaN or, if `complete`, a fault."""
+        texts = self.cells[header] if lines is None else self.cells[header].loc[lines]
         found = {text: readings(text) for text in texts.unique()}
-        mark = None
-        if any(len(set(values.values())) > 1 for values in found.values()):
+        mark = self.decimal
+        if not mark and any(len(set(values.values())) > 1 for values in found.values()):
             mark = decimal_mark(found) or (self._mark if self.separator == ";" or "," in "".join(found) else ".")
         values, causes = {}, {}
         for text, by_mark in found.items():
@@ -90,7 +102,7 @@ class Table:
                 values[text] = by_mark.get(own, next(iter(by_mark.values())))
             elif by_mark:
                 small, large = sorted(by_mark.values(), key=abs)
-                causes[text] = f"'{text}' may be {small:g} or {large:g}: write {text}0 or {large:g}"
+                causes[text] = f"'{text}' may be {small:g} or {large:g}: write {text}0 or {large:g}{self.advice}"
             elif text or complete:
                 causes[text] = no_value(text) or f"'{text[:40]}' is not a number"
         if causes:

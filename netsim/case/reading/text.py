@@ -60,6 +60,8 @@ def _decoded(data: bytes, file: str) -> str:
     # Western text has its accents one or two at a time. Longer runs are Cyrillic, Greek or East Asian.
     if encoding or re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
         raise InputError(Fault("the text's encoding cannot be told: save the file as UTF-8", file=file, line=line))
+    if re.search(rb"[\xc2\xc3][\x80-\xbf]", data):
+        raise InputError(Fault("is UTF-8 but for this line: correct it, and save the file as UTF-8", (), file, line))
     doubt = Fault("is not UTF-8, and is read as Windows-1252: if names look wrong, save it as UTF-8", (), file, line)
     warnings.warn(str(doubt), InputWarning, stacklevel=2)
     return data.decode("cp1252")

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -38,6 +39,7 @@ _PARTS = {
     "period": r"((settlement|sett|trading|delivery|opr) ?)?(period|periodo|interval)( (id|no|number))?"
     r"|sp|ptu|isp|mtu|quarter( hour)?|half hour|viertelstunde",
 }
+_CLOCK_ZONE = re.compile(r"(?<=:\d\d)(Z| ?[+-]\d\d:?\d\d| \(?(?:UTC|[A-Z]{2,3}[TZ])\)?|\*)$")
 _PERIODS_A_DAY = {3600: (23, 25), 1800: (46, 50), 900: (92, 100), 300: (276, 300)}
 
 
@@ -100,10 +102,11 @@ def _kind(header: str, cells: pd.Series) -> str | None:
     if name in ("time zone", "timezone", "tz") and len(top) and top[-1] in OFFSETS_H:
         return "zone"
     sample = [text for text in top if re.search(r"\d", text)]
-    if not sample or 2 * len(sample) < len(top) - 2:
+    # A date here and there is a remark, unless the header says otherwise.
+    if not sample or (2 * len(sample) < len(top) - 2 and not _TIME.search(name) and not DATE.fullmatch(top[0])):
         return None
     part = next((part for part, pattern in _PARTS.items() if re.fullmatch(pattern, name)), None)
-    if readings(sample[0]) and not (_TIME.search(name) and _as_stamps(pd.Series(sample)) is not None):
+    if readings(sample[0]) and not _are_stamps(sample, bool(_TIME.search(name))):
         return part
     texts = _stamp_texts(pd.Series([text for text in cells.unique()[:30] if re.search(r"\d", text)]))
     ranges = [split_range(text) for text in texts]
@@ -111,13 +114,24 @@ def _kind(header: str, cells: pd.Series) -> str | None:
     if not math.isnan(walls[0]):
         return "moment" if any(wall % DAY_S > 0 for wall in walls) else "date"
     named = bool(part or _TIME.search(name))
-    if not math.isnan(clock_s(ranges[0][0])) and (named or ":" in sample[0]):
+    if not math.isnan(clock_s(_CLOCK_ZONE.sub("", ranges[0][0]))) and (named or ":" in sample[0]):
         return "clock" if len(texts) > 1 or named else None
     # Labels such as t1 or 'hour 1' only count the rows.
     if re.fullmatch(r"[^\W\d]*[ _]?\d{1,4}", sample[0]) and len(set(texts.str.replace(r"\d", "", regex=True))) == 1:
         return None
     looks = DATE.match(sample[0]) or re.search(r"\d:\d\d|^(19|20)\d\d[-/ ][WQ]?\d", sample[0])
     return "unknown" if (named or looks) and len(texts) > 1 else None
+
+
+def _are_stamps(numbers: list[str], named: bool) -> bool:
+    """Under a header that does not say so, only long numbers that mostly rise by one amount are."""
+    if not named:
+        if not all(len(text) >= 8 and text.isascii() and text.isdigit() for text in numbers):
+            return False
+        rises = Counter(int(later) - int(earlier) for earlier, later in pairwise(dict.fromkeys(numbers)))
+        if not rises or 2 * max(rises.values()) <= rises.total() or (rises.total() < 3 and numbers[0][:2] != "20"):
+            return False
+    return _as_stamps(pd.Series(numbers)) is not None
 
 
 def _as_stamps(cells: pd.Series) -> pd.Series | None:
@@ -162,7 +176,11 @@ def find_time(dated: Dated, kinds: dict[str, list[str]], undated: pd.Timestamp) 
             cells = dated.table.cells[header]
             kinds.setdefault("period" if _as_stamps(cells) is None else "moment", []).append(header)
     else:
-        kinds = {k: [it for it in own if not _ABOUT_THE_FILE.search(it.lower())] for k, own in kinds.items()}
+        # When a row was published is its time only if it has no other.
+        own_time = {k: [it for it in own if not _ABOUT_THE_FILE.search(it.lower())] for k, own in kinds.items()}
+        only_those = not any(own_time.get(kind) for kind in ("moment", "date", "clock", "day", "hour", "period"))
+        varies = only_those and any(dated.table.cells[it].nunique() > 1 for it in kinds["moment"] + kinds["date"])
+        kinds = kinds if varies else own_time
     kinds, cells = defaultdict(list, kinds), dated.table.cells
     found = _from_moments(dated, kinds["moment"])
     if found is None or (found.texts.nunique() == 1 < len(cells) and not dated.keys.time):
@@ -231,6 +249,8 @@ def _from_parts(dated: Dated, kinds: dict[str, list[str]], undated: pd.Timestamp
     cells = dated.table.cells
     within = kinds["clock"] or kinds["hour"] or kinds["period"]
     if kinds["date"] and within:
+        if len(cells) > 2 and cells[kinds["date"][0]].is_unique and cells[within[0]].nunique() > 1:
+            return None  # a row a day, with such things as the hour of its peak
         dates = [header for header in kinds["date"] if _mark(header) != "end"] or kinds["date"]
         dates = [header for header in dates if cells[header].nunique() > 1] or dates
         for rival in (it for it in dates[1:] if not _agree(cells[dates[0]], cells[it], False)):
@@ -275,7 +295,12 @@ def _with_clock(dated: Dated, days: TimeColumns, headers: list[str]) -> TimeColu
     header, *rivals = [header for header in headers if header not in ends] or ends
     for rival in (it for it in rivals if not cells[it].equals(cells[header])):
         raise dated.fault(f"both '{header}' and '{rival}' hold times", None, "time", "to the columns to use")
-    ranges = cells[header].map(split_range)
+    clocks, zones = cells[header], cells[header].str.extract(_CLOCK_ZONE)[0]
+    # '06:00-07:00' is a range, unless what follows the sign stays the same.
+    if zones.any() and (zones.nunique() < min(3, zones.count()) or not zones.str.startswith("-", na=False).any()):
+        texts = days.texts.str.removesuffix(" 00:00:00") + " 00:00" + zones.fillna("")
+        days, clocks = replace(days, texts=texts), clocks.str.replace(_CLOCK_ZONE, "", regex=True)
+    ranges = clocks.map(split_range)
     after_s = _each(dated, header, ranges.str[0], clock_s, "time of day")
     found = replace(days, headers=(*days.headers, header), after_s=after_s, marks=_mark(header))
     if ranges.str[1].any():
@@ -301,6 +326,9 @@ def _with_hours(dated: Dated, days: TimeColumns, kinds: dict[str, list[str]]) ->
                 raise dated.fault(f"'{header}' counts from 1, and has minutes", None, "time", "to date and hour alone")
             marks = "end"
         return replace(found, headers=(*found.headers, kinds["minute"][0]), after_s=after_s, marks=marks)
+    hourly = len(set(hours)) == 1 or np.diff(np.unique(hours)).min() == 1
+    if marks is None and hours.min() == 1 and not hourly:
+        return replace(found, after_s=3600 * (hours - 1), marks="start")
     from_1 = hours.min() == 1 or (hours.min() > 0 and hours.max() >= 24)
     found = replace(found, marks=marks or ("end" if from_1 else "start"), counts="hours")
     found = replace(found, repeated=dated.table.cells[header].str.endswith("*").to_numpy())
@@ -312,7 +340,7 @@ def _with_hours(dated: Dated, days: TimeColumns, kinds: dict[str, list[str]]) ->
             return replace(found, headers=(*found.headers, part), after_s=after_s, length_s=length_s)
         if count > 12:
             return _with_periods(dated, days, part)
-    return replace(found, length_s=3600) if found.marks == "end" else found
+    return replace(found, length_s=3600) if found.marks == "end" and hourly else found
 
 
 def is_settlement_period(header: str) -> bool:

@@ -36,6 +36,10 @@ def by_name(name: str) -> tzinfo | None:
         return None
 
 
+def is_utc(zone: tzinfo | None) -> bool:
+    return zone is not None and zone.utcoffset(None) == timedelta()
+
+
 def words(header: str) -> list[str]:
     """In lower case, and split also where the case changes, as in HourUTC."""
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", header).lower())
@@ -49,7 +53,7 @@ def in_header(header: str, own: tzinfo | None) -> list[tzinfo] | None:
     for name in re.findall(r"(?i:UTC|GMT) ?[+-]\d[\d:]*|[A-Z][a-z]+(?:/[A-Z][A-Za-z_-]+)+", header):
         if zone := by_name(name):
             return [zone]
-    named = {word.upper() for word in words(header)}
+    named = {word.upper() for word in words(header.replace(" et ", " "))}  # not the French 'and'
     own_names = {str(own.tzname(datetime(2025, month, 15))) for month in (1, 7)} if own else set()
     for clock, names in _CLOCKS.items():
         if found := named.intersection(names):
@@ -71,4 +75,5 @@ def in_notes(notes: str, header: str, own: tzinfo | None) -> list[tzinfo] | None
         if said := re.search(rf"(?i:\b(?:{subject})\b(?:\W+(?:is|are|in|given)\b)*)\W+{name}", notes):
             return in_header(f"({said[1]})", own)
     # A zone after a time of day is that of a download or an update.
-    return None if re.search(r"(?<![\d:]\d )\bUTC\b", notes) and "local" not in words(header) else []
+    in_doubt = re.search(r"(?<![\d:]\d )\bUTC\b", notes) and "local" not in words(header)
+    return None if in_doubt and not is_utc(own) else []

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from netsim.case import limits
 from netsim.case.model import Case
 from netsim.case.reading.profiles import dated_table
 from netsim.case.reading.stepped import by_step
@@ -32,13 +33,13 @@ def read_schedule(case: Case, source: str | Path | pd.DataFrame) -> dict[str, pd
     headers = {header: name for name in (*totals, *names) if (header := table.find(name, among=known))}
     if stepped.resampled:
         _require_powers(case, table, headers)
-    columns, faults = {}, []
+    faults: list[Fault] = []
+    columns = {}
     for header in table.value_headers(("step", "scenario", "time"), lambda it: it in headers or "." in it):
         try:
             if header not in headers:
-                raise InputError(
-                    Fault(f"the column '{header}' is of no device{suggest(header, names)}", file=table.file)
-                )
+                hint = suggest(header, names) if len(faults) < limits.SUGGESTIONS else ""
+                raise InputError(Fault(f"the column '{header}' is of no device{hint}", file=table.file))
             columns[headers[header]] = table.numbers(header, complete=not headers[header].endswith(_MAY_BE_EMPTY))
         except InputError as error:
             faults += error.faults
