@@ -54,6 +54,12 @@ def test_cases_in_different_units_are_refused(tmp_path):
         load(tmp_path, "extends: [grid, gas]")
 
 
+def test_cases_with_steps_of_different_lengths_are_doubted(tmp_path):
+    save_both(tmp_path, minutes=15)
+    with pytest.warns(netsim.InputWarning, match="steps last 15 minutes, but 60"):
+        load(tmp_path, "extends: [grid, gas]")
+
+
 def test_later_files_win_and_a_shared_base_comes_once(tmp_path):
     files = {
         "base": "time: {steps: 1}\nprofiles: {p: [1]}\ndevices: {a: {type: supply, carrier: gas, price: p, max: 1}}",

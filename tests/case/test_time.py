@@ -213,6 +213,18 @@ def test_a_fault_in_time(tmp_path, text, time, message):
         system(tmp_path, text, **time)
 
 
+def test_an_interval_over_a_clock_change_is_not_stretched_where_the_zone_is_unknown(tmp_path):
+    with pytest.raises(netsim.InputError, match=r"set time\.timezone"):
+        system(tmp_path, written("smard", "2026-03-29")[0], DOWNLOADS["smard"].column, steps=23, start="2026-03-29")
+
+
+def test_columns_in_code_may_be_named_like_the_keys_of_a_file():
+    assert values(netsim.build(time={"steps": 2}, profiles={"energy": [1, 2]}, devices={"a": demand("energy")})) == [
+        1,
+        2,
+    ]
+
+
 def test_clock_changes_that_the_case_does_not_use_do_no_harm(tmp_path):
     stamps = [*hours("2026-01-14", 3), *hours("2026-03-29", 5), *hours("2026-10-25", 5)]
     assert values(system(tmp_path, table("time", stamps), **BERLIN)) == [0, 1]

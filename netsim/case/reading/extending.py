@@ -110,6 +110,7 @@ def _joined(earlier: Source, later: Source, earlier_name: str, name: str) -> Sou
         return later.over(earlier)
     if _at(later, "time") and _at(earlier, "time"):
         _require_same_units(earlier, later)
+        _doubt_step_lengths(earlier, later)
         later = _with_own_names(earlier, later, name)
     merged = later.over(earlier)
     keys = dict(merged.keys)
@@ -137,6 +138,13 @@ def _require_same_units(earlier: Source, later: Source) -> None:
             raise InputError(later.locate(Fault(message, ("units", key))))
 
 
+def _doubt_step_lengths(earlier: Source, later: Source) -> None:
+    one, other = (_at(it, "time", "step_minutes") or 60 for it in (earlier, later))
+    if one != other and 1 not in (_at(it, "time", "steps") for it in (earlier, later)):
+        message = f"steps last {other} minutes, but {one} in the case before it in extends: series are not resampled"
+        warnings.warn(str(later.locate(Fault(message, ("time",)))), InputWarning, stacklevel=2)
+
+
 def _with_own_names(earlier: Source, later: Source, name: str) -> Source:
     """Two imports may each have an ext_grid_0. Devices of different types or carriers are both kept."""
     theirs, renamed = _devices(earlier), {}
@@ -156,10 +164,7 @@ def _with_own_names(earlier: Source, later: Source, name: str) -> Source:
     if not renamed:
         return later
     devices = {renamed.get(own, own): device for own, device in later.keys["devices"].items()}
-    origins = {
-        ("devices", renamed[str(keys[1])], *keys[2:])
-        if keys[:1] == ("devices",) and keys[1:2] and keys[1] in renamed
-        else keys: it
-        for keys, it in later.origins.items()
-    }
+    origins = dict(later.origins)
+    for keys in [it for it in origins if it[:1] == ("devices",) and len(it) > 1 and it[1] in renamed]:
+        origins["devices", renamed[str(keys[1])], *keys[2:]] = origins.pop(keys)
     return replace(later, keys={**later.keys, "devices": devices}, origins=origins)

@@ -194,12 +194,15 @@ def _is_file(value: Any) -> bool:
 def _is_columns(value: Mapping[str, Any]) -> bool:
     """Whether a mapping is itself a table, from headers to their values."""
 
-    def is_column(cells: Any) -> bool:
+    def is_column(key: str, cells: Any) -> bool:
         if isinstance(cells, Mapping):  # as from DataFrame.to_dict
-            return bool(cells) and all(str(row)[:1].isdigit() for row in cells)
-        return isinstance(cells, list | tuple | range | np.ndarray | pd.Series | pd.Index)
+            return key != "where" and bool(cells) and all(str(row)[:1].isdigit() for row in cells)
+        if not isinstance(cells, list | tuple | range | np.ndarray | pd.Series | pd.Index):
+            return False
+        # The keys `time` and `energy` take lists of headers.
+        return key not in TableKeys.model_fields or not all(isinstance(cell, str) for cell in cells)
 
-    return "file" not in value and any(is_column(it) for key, it in value.items() if key not in TableKeys.model_fields)
+    return "file" not in value and any(is_column(key, cells) for key, cells in value.items())
 
 
 def _removals(change: Any, base: Any, keys: KeyPath) -> Iterator[tuple[KeyPath, Collection[str]]]:

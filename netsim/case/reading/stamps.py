@@ -145,5 +145,7 @@ def _lengths_s(ends: pd.Series, stamps: Stamps, begins_s: Array, zone: tzinfo, d
     # Near a clock change an end is written in too many ways to trust, so a short row is as long as its neighbours.
     long = instants(stamps.wall_s + on_clock, zone)[0] - begins_s
     lengths = np.where(before == after, on_clock, np.where(on_clock > 2 * 3600, long, np.nan))
+    # Nor is an hour too many in a Sunday night, in a table whose zone has not been given. 4 January 1970 was a Sunday.
+    lengths[(on_clock == usual + 3600) & ((stamps.wall_s - 3 * DAY_S) % (7 * DAY_S) < 3 * 3600)] = np.nan
     lengths = pd.Series(np.where(np.isnan(exact), lengths, exact)).iloc[np.argsort(begins_s, kind="stable")]
     return lengths.where(lengths > 0).ffill().bfill().fillna(usual).sort_index().to_numpy()
