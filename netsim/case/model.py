@@ -114,7 +114,7 @@ class Case:
     def named(self, name: str) -> list[Device]:
         """The devices that a name means: one copy or part, all of a group, or a hub's device without its hub."""
         exact, in_hubs = self._by_name
-        return list(exact.get(name) or in_hubs.get(name, ()))
+        return list(exact.get(name) or in_hubs.get(name) or [])
 
     @cached_property
     def _by_name(self) -> tuple[dict[str, list[Device]], dict[str, list[Device]]]:

@@ -192,7 +192,8 @@ def _totals(tables: Mapping[str, pd.DataFrame]) -> list[tuple[str, str, str]]:
 
 
 def _loose_ends(tables: Mapping[str, pd.DataFrame]) -> list[tuple[str, str, str]]:
-    nodes, faults = tables["nodes"].index, []
+    nodes = tables["nodes"].index
+    faults: list[tuple[str, str, str]] = []
     seen: dict[str, str] = {}
     for table, rows in tables.items():
         if table == "nodes":
