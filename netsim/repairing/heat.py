@@ -15,8 +15,8 @@ from netsim.support.fields import Array
 
 _MOST_SOURCES = 6
 _COLD_ROUNDS = 10
-# A source is not tried idle if all that its network loses is worth less than this share of the cost.
-_WORTH_A_TRY = 1e-3
+# A source is not tried idle if what its pipes lose is worth less than this share of the cost.
+_WORTH_A_TRY = 5e-4
 
 
 class HeatTrials:
@@ -27,7 +27,7 @@ class HeatTrials:
         self._injections = injections = redispatch.injections[network.carrier]
         least, most = injections.power.range(redispatch.devices.lower, redispatch.devices.upper)
         self._may_idle = (least <= injections.negligible) & (most >= -injections.negligible)
-        self._could_feed = most > injections.negligible
+        self._most = most.clip(0, 1e6 * injections.peak)
 
     def run(self) -> OperatingPoint:
         self._turn_standing_pipes()
@@ -78,15 +78,28 @@ class HeatTrials:
 
     def _rest_sources(self) -> None:
         """A source's pipes lose the same for a trickle as for its full heat, which may be more than it saves."""
-        redispatch, islands = self._redispatch, self._network.island_numbers()
-        untried = self._may_idle & (by_island(islands, self._could_feed)[islands] > 1)
-        lost = np.nan_to_num(abs(self._state("_prices"))).max(axis=1) * self._heat.sum(axis=1)
-        gross = redispatch.devices.by_step(abs(redispatch.devices.cost * self.point.x))
-        untried &= ((lost > _WORTH_A_TRY * gross) | self.point.unsound)[:, None]
+        islands, negligible = self._network.island_numbers(), self._injections.negligible
+        untried = self._may_idle.copy()
         for _ in range(_MOST_SOURCES):
-            running = untried & (self._heat > self._injections.negligible)
-            smallest = running & leaders(islands, np.where(running, -self._heat, -np.inf))
+            heat = self._heat
+            others_most = by_island(islands, self._most)[islands] - self._most
+            running = untried & (heat > negligible) & (others_most > by_island(islands, -heat.clip(None, 0))[islands])
+            smallest = running & leaders(islands, np.where(running, -heat, -np.inf))
             if not smallest.any():
                 return
             untried &= ~smallest
-            self._rest(smallest)
+            self._rest(smallest & self._is_worth_resting(smallest)[:, None])
+
+    def _is_worth_resting(self, sources: Array) -> Array:
+        """For each step: whether the losses of the pipes that would stand are worth a solve of its group."""
+        network, water, devices = self._network, self._network.settings, self._redispatch.devices
+        feeds, draws = (sign * self._heat > self._injections.negligible for sign in (1, -1))
+        spared = network.live_pipes(feeds, draws) & ~network.live_pipes(feeds & ~sources, draws)
+        above_ground = water.supply_temperature_c + water.return_temperature_c - 2 * water.ground_temperature_c
+        lost = spared @ network.conductance_w_k * above_ground / (1e6 * devices.case.units.mw)
+        price = np.nan_to_num(abs(self._state("_prices")) * feeds).max(axis=1)
+        gross = devices.by_step(abs(devices.cost * self.point.x))
+        gain, cost = (np.bincount(devices.step_group, it)[devices.step_group] for it in (lost * price, gross))
+        return ((lost * price > _WORTH_A_TRY * gross) & (gain > _WORTH_A_TRY * cost)) | (
+            self.point.unsound & (lost > 0)
+        )

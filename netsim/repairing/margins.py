@@ -14,6 +14,9 @@ from netsim.repairing.attempt import Attempt
 from netsim.scheduling.networks.power import PowerFlow
 from netsim.support.fields import Array
 
+# A step without trouble must still fit its margins, whatever else the linear model has slightly wrong.
+_LEEWAY = 0.003
+
 
 def with_margins(network: Network, attempt: Attempt, caution: float) -> Network:
     """`network` may have margins from earlier rounds. In troubled steps, it keeps `caution` clear of full limits."""
@@ -34,7 +37,9 @@ def _power(network: PowerNetwork, attempt: Attempt, caution: Array) -> Margins:
     unused = 1 - abs(dc.flows(np.zeros(0))) * devices.case.units.mw / network.branches["rating_mva"].to_numpy()
     # Where a balance is missed, the injections are not those that flow, and only caution is left.
     unused = np.where(attempt.point.unsound[:, None], np.maximum(unused, 0), unused)
-    rating = np.where(_is_full(network, attempt), np.clip(unused + caution, -0.2, 0.5), old.rating)
+    rating = np.where(
+        _is_full(network, attempt), np.clip(unused + np.where(caution > 0, caution, -_LEEWAY), -0.2, 0.5), old.rating
+    )
     return Margins(losses=losses * (1 + 10 * caution), rating=rating)
 
 

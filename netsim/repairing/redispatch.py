@@ -48,6 +48,18 @@ class NonlinearProblem:
         return joined(parts) | {"_schedule": pd.DataFrame(added, range(len(self.steps)))}
 
 
+@dataclass(frozen=True, eq=False)
+class _Scores:
+    """Sums over each group of steps."""
+
+    failed: Array
+    missed: Array
+    cost: Array
+    """With the tolls."""
+    gross: Array
+    """The sum of the sizes of the cost's parts."""
+
+
 class Redispatch:
     """Steps that no ramp, store or pipe ties together are solved apart, and again only where something has changed.
 
@@ -81,14 +93,14 @@ class Redispatch:
             point = self._taking(point, again, np.bincount(self.devices.step_group, again.unsound > point.unsound) == 0)
         return point
 
-    def solve(self, start: OperatingPoint, steps: Array, rough: bool = True) -> OperatingPoint:
+    def solve(self, start: OperatingPoint, steps: Array, rough: bool = True, hard_only: bool = False) -> OperatingPoint:
         """With the groups that hold the steps of a mask solved anew. `rough` allows a rough solve first."""
         point, chosen = start, np.unique(self.devices.step_group[steps])
         nodes = sum(len(network.nodes) for network in self.case.networks.values())
         batches = Batches(chosen, nodes * np.bincount(self.devices.step_group)[chosen])
         for groups in batches:
             before = self._iterations
-            point = self._solve_groups(point, groups, rough)
+            point = self._solve_groups(point, groups, rough, hard_only)
             batches.took(self._iterations - before)
         return point
 
@@ -98,10 +110,10 @@ class Redispatch:
         """`point`, with those groups solved from `trial` that come out better."""
         if not steps.any():
             return point
-        other = self.solve(trial, steps, rough)
-        (failed, missed, cost, gross), (now_failed, now_missed, now_cost, _) = self._scores(point), self._scores(other)
-        cheaper = (missed == 0) & (now_missed == 0) & (now_cost < cost - 1e-6 * gross)
-        better = (now_failed == 0) & ((failed > 0) | (now_missed < 0.999 * missed) | cheaper)
+        other = self.solve(trial, steps, rough, hard_only=not point.unsound[steps].any())
+        old, new = self._scores(point), self._scores(other)
+        cheaper = (old.missed == 0) & (new.missed == 0) & (new.cost < old.cost - 1e-6 * old.gross)
+        better = (new.failed == 0) & ((old.failed > 0) | (new.missed < 0.999 * old.missed) | cheaper)
         return self._taking(point, other, better & (np.bincount(self.devices.step_group, steps) > 0))
 
     def with_pairs_turned(self, point: OperatingPoint) -> OperatingPoint:
@@ -123,8 +135,7 @@ class Redispatch:
             other, groups[devices.step_group], groups[devices.column_group] & (devices.column_group >= 0)
         )
 
-    def _scores(self, point: OperatingPoint) -> tuple[Array, Array, Array, Array]:
-        """For each group: failed steps, what is missed, the cost with its tolls, and the sum of its parts' sizes."""
+    def _scores(self, point: OperatingPoint) -> _Scores:
         devices = self.devices
         own, costs = devices.column_group >= 0, devices.cost * point.x
         tolled = sum(
@@ -140,35 +151,37 @@ class Redispatch:
         cost, gross = (
             np.bincount(devices.column_group[own], it[own], devices.group_count) for it in (costs, abs(costs))
         )
-        return failed, missed, cost + tolls, gross
+        return _Scores(failed, missed, cost + tolls, gross)
 
-    def _solve_groups(self, start: OperatingPoint, groups: Array, rough: bool) -> OperatingPoint:
-        steps = np.isin(self.devices.step_group, groups)
-        begun = start
-        if rough and self._has_choices(start, np.flatnonzero(steps)):
-            blurred = self._attempt(start, groups, Aim(math.inf, rough=True))
-            if blurred.failed[steps].any():
-                blurred = self._attempt(start, groups, Aim(self.charges.penalty, rough=True))
-            begun = start if blurred.failed[steps].any() else blurred
-        if (
-            not self._suspect[steps].any()
-            and not (point := self._attempt(begun, groups, Aim(math.inf))).failed[steps].any()
-        ):
+    def _solve_groups(self, start: OperatingPoint, groups: Array, rough: bool, hard_only: bool) -> OperatingPoint:
+        steps, begun = np.isin(self.devices.step_group, groups), start
+        penalties = [math.inf] * (hard_only or not self._suspect[steps].any()) + [self.charges.penalty] * (
+            not hard_only
+        )
+
+        def first_to_converge(start: OperatingPoint, rough: bool, warm: bool) -> OperatingPoint:
+            for penalty in penalties:
+                if not (point := self._attempt(start, groups, Aim(penalty, rough), warm)).failed[steps].any():
+                    break
             return point
-        point = self._attempt(begun, groups, Aim(self.charges.penalty))
-        if point.failed[steps].any():
-            if len(groups) > 1:
-                for half in np.array_split(groups, 2):
-                    start = self._solve_groups(start, half, rough)
-                return start
+
+        if rough and self._has_choices(start, np.flatnonzero(steps)):
+            blurred = first_to_converge(start, rough=True, warm=False)
+            begun = start if blurred.failed[steps].any() else blurred
+        point = first_to_converge(begun, rough=False, warm=begun is not start)
+        if point.failed[steps].any() and len(groups) > 1:
+            for half in np.array_split(groups, 2):
+                start = self._solve_groups(start, half, rough, hard_only)
+            return start
+        if point.failed[steps].any() and not hard_only:
             # The start itself may be what misleads Ipopt, as when it is a power flow on the lower branch.
-            blank = {name: it for name, it in start.states.items() if name in ("_resting", "_direction")}
-            point = self._attempt(start, groups, Aim(self.charges.penalty), blank)
+            choices = {name: it for name, it in start.states.items() if name in ("_resting", "_direction")}
+            point = self._attempt(start, groups, Aim(self.charges.penalty), hint=choices)
         missing = np.unique(self.devices.step_group[steps & (point.missed > NOISE) & ~point.failed])
         if missing.size and not self._apart:
             harsher = self._attempt(point, missing, Aim(_HARSHER * self.charges.penalty))
-            before, after = (self._scores(it) for it in (point, harsher))
-            point = self._taking(point, harsher, (after[0] == 0) & (after[1] < 0.5 * before[1]))
+            before, after = self._scores(point), self._scores(harsher)
+            point = self._taking(point, harsher, (after.failed == 0) & (after.missed < 0.5 * before.missed))
         return point
 
     def _has_choices(self, start: OperatingPoint, steps: Array) -> bool:
@@ -179,13 +192,17 @@ class Redispatch:
             if (kind := EQUATIONS.get(it.network.physics))
         )
 
-    def _attempt(self, start: OperatingPoint, groups: Array, aim: Aim, hint: States | None = None) -> OperatingPoint:
+    def _attempt(
+        self, start: OperatingPoint, groups: Array, aim: Aim, warm: bool = False, hint: States | None = None
+    ) -> OperatingPoint:
         """One nonlinear problem. If it fails, only `failures` change."""
         problem = self.problem(start if hint is None else replace(start, states=hint), groups, aim)
         program, columns, steps, pairs = problem.program, problem.columns, problem.steps, self.devices.pairs
         x, shut, failures, missed = start.x.copy(), start.shut.copy(), start.failures.copy(), start.missed.copy()
         for number in range(_PAIR_ROUNDS + 1):
-            answer = solve_with_limits(program, problem.equations, warm=number > 0, impatient=aim.penalty == math.inf)
+            answer = solve_with_limits(
+                program, problem.equations, warm or number > 0, impatient=aim.penalty == math.inf
+            )
             self._iterations += answer.iterations
             x[columns] = ipopt.snapped_to_bounds(program, answer.x)[: len(columns)]
             smaller = np.intersect1d(self.devices.both_ways(x), columns)
