@@ -35,11 +35,9 @@ def _power(network: PowerNetwork, attempt: Attempt, caution: Array) -> Margins:
     fed = devices.injections[network.carrier][:, : len(network.nodes)].value(attempt.point.x)
     dc = PowerFlow(Problem(), devices.case, replace(network, margins=Margins(losses=losses)), Affine.fixed(fed))
     unused = 1 - abs(dc.flows(np.zeros(0))) * devices.case.units.mw / network.branches["rating_mva"].to_numpy()
-    # Where a balance is missed, the injections are not those that flow, and only caution is left.
-    unused = np.where(attempt.point.unsound[:, None], np.maximum(unused, 0), unused)
-    rating = np.where(
-        _is_full(network, attempt), np.clip(unused + np.where(caution > 0, caution, -_LEEWAY), -0.2, 0.5), old.rating
-    )
+    # It never gets more than its rating: what AC flow gains over DC hangs on the units that run.
+    margin = np.where(caution > 0, unused.clip(0) + caution, unused - _LEEWAY).clip(0, 0.5)
+    rating = np.where(_is_full(network, attempt), margin, old.rating)
     return Margins(losses=losses * (1 + 10 * caution), rating=rating)
 
 
