@@ -51,6 +51,8 @@ class Case:
     reserve_down: Array | None = None
     reserve_shortfall_cost: Array | None = None
     constraints: tuple[Constraint, ...] = ()
+    is_one_of_several: bool = False
+    """Whether it is a scenario that is scheduled together with others."""
 
     @property
     def steps(self) -> int:

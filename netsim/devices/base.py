@@ -82,6 +82,8 @@ class DeviceSpec(Spec):
     """0 in the steps in which the device exchanges nothing."""
     hydrogen_share: Fractions = default(0)
     """The volume fraction of hydrogen in what it feeds to a gas network."""
+    day_ahead: bool = False
+    """Whether its power is fixed before the scenario is known, and so the same in all of them."""
 
     converts: ClassVar[bool] = False
     """Whether what it feeds is made from what it draws in the same step."""
@@ -94,6 +96,11 @@ class DeviceSpec(Spec):
     def carriers(self) -> tuple[str, ...]:
         """The carriers that the device exchanges with its nodes."""
         raise NotImplementedError
+
+    @property
+    def products(self) -> tuple[str, ...]:
+        """The carriers whose powers are chosen. That of any other, such as a plant's fuel, follows from them."""
+        return self.carriers
 
     @property
     def size(self) -> float:

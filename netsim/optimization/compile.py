@@ -12,6 +12,9 @@ from scipy import sparse
 from netsim.optimization.algebra import Affine, Problem
 from netsim.optimization.block import Block
 from netsim.support.fields import Array
+from netsim.support.progress import checkpoint
+
+_BETWEEN_CHECKPOINTS = 10_000
 
 
 class Compiler:
@@ -39,6 +42,7 @@ class Compiler:
         bodies: list[Any] = []
         lower = []
         for block in blocks:
+            checkpoint()
             for name, constraint in block.constraints.items():
                 rows = problem.row_count + len(bodies) + np.arange(len(constraint))
                 self.rules[block.name, name] = np.array(list(constraint)), rows
@@ -55,7 +59,9 @@ class Compiler:
         data: list[float] = []
         indices: list[int] = []
         starts, constants = [0], []
-        for expression in expressions:
+        for number, expression in enumerate(expressions):
+            if number % _BETWEEN_CHECKPOINTS == 0:
+                checkpoint()
             if isinstance(expression, int | float):
                 constants.append(expression)
             else:

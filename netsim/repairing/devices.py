@@ -44,11 +44,13 @@ class LinearSchedule:
     def has_choices(self) -> bool:
         """Whether a MILP could choose otherwise."""
         problem = self.devices.problem
-        return bool((self.discrete & (problem.lower < problem.upper)).any())
+        return bool(self.devices.day_ahead.size or (self.discrete & (problem.lower < problem.upper)).any())
 
     def differs_from(self, other: LinearSchedule) -> bool:
-        """In its discrete choices."""
-        return bool((abs(self.x - other.x)[self.discrete & other.discrete] > 0.5).any())
+        """In what the repair holds fixed: its discrete choices, and its day-ahead powers."""
+        change, ahead = abs(self.x - other.x), self.devices.day_ahead
+        moved = change[ahead] > 1e-6 * (1 + abs(self.x[ahead]))
+        return bool(moved.any() or (change[self.discrete & other.discrete] > 0.5).any())
 
 
 class FixedDevices:
@@ -69,6 +71,8 @@ class FixedDevices:
         """What it costs to move a unit of power away from a given schedule."""
         self.x[linear.discrete] = self.x[linear.discrete].round()
         whole.fix(np.flatnonzero(linear.discrete), self.x[linear.discrete])
+        # Each scenario is repaired alone, so only the MILP can move what they share.
+        whole.fix(devices.day_ahead, self.x[devices.day_ahead])
         self._free_pairs(whole, linear.discrete)
         curves = devices.curves
         whole.fix(curves.y[self.x[curves.on] < 0.5], 0)

@@ -16,6 +16,7 @@ from netsim.optimization.compile import Compiler
 from netsim.optimization.curves import PiecewiseCurves
 from netsim.scheduling.exclusive import Exclusives
 from netsim.support.fields import Array
+from netsim.support.progress import checkpoint
 
 
 class DeviceModel:
@@ -38,6 +39,7 @@ class DeviceModel:
         """(device, variable) → its columns."""
         shared = [self.variables[block.device.name, name] for block in blocks for name in block.first_stage]
         self.first_stage = np.concatenate([np.zeros(0, int), *shared])
+        """The columns of the commitment."""
 
         series: dict[tuple[str, str], Array] = {}
         for block in blocks:
@@ -71,6 +73,8 @@ class DeviceModel:
             for first, second in block.exclusives
         ]
         self.exclusives = Exclusives(self.problem, case, pairs, self.columns)
+        self.day_ahead = self._add_day_ahead()
+        """The columns of the powers that are fixed before the scenario is known."""
 
         costs = compiler.series([cost for block in blocks for cost in block.costs], case.steps)
         emitted = compiler.series([tonnes for block in blocks for tonnes in block.emissions], case.steps)
@@ -86,6 +90,24 @@ class DeviceModel:
         self.constraint_values = {it.name: self._add_constraint(it) for it in case.constraints}
         if near is not None:
             self.problem.objective = self.problem.objective + self._distance(near)
+
+    @property
+    def shared(self) -> Array:
+        """The columns that all scenarios must agree on."""
+        case, commitment = self.case, [self.first_stage]
+        if case.uncertainty and case.uncertainty.commitment == "per_scenario":
+            ahead = (self.variables.get((it.name, "on")) for it in case.devices if it.spec.day_ahead)
+            commitment = [columns for columns in ahead if columns is not None]
+        return np.concatenate([*commitment, self.day_ahead])
+
+    def _add_day_ahead(self) -> Array:
+        devices = [it for it in self.case.devices if it.spec.day_ahead and self.case.is_one_of_several]
+        if not devices:
+            return np.zeros(0, int)
+        powers = self.columns([f"{it.name}.{carrier}" for it in devices for carrier in it.spec.products])
+        ahead = self.problem.variables(powers.shape, *powers.range(self.problem.lower, self.problem.upper))
+        self.problem.constrain(powers - ahead, 0, 0)
+        return ahead.columns.ravel()
 
     def _add_reserve(self, kind: str) -> Array | None:
         """What the devices hold, and the shortfall if that has a price, is what the case asks for."""
@@ -173,6 +195,7 @@ def _build_blocks(case: Case) -> list[DeviceBlock]:
     model = pyo.ConcreteModel(case.name)
     blocks: list[DeviceBlock] = []
     for number, device in enumerate(case.devices):
+        checkpoint()
         block = DeviceBlock(device, case.steps, case.step_h, case.reserves.keys(), blocks)
         model.add_component(f"device_{number}", block.pyomo)
         device.spec.build(block)

@@ -61,6 +61,7 @@ def make_exact(model: Model, x: Array) -> Point | None:
     fixed.variables(width, model.problem.lower, model.problem.upper)
     discrete = np.flatnonzero(model.problem.discrete)
     fixed.fix(discrete, x[discrete].round())
+    fixed.fix(model.devices.day_ahead, x[model.devices.day_ahead])
     exclusives.settle(fixed, x, exclusives.broken(x))
     money = max(abs(model.problem.cost) @ abs(x[:width]), abs(model.problem.cost).max(initial=0), 1e-9)
     # At first, an error as large as the whole quantity costs as much as ten whole steps.

@@ -82,11 +82,10 @@ def plan(
 
 def solve(models: Sequence[Model], probabilities: Array, progress: Progress, thorough: bool = True) -> Plan:
     case = models[0].case
-    shared = [model.devices.first_stage for model in models]
+    shared = [model.devices.shared for model in models]
     risk = Risk(probabilities / probabilities.sum(), case.cvar, shared)
-    apart = not shared[0].size or (case.uncertainty is not None and case.uncertainty.commitment == "per_scenario")
     with progress.limit(case.solver.time_limit_s):
-        if apart and len(models) > 1:
+        if not shared[0].size and len(models) > 1:
             outcome = _side_by_side(models, risk, progress, thorough)
         else:
             outcome = Search(models, risk, case.solver, progress, thorough).run()

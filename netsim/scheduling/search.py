@@ -96,7 +96,7 @@ class Search:
     def _search(self) -> Solution:
         """Returns the solver's last answer."""
         splits, moved = 0, False
-        found, xs = self._solve_linear()
+        found, xs = self.solve_linear()
         while found.x is not None:
             if self.options.name != "highs" or any(it.problem.integer.any() for it in self.relaxations):
                 if not self.best and self._try_rounding(found):
@@ -121,7 +121,7 @@ class Search:
                 if not self._worth_tightening(splits, count) or not self._tighten(xs, wrong):
                     break
                 splits += 1
-            found, xs = self._solve_linear()
+            found, xs = self.solve_linear()
         return found
 
     def _caught_up(self) -> list[Relaxation]:
@@ -129,7 +129,7 @@ class Search:
             relaxation.catch_up()
         return self.relaxations
 
-    def _solve_linear(self) -> tuple[Solution, list[Array]]:
+    def solve_linear(self) -> tuple[Solution, list[Array]]:
         """Gather line limits and cuts on the LP relaxation, where solving again is cheap."""
         rounds = 0
         while True:

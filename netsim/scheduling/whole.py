@@ -32,10 +32,7 @@ def whole_problem(scenarios: Sequence[Scenario]) -> NamedProblem:
     for model in models:
         _complete(model)
     case, probabilities = models[0].case, np.array([scenario.probability for scenario in scenarios])
-    apart = case.uncertainty is not None and case.uncertainty.commitment == "per_scenario"
-    risk = Risk(
-        probabilities / probabilities.sum(), case.cvar, [] if apart else [m.devices.first_stage for m in models]
-    )
+    risk = Risk(probabilities / probabilities.sum(), case.cvar, [model.devices.shared for model in models])
     joint, _ = risk.join([model.problem for model in models])
     columns: list[str] = []
     rows: list[str] = []

@@ -18,8 +18,7 @@ from netsim.networks.states import States
 from netsim.scheduling.plan import plan
 from netsim.support.errors import InputError, suggest
 from netsim.support.progress import Stopped
-from netsim.validation.audit import complete, constraints_left, covered, emissions, reserve_held
-from netsim.validation.findings import Violation
+from netsim.validation.audit import complete, constraints_left, covered, disagreements, emissions, reserve_held
 from netsim.workflows.record import Record, Run
 from netsim.workflows.stages import Stages, needs_repair
 
@@ -34,7 +33,7 @@ def validate_schedules(case: Case, given: Mapping[str, pd.DataFrame], stages: St
             run = _checked([Record(it, part) for it, part in zip(scenarios, parts, strict=True)], stages)
         else:
             run = _schedule_around(scenarios, parts, known, stages)
-        run = _with_commitment_check(run)
+        run = _with_shared_checked(run)
         if stages.repair and (needs_repair(run) or not run.has_schedule):
             run = _repaired(run, scenarios, parts, stages)
     except Stopped:
@@ -153,24 +152,14 @@ def _without(case: Case, carriers: set[str]) -> Case:
     return replace(case, networks=networks, devices=tuple(map(moved, case.devices)))
 
 
-def _with_commitment_check(run: Run) -> Run:
-    """Scenarios that share their commitment must have the same units on as the first."""
-    first = run.records[0]
-    case = first.scenario.case
-    if first.before is None or not case.uncertainty or case.uncertainty.commitment != "shared":
-        return run
-    units = [device for device in case.devices if device.spec.commitment_rules]
-    records = []
+def _with_shared_checked(run: Run) -> Run:
+    """What is decided before the scenario is known must be in each as in the first."""
+    first, records = run.records[0].original, []
     for record in run.records:
-        assert record.original is not None and first.original is not None and record.before
-        violations = list(record.before.violations)
-        for unit in units:
-            own, shared = record.original[f"{unit.name}.on"], first.original[f"{unit.name}.on"]
-            violations += [
-                Violation(unit.spec.carriers[0], unit.name, int(step) + 1, "shared_commitment", own[step], shared[step])
-                for step in np.flatnonzero(abs(own - shared) > 0.5)
-            ]
-        records.append(replace(record, before=replace(record.before, violations=violations)))
+        if record.before and record.original is not None and first is not None:
+            found = record.before.violations + disagreements(record.scenario.case, record.original, first)
+            record = replace(record, before=replace(record.before, violations=found))
+        records.append(record)
     return replace(run, records=records)
 
 

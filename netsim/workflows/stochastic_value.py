@@ -17,18 +17,20 @@ from netsim.support.progress import Progress
 
 
 def objective_of_mean_commitment(scenarios: Sequence[Scenario], progress: Progress) -> float:
-    """The objective over all scenarios if units are committed for their mean. Infinite if that fails in any."""
+    """The objective over all scenarios if the commitment and the day-ahead powers suit their mean, or infinity."""
     for_mean = plan([Scenario("mean", 1.0, mean_case(scenarios))], progress)
     if not for_mean.dispatches:
         return math.inf
     chosen = for_mean.dispatches[0]
-    commitment = chosen.point.x[chosen.model.devices.first_stage].round()
+    x, devices = chosen.point.x, chosen.model.devices
+    decided = np.concatenate([x[devices.first_stage].round(), x[devices.day_ahead]])
     models = [Model(DeviceModel(scenario.case)) for scenario in scenarios]
     for model in models:
-        columns = model.devices.first_stage
-        if ((commitment < model.problem.lower[columns]) | (commitment > model.problem.upper[columns])).any():
+        columns = np.concatenate([model.devices.first_stage, model.devices.day_ahead])
+        within = np.clip(decided, model.problem.lower[columns], model.problem.upper[columns])
+        if not np.allclose(within, decided, 1e-7, 1e-7):
             return math.inf
-        model.problem.fix(columns, commitment)
+        model.problem.fix(columns, decided)
     probabilities = np.array([it.probability for it in scenarios])
     dispatches = solve(models, probabilities, progress).dispatches
     if not dispatches:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,6 +42,7 @@ def make_scenarios(case: Case) -> list[Scenario]:
     kept, distance = np.arange(count), 0.0
     if count < len(probabilities):
         kept, probabilities, distance = reduce(_points(case, values), probabilities, count, uncertainty.reduction)
+    case = replace(case, is_one_of_several=count > 1)
     return [
         Scenario(
             names[row] if names else str(number + 1),

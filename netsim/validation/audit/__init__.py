@@ -8,6 +8,7 @@ from netsim.validation.audit.completion import complete, covered
 from netsim.validation.audit.constraints import constraints_left
 from netsim.validation.audit.reading import read_schedule
 from netsim.validation.audit.rules import audit
+from netsim.validation.audit.scenarios import disagreements
 
 __all__ = [
     "audit",
@@ -15,6 +16,7 @@ __all__ = [
     "constraints_left",
     "costs",
     "covered",
+    "disagreements",
     "emissions",
     "read_schedule",
     "reserve_held",
