@@ -43,6 +43,8 @@ class Stages:
     workers: Workers = field(default_factory=Workers)
     before_repair: Callable[[Run], object] | None = None
     """Gets the checked linear schedule, to keep it safe."""
+    diagnose: bool = True
+    """False does not look for what is in the way of a run without a schedule."""
 
     def run(self, scenarios: Sequence[Scenario]) -> Run:
         share = _SEARCH_SHARE if self.physics and scenarios[0].case.networks else 1.0
@@ -136,7 +138,7 @@ class Stages:
     def failure(self, scenarios: Sequence[Scenario], linear: Plan) -> Run:
         """A run without a schedule, with what is in the way in the linear model."""
         bare = [Record(scenario) for scenario in scenarios]
-        if linear.stopped:
+        if linear.stopped or not self.diagnose:
             return Run(linear.status, bare, stopped=linear.stopped)
         try:
             with self.progress.stage("finding what is in the way"):
