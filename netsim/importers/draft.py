@@ -38,6 +38,9 @@ class Draft:
             raise InputError(f"two elements would both become the device '{name}': rename one")
         if len(self.keys["devices"]) >= limits.DEVICES:
             raise InputError(f"has more than the limit of {limits.DEVICES:,} devices")
+        if fields.get("enabled") is False and np.any(fields.get("min", -np.inf) > fields.get("max", np.inf)):
+            self.note("These are out of service, and their minimum is lowered to their maximum", [name])
+            fields["min"] = np.minimum(fields["min"], fields["max"])
         self.keys["devices"][name] = {"type": type, **self._plain(name, present(fields))}
 
     def constraint(self, name: str, **fields: Any) -> None:

@@ -45,6 +45,13 @@ def test_matpower_cost_equals_pypower(path):
     assert netsim.schedule(netsim.import_case("matpower", path)).cost == approx(reference["f"], rel=1e-4)
 
 
+def test_a_unit_out_of_service_may_have_its_minimum_above_its_maximum():
+    case = netsim.import_case("matpower", PGLIB / "opf/api/pglib_opf_case200_activ__api.m")
+    assert "lowered to their maximum: G17" in case.description
+    result = netsim.run(case)
+    assert (result.verdict, result.cost) == ("holds", approx(40_700, rel=1e-3))  # PGLib's baseline
+
+
 def random_case(rng):
     """Six buses in a ring with chords, with every optional column that changes a power flow or an optimum."""
     bus = np.tile([0, 1, 0, 0, 0, 0, 1, 1, 0, 230, 1, 1.2, 0.8], (6, 1))

@@ -140,6 +140,19 @@ def test_branches_without_a_loading_limit_do_not_bind_the_optimum():
     assert ours == approx(net.res_cost, rel=2e-4)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["iceland", "GBreducednetwork"])
+def test_a_violation_that_kept_setpoints_cause_says_so(name):
+    case = netsim.import_case("pandapower", getattr(pandapower.networks, name)())
+    kept = netsim.run(case)
+    assert kept.verdict == "violated"
+    assert any("keep fixed voltage setpoints" in it for it in kept.summary["findings"])
+    fixed = [it.name for it in case.devices if it.spec.voltage_setpoint]
+    free = netsim.run(netsim.load(case, set={f"devices.{it}.voltage_pu": None for it in fixed}))
+    assert free.verdict == "holds"
+    assert name == "iceland" or free.cost == approx(6_751_135, rel=2e-3)  # runopp, which holds the slack's voltage
+
+
 def test_piecewise_costs():
     net = ring(np.random.default_rng(0), max_loading_percent=100)
     pp.create_pwl_cost(
