@@ -16,7 +16,7 @@ from netsim.devices.records import Scheduled
 from netsim.optimization.algebra import Affine
 from netsim.support.fields import Array
 
-_OVER_TIME = ("power", "value", "throughput", "reactive_load", "room")
+_OVER_TIME = ("power", "value", "throughput", "reactive_load", "room", "powers", "values", "hydrogen_shares")
 _CONTROLS = ("running", "low", "high", "setpoint", "reactive")
 
 
@@ -45,15 +45,17 @@ class Injections:
         self.devices = [
             it for it in case.devices if carrier in it.nodes and case.on_network(carrier, it.nodes[carrier])
         ]
-        self._node = self.network.nodes.index.get_indexer([device.nodes[carrier] for device in self.devices])
-        self._to_nodes = scatter(self._node, len(self.network.nodes))
+        self.node = self.network.nodes.index.get_indexer([device.nodes[carrier] for device in self.devices])
+        """Of each device."""
+        self._to_nodes = scatter(self.node, len(self.network.nodes))
         columns = schedule.columns.get_indexer([f"{device.name}.{carrier}" for device in self.devices])
-        self._values = schedule.iloc[:, columns].to_numpy(float)
-        self._powers = Affine.fixed(self._values) if table is None else table[:, columns]
-        self.power = self._powers.combine(self._to_nodes)
-        self.value: Array = self._values @ self._to_nodes
+        self.values = schedule.iloc[:, columns].to_numpy(float)
+        self.powers = Affine.fixed(self.values) if table is None else table[:, columns]
+        """Like `values`, steps × devices."""
+        self.power = self.powers.combine(self._to_nodes)
+        self.value: Array = self.values @ self._to_nodes
         """`power` as the schedule has it."""
-        self.throughput: Array = abs(self._values).sum(axis=1) / 2
+        self.throughput: Array = abs(self.values).sum(axis=1) / 2
         self.peak = float(self.throughput.max()) or 1.0
 
     @property
@@ -80,7 +82,8 @@ class Injections:
     def restricted(self, columns: Array, x: Array) -> Injections:
         """Variable in these columns alone, as `Affine.restricted` has it, and with `value` at `x`."""
         part = copy.copy(self)
-        part.value = self.power.value(x)
+        part.value, part.values = self.power.value(x), self.powers.value(x)
+        part.powers = self.powers.restricted(columns, x)
         part.power, part.reactive_load = (it.restricted(columns, x) for it in (self.power, self.reactive_load))
         return part
 
@@ -94,7 +97,12 @@ class Injections:
     def reactive_load(self) -> Affine:
         draws = [device.spec.reactive_draw for device in self.devices]
         fixed, share = (self._side_by_side([draw[part] for draw in draws]) for part in (0, 1))
-        return (fixed - share * self._powers).combine(self._to_nodes)
+        return (fixed - share * self.powers).combine(self._to_nodes)
+
+    @cached_property
+    def hydrogen_shares(self) -> Array:
+        """Steps × devices: by volume, in what each feeds."""
+        return self._side_by_side([device.spec.hydrogen_share for device in self.devices])
 
     @cached_property
     def controllers(self) -> VoltageControllers:
@@ -106,7 +114,7 @@ class Injections:
         given = self._side_by_side([self._scheduled(it).get("v_pu", np.nan) for it in devices])
         return VoltageControllers(
             names=[device.name for device in devices],
-            bus=self._node[chosen],
+            bus=self.node[chosen],
             running=running,
             low=np.where(running, low, 0),
             high=np.where(running, high, 0),
@@ -118,7 +126,7 @@ class Injections:
     def room(self) -> Array:
         """How much more the running supplies, and on a power network the plants, could feed in."""
         tops = [it.spec.balancing_limit(self.carrier, self._scheduled(it)) for it in self.devices]
-        return np.clip(self._side_by_side(tops) - self._values, 0, 10 * self.peak) @ self._to_nodes
+        return np.clip(self._side_by_side(tops) - self.values, 0, 10 * self.peak) @ self._to_nodes
 
     def shares(self, islands: Array) -> Array:
         """How each island's mismatch is spread over its nodes: by room, else by what they feed, else evenly."""

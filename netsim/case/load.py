@@ -23,6 +23,7 @@ from netsim.case.reading.stepped import by_step
 from netsim.case.reading.validation import validated
 from netsim.case.schema import FORMAT, CaseKeys
 from netsim.case.time import Time
+from netsim.devices.device import Device
 from netsim.networks import Network
 from netsim.support.errors import Fault, InputError, InputWarning, suggest
 from netsim.support.fields import Horizon
@@ -95,7 +96,7 @@ def _checked(source: Source) -> Case:
         description=keys.description.strip(),
         units=keys.units,
         time=time,
-        networks={network.carrier: with_design_flows(network, devices, keys.units.mw) for network in active},
+        networks={it.carrier: _with_hydrogen(with_design_flows(it, devices, keys.units.mw), devices) for it in active},
         devices=devices,
         reserve=keys.reserve,
         reserve_down=keys.reserve_down,
@@ -129,6 +130,18 @@ def _networks(keys: CaseKeys, faults: list[Fault]) -> dict[str, Network]:
             except InputError as error:
                 faults += error.faults
     return networks
+
+
+def _with_hydrogen(network: Network, devices: Iterable[Device]) -> Network:
+    carrier = network.carrier
+    declared = [
+        it.spec.hydrogen_share
+        for it in devices
+        if "hydrogen_share" in it.spec.model_fields_set
+        and it.nodes.get(carrier) in network.nodes.index
+        and it.spec.most_fed(carrier).any()
+    ]
+    return network.fed_with_hydrogen(bool(declared), any(share.any() for share in declared))
 
 
 def _with_scenarios_by_step(keys: CaseKeys, faults: list[Fault]) -> CaseKeys:

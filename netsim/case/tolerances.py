@@ -12,8 +12,10 @@ class Tolerances(Spec):
     """Line ratings and pipe flow limits, as a fraction."""
     voltage_pu: NonNegative = 1e-4
     """Voltage limits and setpoints."""
-    pressure_bar: NonNegative = 1e-3
-    """Gas pressures."""
+    pressure_bar: NonNegative | None = None
+    """Gas pressures. Absent: a thousandth of each limit's gauge pressure, within 0.01 and 1 mbar."""
+    hydrogen_share: NonNegative = 1e-4
+    """Volume fractions of hydrogen."""
     ratio: NonNegative = 1e-4
     """Compressor ratios."""
     temperature_k: NonNegative = 0.01

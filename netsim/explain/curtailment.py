@@ -1,9 +1,9 @@
 """A cause for every unit of energy that is curtailed.
 
 In each step, the renewable could have replaced what other devices on its island put out. That output is taken in
-layers, the loosest first: what only a constraint, the network or the cost kept, then downward reserve, ramps, heat
-duty, minimum times and outputs, then room that a store lacks. What is left is surplus. So each cause gets what would
-be freed without it, once the causes before it are gone too.
+layers, the loosest first: what only a constraint, the network or the cost kept, and what a limit on hydrogen keeps
+from power-to-gas, then downward reserve, ramps, heat duty, minimum times and outputs, then room that a store lacks.
+What is left is surplus. So each cause gets what would be freed without it, once the causes before it are gone too.
 """
 
 from __future__ import annotations
@@ -34,7 +34,7 @@ def curtailment_causes(dispatch: Dispatch, limits: pd.DataFrame) -> pd.DataFrame
     layers_of = cache(
         lambda device, carrier: device.spec.layers(carrier, Scheduled(schedule, device.name, case.step_h))
     )
-    curtailed = curtailed_power(case, schedule)
+    curtailed, blend = curtailed_power(case, schedule), limits[limits["quantity"].eq("hydrogen_max")]
     renewables = {device.name: device for device in case.devices}
     for step in np.flatnonzero((curtailed > 0).any(axis=1)).tolist():
         used: dict[tuple[str, str, str], float] = {}
@@ -56,6 +56,14 @@ def curtailment_causes(dispatch: Dispatch, limits: pd.DataFrame) -> pd.DataFrame
                             rule = constraints.keeping_on(other.name, step) if layer == "min_output" else ""
                             cause = _first(constraint=rule, **{layer: other.name})
                         rows.append((step + 1, name, *cause, part))
+                for other in others if layer == FREE else ():
+                    key, (limit, spare) = (
+                        (other.name, carrier, "blend"),
+                        _held_by_blend(dispatch, blend, other, carrier, step),
+                    )
+                    if (part := min(left, spare - used.get(key, 0))) > 1e-6 * left:
+                        used[key], left = used.get(key, 0) + part, left - part
+                        rows.append((step + 1, name, "hydrogen_max", limit, part))
             if left > 1e-9:
                 priced = _blocker(dispatch, limits[limits["shadow_price"] > 0], renewables[name], step) or link
                 rules = (constraints.resisting(it.name, carrier, step, rise=False) for it in others if it.name != name)
@@ -68,6 +76,24 @@ def curtailment_causes(dispatch: Dispatch, limits: pd.DataFrame) -> pd.DataFrame
 def _first(**elements: str) -> tuple[str, str]:
     """The first cause that has an element, and that element."""
     return next((item for item in elements.items() if item[1]), ("surplus", ""))
+
+
+def _held_by_blend(
+    dispatch: Dispatch, limits: pd.DataFrame, device: Device, carrier: str, step: int
+) -> tuple[str, float]:
+    """For a device that makes hydrogen from the carrier: the node whose limit holds it back, and how much more it could
+    draw. `limits` are the binding ones on hydrogen.
+    """
+    if limits.empty or not device.spec.hydrogen_share[step]:
+        return "", 0.0
+    rows = limits[limits["step"].eq(step + 1) & limits["network"].isin(device.nodes.keys() - {carrier})]
+    if rows.empty:
+        return "", 0.0
+    model, column = dispatch.model, f"{device.name}.{carrier}"
+    least = model.devices.columns([column])[step].range(model.problem.lower, model.problem.upper)[0].item()
+    own = rows[rows["element"] == rows["network"].map(device.nodes)]
+    rows = own if len(own) else rows
+    return rows["element"].iloc[rows["shadow_price"].argmax()], dispatch.schedule[column].iloc[step] - least
 
 
 def _full_link(limits: pd.DataFrame, devices: list[Device], step: int) -> str:

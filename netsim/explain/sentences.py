@@ -12,6 +12,7 @@ from netsim.support.wording import listing, number, steps_text
 
 CAUSES = {
     "network": "the limit of {}",
+    "hydrogen_max": "the hydrogen limit at gas node {}",
     "constraint": "the constraint {}",
     "reserve_down": "the downward reserve of {}",
     "heat_duty": "the heat duty of {}",
@@ -31,6 +32,10 @@ _LIMITS = {
     "pressure_max": ("{network} node {}", "highest pressure"),
     "ratio_min": ("compressor {}", "lowest ratio"),
     "ratio_max": ("compressor {}", "highest ratio"),
+    "inlet_min": ("compressor {}", "lowest inlet pressure"),
+    "outlet_max": ("compressor {}", "highest outlet pressure"),
+    "station_flow": ("compressor {}", "flow limit"),
+    "hydrogen_max": ("{network} node {}", "hydrogen limit"),
     "consumer_head": ("{network} node {}", "least head"),
     "pump_head": ("{network} node {}", "most pump head"),
     "temperature_min": ("{network} node {}", "lowest temperature"),
@@ -46,6 +51,7 @@ _LIMITS = {
 _AT_NODES = (
     "voltage",
     "pressure",
+    "hydrogen_share",
     "temperature",
     "balance",
     "reactive_balance",
@@ -77,6 +83,7 @@ def findings(
     if summary["ignored"] and summary["verdict"] != "unchecked":
         sentences.append(f"The verdict does not cover the ignored networks: {', '.join(summary['ignored'])}.")
     sentences += _repair(summary)
+    sentences += _standing_water(case, tables, weights)
     sentences += _curtailment(tables.get("curtailment"), summary, weights)
     sentences += _congestion(tables, summary["units"]["currency"])
     return sentences
@@ -175,6 +182,23 @@ def _repair(summary: Mapping[str, Any]) -> Iterator[str]:
         change = f"{'added' if repair['cost'] >= 0 else 'saved'} {number(abs(repair['cost']))} {units['currency']}"
         yield f"Before repair the schedule {before}. The repair {change}."
         yield from repair["notes"]
+
+
+def _standing_water(case: Case, tables: Mapping[str, pd.DataFrame], weights: Mapping[str, float]) -> Iterator[str]:
+    for carrier, network in case.networks.items():
+        if not network.stagnates or "mass_flows" not in tables:
+            continue
+        flows, left_out = tables["mass_flows"], 0.0
+        for name, rows in flows.groupby("scenario") if weights else [("", flows)]:
+            mwh = network.standing_loss_mwh(network.own(rows, network.branches.index), case.step_h)
+            left_out += weights.get(str(name), 1.0) * mwh / case.units.mw
+        counted = _expected(tables["losses"], f"{carrier}.total", weights).sum() * case.step_h
+        if left_out > 0.01 * counted > 0:
+            yield (
+                f"Water that stands in idle pipes of the {carrier} network cools by about {number(left_out)} "
+                f"{case.units.power}h, which adds {left_out / counted:.0%} to its losses. "
+                "The schedule and the cost leave out heating it again."
+            )
 
 
 def _curtailment(table: pd.DataFrame | None, summary: Mapping[str, Any], weights: Mapping[str, float]) -> Iterator[str]:

@@ -11,7 +11,6 @@ from netsim.case.copy import save
 from netsim.case.load import build
 from netsim.case.model import Case
 from netsim.importers.draft import Draft
-from netsim.importers.gas_keys import level_network
 from netsim.support.errors import Fault, InputError, InputWarning, suggest
 
 if TYPE_CHECKING:
@@ -49,8 +48,6 @@ def import_case(
             warnings.simplefilter("ignore", RuntimeWarning)
             warnings.simplefilter("ignore", FutureWarning)
             import_module(f"netsim.importers.{format.replace('-', '_')}").read(draft, *opened, **period)
-        if "gas" in draft.keys.get("networks", ()):
-            level_network(draft, draft.keys["networks"]["gas"])
         notes = draft.sentences()
         description = "\n".join([f"Imported from {format}.", *notes])
         case = build(format=1, name=draft.name, description=description, **draft.case_keys())

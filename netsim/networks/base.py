@@ -27,11 +27,20 @@ class Column:
 
 
 @dataclass(frozen=True)
+class Choice:
+    """A column of words."""
+
+    meaning: str
+    words: tuple[str, ...]
+    default: str
+
+
+@dataclass(frozen=True)
 class Layout:
-    """A table: the column that names its rows, and its columns of numbers. Branch tables also have `from`, `to`."""
+    """A table: the column that names its rows, and its other columns. Branch tables also have `from`, `to`."""
 
     key: str
-    columns: Mapping[str, Column]
+    columns: Mapping[str, Column | Choice]
     required: bool = True
 
 
@@ -93,9 +102,18 @@ class Network:
     """Steps × branches: false where a branch is out, for good or by an outage."""
     margins: Margins = field(default_factory=Margins)
 
+    @classmethod
+    def completed(cls, tables: Mapping[str, pd.DataFrame]) -> Mapping[str, pd.DataFrame]:
+        """The tables as they were read, with the cells filled in that follow from others."""
+        return tables
+
+    def fed_with_hydrogen(self, declared: bool, any_share: bool) -> Self:
+        """Once it is known whether a device that feeds it gives a `hydrogen_share`, and any above zero."""
+        return self
+
     @property
     def physics(self) -> str:
-        """Which equations apply: power, gas, linepack, heat or heat_delay."""
+        """Which equations apply: power, gas, blending, linepack, heat or heat_delay."""
         return self.kind
 
     @property
@@ -116,6 +134,11 @@ class Network:
     @property
     def stagnates(self) -> bool:
         """Whether a branch to nodes that can exchange nothing stands still, and only then has no losses."""
+        return False
+
+    @property
+    def is_switched(self) -> bool:
+        """Whether the schedule chooses `valve_states` for it."""
         return False
 
     @property
@@ -210,9 +233,13 @@ class Network:
         own = table.columns.str.startswith(f"{self.carrier}.") if table.shape[1] else np.zeros(0, bool)
         return table.to_numpy()[step, own] if own.any() else None
 
-    def loading(self, state: StateReader, tolerance_bar: float) -> Array:
+    def loading(self, state: StateReader, tolerance_bar: float | None) -> Array:
         """Steps × branches: the fraction in use of what each could carry. NaN where that has no limit."""
         return state("loading", self.branches.index)
+
+    def standing_loss_mwh(self, mass_flows: Array, step_h: float) -> float:
+        """Where it `stagnates`: what its branches lose while they stand, which the physics leaves out."""
+        return 0.0
 
     def input_warnings(self) -> Iterator[str]:
         """Likely slips in tables that are valid."""

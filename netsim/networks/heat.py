@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import ClassVar, Literal, Self
 
 import networkx as nx
@@ -11,8 +12,9 @@ import numpy as np
 from pydantic import model_validator
 
 from netsim.networks.base import IN_SERVICE, POSITION, Column, Layout, Network, NodeState, RowFault
-from netsim.networks.friction import friction_flows
+from netsim.networks.friction import FrictionLaw, friction_flows, pipe_friction
 from netsim.networks.states import States
+from netsim.optimization.friction import Friction
 from netsim.support.fields import Array, NonNegative, Positive, Spec, require_order
 
 
@@ -27,6 +29,10 @@ class HeatSettings(Spec):
     """Of the water."""
     density_kg_m3: Positive = 970
     """Of the water, in supply and return pipes alike."""
+    friction_law: FrictionLaw = "colebrook"
+    """`colebrook` follows the Reynolds number, `rough` is fully rough flow."""
+    viscosity_pa_s: Positive | None = None
+    """Dynamic viscosity, in both pipes. Absent: that of water midway between supply and return temperature."""
     pump_head_max_bar: Positive | None = None
     """Most pressure that a source adds. Absent: no limit."""
     consumer_head_min_bar: NonNegative = 0
@@ -36,6 +42,12 @@ class HeatSettings(Spec):
 
     return_min_c: float | None = None
     """With `control: temperature`: the coldest that a consumer can return. Absent: `return_temperature_c` less 20 K."""
+
+    @property
+    def water_viscosity_pa_s(self) -> float:
+        """As given, or by Vogel's equation."""
+        kelvin = max((self.supply_temperature_c + self.return_temperature_c) / 2, 0) + 273.15
+        return self.viscosity_pa_s or 2.414e-5 * 10 ** (247.8 / (kelvin - 140))
 
     @property
     def coldest_return_c(self) -> float:
@@ -86,7 +98,7 @@ class HeatNetwork(Network):
             {
                 "length_m": Column("Length", sign="positive"),
                 "diameter_mm": Column("Inner diameter", sign="positive"),
-                "roughness_mm": Column("Gives the friction of fully rough flow", sign="positive"),
+                "roughness_mm": Column("Gives the friction, by the `friction_law`", sign="positive"),
                 "loss_w_m_k": Column("Heat loss of each of the two pipes", sign="non-negative"),
                 "max_flow_kg_s": Column("Most flow; empty for no limit", np.inf, "positive"),
                 **IN_SERVICE,
@@ -117,13 +129,19 @@ class HeatNetwork(Network):
     def stagnates(self) -> bool:
         return not self.has_fixed_flows
 
-    @property
-    def resistance(self) -> Array:
-        """R of one pipe in Δp = R·m·|m|, in bar/(kg/s)²: 8·λ·L / (π²·D⁵·ρ), with λ = (2·log₁₀(3.71·D/k))⁻²."""
-        pipes = self.branches
-        friction = (2 * np.log10(3.71 * pipes["diameter_mm"] / pipes["roughness_mm"])) ** -2
-        pascal = 8 * friction * pipes["length_m"] / (np.pi**2 * (pipes["diameter_mm"] / 1000) ** 5)
-        return pascal.to_numpy() / (1e5 * self.settings.density_kg_m3)
+    @cached_property
+    def friction(self) -> Friction:
+        """Of each pair of pipes, from kg/s to bar: Δhead = 2·R·m·|m| with R = 8·λ·L / (π²·D⁵·ρ).
+
+        The law `rough` has λ = (2·log₁₀(3.71·D/k))⁻².
+        """
+        pipes, water = self.branches, self.settings
+        per_factor = (
+            16 * pipes["length_m"] / (np.pi**2 * (pipes["diameter_mm"] / 1000) ** 5 * 1e5 * water.density_kg_m3)
+        )
+        rough = per_factor * (2 * np.log10(3.71 * pipes["diameter_mm"] / pipes["roughness_mm"])) ** -2
+        fixed = np.where(water.friction_law == "rough", rough, np.nan)
+        return pipe_friction(pipes, per_factor.to_numpy(), fixed, water.water_viscosity_pa_s)
 
     @property
     def water_kg(self) -> Array:
@@ -135,6 +153,19 @@ class HeatNetwork(Network):
     def conductance_w_k(self) -> Array:
         """What one pipe loses for each kelvin above the ground."""
         return (self.branches["loss_w_m_k"] * self.branches["length_m"]).to_numpy()
+
+    def standing_loss_mwh(self, mass_flows: Array, step_h: float) -> float:
+        """Standing water starts at the design temperatures, and keeps e^(−loss·t/(c·mass)) of its warmth above the
+        ground. Pipes that never carry any are cold.
+        """
+        water, moves = self.settings, np.nan_to_num(mass_flows) != 0
+        steps = np.arange(len(moves))[:, None]
+        steps_stood = steps - 1 - np.maximum.accumulate(np.where(moves, steps, -1), axis=0)
+        capacity_j_k = water.heat_capacity_j_kg_k * self.water_kg
+        kept = np.exp(-self.conductance_w_k * 3600 * step_h / capacity_j_k)
+        lost = np.where(moves | np.isnan(mass_flows), 0, kept ** steps_stood.clip(0) * (1 - kept)).sum(axis=0)
+        above_ground = water.supply_temperature_c + water.return_temperature_c - 2 * water.ground_temperature_c
+        return float((lost * capacity_j_k) @ moves.any(axis=0) * above_ground / 3.6e9)
 
     def live_pipes(self, feeds: Array, draws: Array) -> Array:
         """Steps × pipes: on a path between two nodes that can exchange heat. In all others the water stands."""
@@ -161,7 +192,7 @@ class HeatNetwork(Network):
         flows, pipes = np.zeros(len(mask)), np.flatnonzero(mask)
         potentials = np.full(len(self.nodes), np.nan)
         potentials[[island[0] for island in self.islands(mask)]] = 0
-        flows[pipes] = friction_flows(self.incidence[pipes], self.resistance[pipes], node_flows, potentials)[0]
+        flows[pipes] = friction_flows(self.incidence[pipes], self.friction[pipes], node_flows, potentials)[0]
         return flows
 
     def after(self, states: States, done: int, mw: float) -> Self:

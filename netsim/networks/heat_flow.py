@@ -115,7 +115,7 @@ class _Pipes:
         self._ends = np.array([steps * len(network.nodes) + end[which] for end in network.ends])
         entries = (np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), self._ends.ravel()))
         self._incidence = sparse.csr_array(entries, shape=(count, size))
-        self._resistance = 2 * network.resistance[which]
+        self._friction = network.friction[which]
         self._cooling = network.conductance_w_k[which] / network.settings.heat_capacity_j_kg_k
         parts = connected_components(self._incidence.T @ self._incidence, directed=False)[1]
         self._given = np.full(size, np.nan)
@@ -131,9 +131,9 @@ class _Pipes:
         flows, heads = np.zeros(len(self._cooling)), np.zeros(len(own))
         if self._tree:
             flows = self._tree.solve(own[self._free])
-            heads[self._free] = self._tree.solve(self._resistance * flows * abs(flows), "T")
+            heads[self._free] = self._tree.solve(self._friction.drop(flows), "T")
         elif flows.size:
-            flows, heads = friction_flows(self._incidence, self._resistance, own, self._given, self._flows)
+            flows, heads = friction_flows(self._incidence, self._friction, own, self._given, self._flows)
         self._flows, by_pipe = flows, np.zeros(circuit.live.shape)
         by_pipe[circuit.live] = flows
         supply = self._temperatures(flows, own.clip(0), water.supply_temperature_c)

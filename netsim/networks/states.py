@@ -10,12 +10,14 @@ from netsim.support.fields import Array
 States = dict[str, pd.DataFrame]
 """Name → table with a row a step (index from 0) and a column CARRIER.ELEMENT. NaN: out of service, or stagnant.
 
-flows                lines, pipes, compressors: power that enters at `from`, in the case's unit
+flows                all branches: power that enters at `from`, in the case's unit
 loading              lines and heat pipes that have a limit: the fraction of it in use
 voltages, angles     buses: pu, degrees
 pressures            gas nodes: bar, absolute
 ratios               compressors
-mass_flows           pipes and compressors: kg/s from `from` to `to`
+valve_states         free valves, and compressors with a bypass: 0 closed, 1 open or bypassed, 2 active
+hydrogen_shares      gas nodes: the volume fraction of hydrogen
+mass_flows           pipes, compressors and valves: kg/s from `from` to `to`
 linepack             gas pipes: the energy held at the end of the step
 temperatures         heat nodes: supply side, °C
 return_temperatures  heat nodes: return side, °C
@@ -27,7 +29,7 @@ rolling horizon carries from window to window.
 """
 STATE_NAMES = (
     "flows", "loading", "voltages", "angles", "pressures", "ratios", "mass_flows", "linepack",
-    "temperatures", "return_temperatures", "heads", "losses",
+    "temperatures", "return_temperatures", "heads", "losses", "valve_states", "hydrogen_shares",
 )  # fmt: skip
 
 

@@ -20,11 +20,19 @@ def narrowed(problem: Problem, curves: PiecewiseCurves) -> PiecewiseCurves:
 
     The bounds are not written to the problem, where they would take a share of the shadow prices.
     """
+    if (bounds := implied_bounds(problem, curves)) is None:
+        return curves  # the solver is left to prove that there is no solution
+    low = np.clip(bounds[0][curves.x] - _ROOM, curves.low, curves.high)
+    return replace(curves, low=low, high=np.clip(bounds[1][curves.x] + _ROOM, low, curves.high))
+
+
+def implied_bounds(problem: Problem, curves: PiecewiseCurves) -> tuple[Array, Array] | None:
+    """Of every column. None if they contradict each other."""
     matrix = problem.matrix.tocoo()
     keep = abs(matrix.data) > 1e-9
     rows, columns, values = matrix.row[keep], matrix.col[keep], matrix.data[keep]
     lower, upper = problem.lower.copy(), problem.upper.copy()
-    rising, always = values > 0, curves[lower[curves.on] > 0.5]
+    rising, monotone = values > 0, curves[(lower[curves.on] > 0.5) & curves.signed]
     np.maximum.at(lower, curves.x, np.where(lower[curves.on] > 0.5, curves.low, np.minimum(curves.low, 0)))
     np.minimum.at(upper, curves.x, np.where(lower[curves.on] > 0.5, curves.high, np.maximum(curves.high, 0)))
 
@@ -37,7 +45,7 @@ def narrowed(problem: Problem, curves: PiecewiseCurves) -> PiecewiseCurves:
 
     for _ in range(_ROUNDS):
         before = np.concatenate([lower, upper])
-        _follow_curves(curves, always[always.signed], lower, upper)
+        _follow_curves(curves, monotone, lower, upper)
         least = others(values * np.where(rising, lower[columns], upper[columns]), -np.inf)
         most = others(values * np.where(rising, upper[columns], lower[columns]), np.inf)
         # The leeway keeps rounding errors from feeding on each other around a loop of equations.
@@ -49,11 +57,10 @@ def narrowed(problem: Problem, curves: PiecewiseCurves) -> PiecewiseCurves:
         np.minimum.at(upper, columns, np.where(rising, top, bottom))
         np.maximum.at(lower, columns, np.where(rising, bottom, top))
         if (lower > upper + 1e-6).any():
-            return curves  # the solver is left to prove that there is no solution
+            return None
         if np.allclose(before, np.concatenate([lower, upper]), rtol=1e-3, atol=1e-4):
             break
-    low = np.clip(lower[curves.x] - _ROOM, curves.low, curves.high)
-    return replace(curves, low=low, high=np.clip(upper[curves.x] + _ROOM, low, curves.high))
+    return lower, upper
 
 
 def _follow_curves(curves: PiecewiseCurves, monotone: PiecewiseCurves, lower: Array, upper: Array) -> None:
@@ -63,5 +70,4 @@ def _follow_curves(curves: PiecewiseCurves, monotone: PiecewiseCurves, lower: Ar
     lower[curves.y] = np.maximum(lower[curves.y], least)
     upper[curves.y] = np.minimum(upper[curves.y], np.where(curves.two_sided, np.maximum(*ends), np.inf))
     for bounds, pick in ((lower, np.maximum), (upper, np.minimum)):
-        y = bounds[monotone.y]
-        bounds[monotone.x] = pick(bounds[monotone.x], np.sign(y) * np.sqrt(abs(y)))
+        bounds[monotone.x] = pick(bounds[monotone.x], monotone.law.flow(bounds[monotone.y]))

@@ -30,12 +30,15 @@ class Jet(NDArrayOperatorsMixin):
     def variables(values: Array) -> list[Jet]:
         return [Jet(value, unit[:, None], 0.0) for value, unit in zip(values, np.eye(len(values)), strict=True)]
 
+    def through(self, value: Array, slope: Array, bend: Array) -> Jet:
+        """The chain rule, for a function with this value and these derivatives at `self.value`."""
+        outer = self.gradient[:, None] * self.gradient
+        return Jet(value, slope * self.gradient, slope * self.hessian + bend * outer)
+
     def __array_ufunc__(self, function: Any, method: str, *inputs: Any) -> Jet:
         if function in _RULES:
             value = function(self.value)
-            slope, bend = _RULES[function](self.value, value)
-            outer = self.gradient[:, None] * self.gradient
-            return Jet(value, slope * self.gradient, slope * self.hessian + bend * outer)
+            return self.through(value, *_RULES[function](self.value, value))
         if function is np.negative:
             return self * -1.0
         if function is np.subtract:
@@ -54,6 +57,11 @@ class Jet(NDArrayOperatorsMixin):
         if function is np.multiply:
             return Jet(a.value * b, a.gradient * b, a.hessian * b)
         return NotImplemented
+
+
+def chained(function: Callable[[Array], tuple[Array, Array, Array]], x: Any) -> Any:
+    """A function that gives its own value, slope and bend, of an array or a jet."""
+    return x.through(*function(x.value)) if isinstance(x, Jet) else function(x)[0]
 
 
 def smooth_abs(x: Any, epsilon: Array | float) -> Any:

@@ -189,17 +189,19 @@ class HeatEquations(Equations):
     def _add_heads(self) -> None:
         """Without limits, from zero at one node of each island."""
         program, network, circuit = self.program, self.network, self._circuit
-        resistance = 2 * network.resistance * self._kg_s**2
         flows = self._flow.value(program.start_and_size()[0])
         # Each step's heads are counted in its largest drop, or the loops of a quiet step would not register.
-        self._bar = (circuit.live * resistance * self._size(flows) ** 2).max(axis=1, keepdims=True) + 1e-30
+        self._bar = (circuit.live * network.friction.drop(self._size(flows) * self._kg_s)).max(
+            axis=1, keepdims=True
+        ) + 1e-30
         self._datum = leaders(circuit.islands, circuit.wet * 1) & circuit.wet
         level = by_island(circuit.islands, self._start_heads * self._datum)[circuit.islands]
         free = np.where(circuit.wet & ~self._datum, np.inf, 0)
         self._head = program.unknowns((self._start_heads - level) / self._bar, -free, free)
-        own, epsilon = (resistance / self._bar)[circuit.live], 0.01 if self.rough else 1e-6
+        steps, epsilon = np.nonzero(circuit.live)[0], 0.01 if self.rough else 1e-6
+        own = network.friction.where(circuit.live).scaled(self._kg_s[steps, 0], self._bar[steps, 0])
         rows = program.constrain(self._head.combine(network.incidence.T)[circuit.live], 0, 0)
-        program.add_terms(rows, [self._flow[circuit.live]], lambda m: -own * m * smooth_abs(m, epsilon))
+        program.add_terms(rows, [self._flow[circuit.live]], lambda m: -own.smooth_drop(m, epsilon))
 
     def _head_use(self, heads: Array) -> Array:
         """For each step, the share in use of the head that the pumps have beyond the consumers' least."""

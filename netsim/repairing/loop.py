@@ -193,4 +193,4 @@ def _violated_steps(findings: Findings, steps: int) -> Array:
 
 def _gas_and_heat(linear: LinearSchedule) -> States:
     """For pipes, the new linear schedule's own states are the better start."""
-    return {name: table for name, table in linear.states.items() if name in ("pressures", "mass_flows")}
+    return {name: table for name, table in linear.states.items() if name in ("pressures", "mass_flows", "valve_states")}

@@ -41,14 +41,15 @@ def _power(network: PowerNetwork, attempt: Attempt, caution: Array) -> Margins:
     return Margins(losses=losses * (1 + 10 * caution), rating=rating)
 
 
-def _linepack(network: GasNetwork, attempt: Attempt, caution: Array) -> Margins:
+def _pressures(network: GasNetwork, attempt: Attempt, caution: Array) -> Margins:
     nodes, old = network.nodes, network.margins
     pressures = hinted(attempt.point.states, network, "pressures", nodes.index, np.nan)
     low, high = nodes["p_min_bar"].to_numpy(), nodes["p_max_bar"].to_numpy()
     clear_bar = caution * (high - low)
+    below, above = network.pressure_tolerances(None)
     return Margins(
-        p_min_bar=np.maximum(clear_bar * (pressures < low + 1e-3), old.p_min_bar),
-        p_max_bar=np.maximum(clear_bar * (pressures > high - 1e-3), old.p_max_bar),
+        p_min_bar=np.maximum(clear_bar * (pressures < low + below), old.p_min_bar),
+        p_max_bar=np.maximum(clear_bar * (pressures > high - above), old.p_max_bar),
     )
 
 
@@ -66,4 +67,11 @@ def _exact(network: Network, attempt: Attempt, caution: Array) -> Margins:
 
 
 # By `Network.physics`.
-_MARGINS = {"power": _power, "gas": _exact, "linepack": _linepack, "heat": _heat, "heat_delay": _exact}
+_MARGINS = {
+    "power": _power,
+    "gas": _exact,
+    "blending": _pressures,
+    "linepack": _pressures,
+    "heat": _heat,
+    "heat_delay": _exact,
+}

@@ -24,6 +24,8 @@ from netsim.support.fields import Array
 # A limit can be worth more than the penalty. Only one that is this many times higher shows that it cannot be met.
 _HARSHER = 300
 _PAIR_ROUNDS = 4
+# The states that hold a network's discrete choices.
+_CHOICES = ("_resting", "_direction", "valve_states")
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,7 +177,7 @@ class Redispatch:
             return start
         if point.failed[steps].any() and not hard_only:
             # The start itself may be what misleads Ipopt, as when it is a power flow on the lower branch.
-            choices = {name: it for name, it in start.states.items() if name in ("_resting", "_direction")}
+            choices = {name: it for name, it in start.states.items() if name in _CHOICES}
             point = self._attempt(start, groups, Aim(self.charges.penalty), hint=choices)
         missing = np.unique(self.devices.step_group[steps & (point.missed > NOISE) & ~point.failed])
         if missing.size and not self._apart:

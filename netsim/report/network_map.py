@@ -30,8 +30,17 @@ from netsim.report.view import View, extreme
 from netsim.support.fields import Array
 
 _MOST_FRAMES, _MOST_VALUES = 200, 50_000
-_ON_BRANCHES = ("loading", "angle", "mass_flow", "ratio", "direction")
-_ON_NODES = ("voltage", "pressure", "temperature", "pump_head", "consumer_head", "heat_delivered", "reactive_balance")
+_ON_BRANCHES = ("loading", "angle", "mass_flow", "ratio", "direction", "inlet_pressure", "outlet_pressure")
+_ON_NODES = (
+    "voltage",
+    "pressure",
+    "hydrogen_share",
+    "temperature",
+    "pump_head",
+    "consumer_head",
+    "heat_delivered",
+    "reactive_balance",
+)
 
 
 @dataclass
@@ -104,7 +113,9 @@ class Film:
         layers = [*self._loaded_branches(), *arrows, *(Layer(panel.nodes()) for panel in panels)]
         yield Chart("map.loading", self._figure(layers), "Loading")
         price = NodeState("prices", "Price", f"{view.currency}/{view.energy}")
-        for name, states in (("state", [it.network.node_state for it in panels]), ("price", [price] * len(panels))):
+        share = NodeState("hydrogen_shares", "Hydrogen share", "by volume")
+        tabs = {"state": [it.network.node_state for it in panels], "hydrogen": [share] * len(panels)}
+        for name, states in (tabs | {"price": [price] * len(panels)}).items():
             nodes = list(map(self._coloured_nodes, panels, states))
             words = [state.word for state, it in zip(states, nodes, strict=True) if it.changes]
             if words:
@@ -123,7 +134,10 @@ class Film:
 
     @property
     def _in_service(self) -> Array:
-        return np.hstack([panel.network.in_service[self.steps] for panel in self.drawing.panels])
+        """And not closed."""
+        panels = self.drawing.panels
+        in_use = [it.network.in_service & (self._states("valve_states", it, on_nodes=False) != 0) for it in panels]
+        return np.hstack(in_use)[self.steps]
 
     def _branches(self) -> Layer:
         return self._lines(self._in_service, "", color=PALE)
@@ -133,7 +147,7 @@ class Film:
         if (unrated := np.isnan(classes) & self._in_service).any():
             yield self._lines(unrated, "unrated or unsolved", color=GREY, width=0.5)
         if not self._in_service.all():
-            yield self._lines(~self._in_service, "out of service", color=GREY, width=0.5, dash="dash")
+            yield self._lines(~self._in_service, "out of service or closed", color=GREY, width=0.5, dash="dash")
         for k, (name, colour) in enumerate(zip(loading_names(), LOADING.values(), strict=True)):
             yield self._lines((classes == k) & self._in_service, name, color=colour, width=0.8 + 0.25 * k)
 

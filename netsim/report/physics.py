@@ -24,6 +24,8 @@ _UNITS = {
     "angles": "°",
     "pressures": "bar",
     "ratios": "",
+    "valve_states": "",
+    "hydrogen_shares": "by volume",
     "mass_flows": "kg/s",
     "temperatures": "K",
     "return_temperatures": "K",

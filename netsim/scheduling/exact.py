@@ -42,7 +42,7 @@ def on_tangents(
     problem.variables(base.column_count, columns.lower, columns.upper, columns.integer)
     above, below = problem.variables(len(curves)), problem.variables(len(curves))
     # The tangent of x·|x| at zero is flat, and would hide that a drop in pressure can drive a flow.
-    slope = np.where(curves.signed, np.maximum(2 * abs(at), np.sqrt(FINEST)), 2 * at)
+    slope = np.where(curves.signed, np.maximum(curves.slope(at), np.sqrt(FINEST)), 2 * at)
     problem.constrain(curves.line(slope, at) - above + below, 0, 0)
     toll: Affine | float = 0.0
     if moves:

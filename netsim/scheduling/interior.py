@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from netsim.optimization import ipopt
 from netsim.optimization.algebra import Affine, Problem
 from netsim.optimization.curves import PiecewiseCurves
-from netsim.optimization.jets import smooth_abs
 from netsim.optimization.program import Program
 from netsim.scheduling.model import Model
 from netsim.support.fields import Array
@@ -39,8 +40,9 @@ def solve_exactly(model: Model, fixed: Problem, x: Array, penalty: float) -> Arr
             np.where(curves.two_sided, 0, np.inf),
         )
         program.add_terms(rows[~curves.signed], [Affine.of(curves.x[~curves.signed])], lambda it: -it * it)
+        negated = curves[curves.signed].law.scaled(drop=-1.0)
         program.add_terms(
-            rows[curves.signed], [Affine.of(curves.x[curves.signed])], lambda it: -it * smooth_abs(it, 3e-4)
+            rows[curves.signed], [Affine.of(curves.x[curves.signed])], partial(negated.smooth_drop, epsilon=3e-4)
         )
         if not (answer := ipopt.solve(program)).converged:
             return None

@@ -49,7 +49,7 @@ class Model:
                 fed = injection[:, :count]
                 if gaps and network.linear_is_stand_in:
                     fed = fed + self._gaps(fed, network)
-                self.flows[carrier] = flows[network.physics](self.problem, self.case, network, fed)
+                self.flows[carrier] = flows[network.physics](self.problem, self.case, network, fed, devices)
             self._lossless_rows[carrier] = self.problem.constrain(injection[:, count:], 0, 0)
         curves = PiecewiseCurves.join([devices.curves, *(flow.curves for flow in self.flows.values())])
         self.convex = curves[~curves.two_sided]

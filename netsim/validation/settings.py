@@ -14,6 +14,7 @@ from netsim.physics import EQUATIONS
 from netsim.physics.base import Aim, Equations, solve_with_limits
 from netsim.physics.batches import Batches
 from netsim.support.fields import Array
+from netsim.validation.valves import with_valve_states
 
 Kind = TypeVar("Kind", bound=Equations)
 
@@ -31,6 +32,7 @@ def best_setting(injections: Injections, hint: States) -> tuple[States, Array]:
 
     This is only a proposal: whether it holds is for the simulators to say.
     """
+    hint = with_valve_states(injections, hint)
     count, nodes = injections.value.shape
     states: States = {}
     extra = np.zeros((count, nodes))

@@ -23,6 +23,7 @@ from netsim.validation.settings import best_setting
 _CHECKS = {
     "power": "netsim.validation.replay.power",
     "gas": "netsim.validation.replay.gas",
+    "blending": "netsim.validation.replay.gas",
     "linepack": "netsim.validation.linepack",
     "heat": "netsim.validation.replay.heat",
     "heat_delay": "netsim.validation.replay.heat_delay",

@@ -32,13 +32,15 @@ def export(result: Result, carrier: str, step: int, scenario: str | None = None)
     check, physics = NetworkCheck(Injections(case, carrier, schedule), best_setting), case.networks[carrier].physics
     if case.networks[carrier].stores_energy:
         raise InputError(f"the pipes of the {carrier} network store energy, so no step of it stands alone")
+    if physics == "blending":
+        raise InputError(f"the {carrier} network blends hydrogen (`hydrogen_share`), and pandapipes has no mixtures")
     with quiet():
         replay: Any = (
             HeatReplay(check) if physics == "heat" else (GasReplay if physics == "gas" else PowerReplay)(check, states)
         )
         if not replay.solved[step - 1] or not replay.solve(np.array([step - 1])):
             raise InputError(f"the {carrier} network has no flow in step {step}, or none that converges")
-    return replay.net if physics == "gas" else replay.net.net
+    return replay.net.net
 
 
 def to_json(net: pandapowerNet | pandapipesNet) -> str:

@@ -28,6 +28,25 @@ def shares(rng, steps, count):
     return weights / weights.sum(axis=1, keepdims=True)
 
 
+def darcy(reynolds, roughness):
+    """The friction factor as the manual gives it, by plain iteration and a difference quotient."""
+
+    def colebrook(at):
+        root = 7.0
+        for _ in range(22):
+            root = -2 * np.log10(2.51 * root / at + roughness / 3.71)
+        return root**-2
+
+    reynolds = np.maximum(reynolds, 1e-30)
+    factor = np.where(reynolds < 2000, 64 / reynolds, colebrook(np.maximum(reynolds, 4000)))
+    if (between := (reynolds >= 2000) & (reynolds < 4000)).any():
+        top, slope = colebrook(4000) * 4000**2, (colebrook(4001) * 4001**2 - colebrook(3999) * 3999**2) / 2
+        back, power = np.clip(2 - reynolds / 2000, 0, 1), (slope - 64) / (slope - (top - 128000) / 2000)
+        bridge = top - 2000 * (slope * back - (slope - 64) * back**power / power)
+        factor = np.where(between, bridge / reynolds**2, factor)
+    return factor
+
+
 def friction_flows(matrix, drop, fed):
     """The flows that carry `fed` and whose `drop(flows)` adds up to zero around each loop, and the potentials."""
     flows = np.linalg.lstsq(matrix.T, fed, rcond=None)[0]

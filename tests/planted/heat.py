@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from planted.common import friction_flows, incidence, margin, shares, state, topology
+from planted.common import darcy, friction_flows, incidence, margin, shares, state, topology
 
-CAPACITY, DENSITY, GROUND, ROUGHNESS_MM = 4200, 970, 10, 0.05
+CAPACITY, DENSITY, GROUND, ROUGHNESS_MM, VISCOSITY = 4200, 970, 10, 0.05, 4e-4
 
 
 class Heat:
     def __init__(self, rng, scale_mw, load_factors):
         self.count, self.ends = topology(rng, 10)
         self.matrix = incidence(self.count, self.ends)
+        self.law = "colebrook" if self.count % 4 else "rough"
         self.hot = rng.uniform(65, 115)
         self.cold = self.hot - rng.uniform(20, 45)
         order = rng.permutation(self.count)
@@ -42,7 +43,8 @@ class Heat:
 
     def drop(self, flows):
         """In bar, there and back."""
-        friction = (2 * np.log10(3710 * self.diameter / ROUGHNESS_MM)) ** -2
+        reynolds = 4 * abs(flows) / (np.pi * self.diameter * VISCOSITY)
+        friction = darcy(reynolds if self.law == "colebrook" else 1e30, ROUGHNESS_MM / 1000 / self.diameter)
         return 16e-5 * friction * self.length / (np.pi**2 * self.diameter**5 * DENSITY) * flows * abs(flows)
 
     def simulate(self, exchanged):
@@ -81,6 +83,8 @@ class Heat:
             "supply_temperature_c": self.hot,
             "return_temperature_c": self.cold,
             "consumer_head_min_bar": 0.3,
+            "friction_law": self.law,
+            "viscosity_pa_s": VISCOSITY,
             "nodes": [{"node": node, "t_min_c": low, "t_max_c": 130} for node, low in enumerate(self.t_min)],
             "pipes": pipes,
         } | ({"pump_head_max_bar": self.head} if self.head else {})

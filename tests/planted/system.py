@@ -7,8 +7,12 @@ from planted.common import margin
 from planted.gas import Gas
 from planted.heat import Heat
 from planted.power import Power
+from planted.real_gas import RealGas
 
 KINDS = {"power": ["electricity"], "gas": ["gas"], "heat": ["heat"], "coupled": ["heat", "electricity", "gas"]}
+# Whether a real gas network has valves and stations, and whether hydrogen.
+_REAL_GAS = {"pipes": (False, False), "valves": (True, False), "blending": (False, True), "all_gas": (True, True)}
+KINDS |= {kind: ["gas"] for kind in _REAL_GAS}
 
 
 class Planted:
@@ -23,6 +27,7 @@ class Planted:
         self.carriers, self.devices, self.networks, self.cost, self.gross = KINDS[kind], {}, {}, 0.0, 0.0
         self._sheds, self._negative = rng.random() < 0.5, rng.random() < 0.25
         self._lowest_price, self._losses_mw, self._reactive = 0.0, np.zeros(self.steps), {}
+        self._real_gas = _REAL_GAS.get(kind)
         self._draws = {"electricity": [], "gas": []}
         for carrier in self.carriers:
             getattr(self, f"_add_{carrier}")(factors)
@@ -127,7 +132,13 @@ class Planted:
             unit["available"] = on * 1
 
     def _add_gas(self, factors):
-        gas = Gas(self.rng, self.scale_mw, factors, self._drawn("gas"))
+        if self._real_gas:
+            gas = RealGas(self.rng, self.scale_mw, factors, *self._real_gas)
+            for number, (node, mw) in enumerate(zip(gas.injectors, gas.hydrogen_mw.T, strict=True)):
+                self._supply(f"hydrogen{number}", "gas", node, mw)
+                self.devices[f"hydrogen{number}"]["hydrogen_share"] = gas.purity[number]
+        else:
+            gas = Gas(self.rng, self.scale_mw, factors, self._drawn("gas"))
         self._connect("gas", gas)
         self._loads("gas", gas.loads, gas.load_mw)
         for node, mw in zip(gas.sources, gas.source_mw.T, strict=True):

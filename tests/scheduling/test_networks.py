@@ -99,7 +99,7 @@ def test_a_heat_flow_limit_brings_in_a_second_source():
 
 
 def test_a_heat_loop_splits_by_friction():
-    grid = heat_network([(1, 2, {"pipe": "short"}), (1, 2, {"pipe": "long", "length_m": 4000})])
+    grid = heat_network([(1, 2, {"pipe": "short"}), (1, 2, {"pipe": "long", "length_m": 4000})], friction_law="rough")
     system = case({"plant": supply(1, "heat", at=1), "load": demand(24, "heat", at=2)}, networks={"heat": grid})
     for result in (netsim.schedule(system), netsim.run(system)):
         assert first(result, "mass_flows")["heat.short"] / first(result, "mass_flows")["heat.long"] == approx(

@@ -85,7 +85,7 @@ def test_a_schedule_agrees_with_the_transient_mode_of_pandapipes():
     chain = heat_network([(k, k + 1, {"length_m": 4000 / cuts}) for k in range(cuts)])
     network = case({"plant": supply(1, "heat", at=0)}, networks={"heat": chain}).networks["heat"]
     feeds, draws = np.eye(cuts + 1, dtype=bool)[[0, -1], None]
-    model = HeatNet(Circuit(network, 1.0 * feeds - draws, feeds, draws), feeds)
+    model = HeatNet(Circuit(network, 1.0 * feeds - draws, feeds, draws), feeds, np.full((1, cuts), 50.0))
     assert model.carry(50.0 * feeds - 50.0 * draws)
     means = []
     for source_c in result.tables["temperatures"]["heat.1"]:

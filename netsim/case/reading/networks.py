@@ -18,7 +18,7 @@ from netsim.case.reading.tables import TOTAL, Table, fold, no_value
 from netsim.case.reading.validation import validated
 from netsim.case.schema import Outage
 from netsim.networks import NETWORK_KINDS, Network
-from netsim.networks.base import Column, Layout
+from netsim.networks.base import Choice, Column, Layout
 from netsim.support.errors import Fault, InputError, KeyPath, suggest
 
 _SIGNS = {
@@ -29,6 +29,7 @@ _SIGNS = {
 }
 # Cases from before these existed may have columns of their own that resemble them, which get an input warning.
 _ONLY_DOUBTED = {"emergency_mva", "height_m", "p_min_barg", "p_max_barg", "hydrogen_max", "bypass"}
+_ONLY_DOUBTED |= {"inlet_min_bar", "outlet_max_bar"}
 
 
 def make_network(carrier: str, entry: Mapping[str, Any], steps: int) -> Network:
@@ -63,7 +64,7 @@ def make_network(carrier: str, entry: Mapping[str, Any], steps: int) -> Network:
     if faults:
         raise InputError(map(located, faults))
 
-    network = kind(carrier, settings, tables, np.zeros(0))
+    network = kind(carrier, settings, kind.completed(tables), np.zeros(0))
     for table, row, message in (*_loose_ends(tables), *_totals(tables), *network.faults()):
         if table:
             line = raw[table].cells.index[tables[table].index.get_loc(row)]
@@ -136,8 +137,10 @@ def _typed(table: Table, layout: Layout, is_branch: bool) -> pd.DataFrame:
                     faults.append(
                         Fault(f"the column '{other}' looks like '{name}': correct or rename it", file=table.file)
                     )
-            columns[name] = np.full(len(table.cells), column.default, float)
-        elif header and column:
+            columns[name] = np.full(len(table.cells), column.default, object if isinstance(column, Choice) else float)
+        elif header and isinstance(column, Choice):
+            columns[name] = _words(table, header, column, faults)
+        elif header and isinstance(column, Column):
             columns[name] = _numbers(table, header, column, faults)
             if (usual := RANGES.get(name)) and columns[name] is not None:
                 for row in np.flatnonzero((columns[name] < usual.low) | (columns[name] > usual.high)):
@@ -161,6 +164,13 @@ def _typed(table: Table, layout: Layout, is_branch: bool) -> pd.DataFrame:
         with suppress(InputError):
             columns[header] = table.numbers(header)
     return pd.DataFrame(columns).set_index(layout.key)
+
+
+def _words(table: Table, header: str, column: Choice, faults: list[Fault]) -> Any:
+    words = table.cells[header].str.strip().str.lower().replace("", column.default)
+    for line, word in words[~words.isin(column.words)].items():
+        faults.append(Fault(f"{header}: '{word}' is none of {', '.join(column.words)}", file=table.file, line=line))
+    return words.to_numpy(object)
 
 
 def _numbers(table: Table, header: str, column: Column, faults: list[Fault]) -> Any:

@@ -74,11 +74,21 @@ def read_heat(draft: Draft, net: PipeNet) -> None:
             "heat_capacity_j_kg_k": water.capacity_j_kg_k,
             "density_kg_m3": net.property("density", (supply_c + return_c) / 2 + _KELVIN),
             "pump_head_max_bar": max(row.get("plift_bar", 0) for row in sources) or None,
+            **_friction(draft, net, (supply_c + return_c) / 2),
             **settings,
             "nodes": [net.node(name) | columns for name, columns in nodes.items()],
             "pipes": side.pipes,
         }
     }
+
+
+def _friction(draft: Draft, net: PipeNet, mean_c: float) -> Fields:
+    """The law that is nearest to the one that pandapipes would use."""
+    viscosity = {"viscosity_pa_s": net.property("viscosity", mean_c + _KELVIN)}
+    if net.friction_model != "nikuradse":
+        return viscosity
+    draft.note("pandapipes' nikuradse law is taken as `friction_law: rough`; `colebrook` is nearer to real pipes")
+    return viscosity | {"friction_law": "rough"}
 
 
 def _node(row: Row) -> str:

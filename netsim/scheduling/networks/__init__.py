@@ -1,7 +1,8 @@
 """Private. One file for each network's equations in the scheduling model."""
 
 from netsim.scheduling.networks.base import Flow
-from netsim.scheduling.networks.bounding import HeatBounds, LinepackBounds, PowerBounds
+from netsim.scheduling.networks.blending import BlendingFlow
+from netsim.scheduling.networks.bounding import BlendingBounds, HeatBounds, LinepackBounds, PowerBounds
 from netsim.scheduling.networks.gas import GasFlow
 from netsim.scheduling.networks.heat import HeatFlow
 from netsim.scheduling.networks.heat_delay import HeatDelayFlow
@@ -11,10 +12,16 @@ from netsim.scheduling.networks.power import PowerFlow
 FLOWS: dict[str, type[Flow]] = {
     "power": PowerFlow,
     "gas": GasFlow,
+    "blending": BlendingFlow,
     "linepack": LinepackFlow,
     "heat": HeatFlow,
     "heat_delay": HeatDelayFlow,
 }
 """By `Network.physics`."""
-BOUNDING_FLOWS = FLOWS | {"power": PowerBounds, "linepack": LinepackBounds, "heat": HeatBounds}
+BOUNDING_FLOWS = FLOWS | {
+    "power": PowerBounds,
+    "blending": BlendingBounds,
+    "linepack": LinepackBounds,
+    "heat": HeatBounds,
+}
 """The same, with a true relaxation in place of each stand-in for the full physics."""

@@ -13,6 +13,7 @@ from netsim.case.model import Case
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine, Problem
 from netsim.optimization.curves import PiecewiseCurves
+from netsim.scheduling.devices import DeviceModel
 from netsim.support.fields import Array
 
 
@@ -38,8 +39,11 @@ class Flow:
     own_load: Array | None = None
     """What the network itself draws at each node, if it always takes at least that from its devices."""
 
-    def __init__(self, problem: Problem, case: Case, network: Any, injection: Affine) -> None:
-        self.case = case
+    def __init__(
+        self, problem: Problem, case: Case, network: Any, injection: Affine, devices: DeviceModel | None = None
+    ) -> None:
+        """`devices` is for a kind to which it matters who feeds."""
+        self.case, self.devices = case, devices
         self.network = network
         self.injection = injection - network.margins.losses
         self.curves = PiecewiseCurves.join([])

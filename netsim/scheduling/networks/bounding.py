@@ -9,8 +9,9 @@ import numpy as np
 from netsim.case.injections import scatter
 from netsim.networks import GasNetwork, HeatNetwork, PowerNetwork
 from netsim.networks.states import States
-from netsim.optimization.algebra import Problem
+from netsim.optimization.algebra import Affine, Problem
 from netsim.scheduling.networks.base import Flow
+from netsim.scheduling.networks.blending import BlendingFlow
 from netsim.scheduling.networks.heat import HeatFlow
 from netsim.support.fields import Array
 
@@ -55,6 +56,19 @@ class HeatBounds(HeatFlow):
         )
         self.network = replace(network, tables={**network.tables, "pipes": network.branches.assign(loss_w_m_k=0.0)})
         super().build(problem)
+
+
+class BlendingBounds(BlendingFlow):
+    """Gas takes any way, whatever the pressures, as long as its hydrogen can stay within the limits."""
+
+    def _add_weymouth(self, problem: Problem, flow: Affine, stretch: float = 1.0) -> None:
+        pass
+
+    def _pipe_reach(self) -> Array:
+        # Hydrogen at its best carries this much more energy than plain gas for the same drop, and its weight helps.
+        blend, high = self.network.blend, self._p_max.max(axis=1, keepdims=True) ** 2
+        gain = max(1 / min(blend.mass(1.0), blend.volume(1.0)), 1.0)
+        return gain * self.network.friction.flow(high * np.exp(abs(self.network.lift[self._is_pipe]))) * self._per_kg_s
 
 
 class LinepackBounds(Flow):

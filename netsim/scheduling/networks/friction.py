@@ -1,4 +1,4 @@
-"""Flow that a difference in potential drives against quadratic friction, for gas and for water."""
+"""Flow that a difference in potential drives against friction, for gas and for water."""
 
 from __future__ import annotations
 
@@ -6,25 +6,40 @@ import numpy as np
 
 from netsim.optimization.algebra import Affine, Problem
 from netsim.optimization.curves import PiecewiseCurves
+from netsim.optimization.friction import Friction
 from netsim.support.fields import Array
 
 
 def add_friction(
-    problem: Problem, flow: Affine, drop: Affine, resistance: Array, most: Array, potential: float, active: Array
+    problem: Problem,
+    flow: Affine,
+    drop: Affine,
+    friction: Friction,
+    most: Array,
+    potential: Array | float,
+    active: Array,
 ) -> PiecewiseCurves:
-    """drop = resistance·flow·|flow| in the active ones of steps × pipes, as curves.
+    """drop = the friction of the flow in the active ones of steps × pipes, as curves.
 
     `most` bounds |flow|, and `potential` is the size against which an error in the drop is judged.
     """
-    most, resistance = (np.broadcast_to(values, active.shape)[active] for values in (most, resistance))
-    unit = np.maximum(most, 1e-6 * most.max(initial=0) or 1.0)
+    most, potential = (np.broadcast_to(values, active.shape)[active] for values in (most, potential))
+    unit, friction = np.maximum(most, 1e-6 * most.max(initial=0) or 1.0), friction.where(active)
     x, y = problem.variables(len(unit), -np.inf), problem.variables(len(unit), -np.inf)
+    full_drop = friction.drop(unit)
     problem.constrain(flow[active] - unit * x, 0, 0)
-    problem.constrain(drop[active] - resistance * unit**2 * y, 0, 0)
-    always = problem.variables((), 1, 1).columns
-    worth = resistance * unit**2 / potential
+    problem.constrain(drop[active] - full_drop * y, 0, 0)
     return PiecewiseCurves.of(
-        x.columns, y=y.columns, on=always, low=-1.0, high=1.0, signed=True, two_sided=True, worth=worth
+        x.columns,
+        y=y.columns,
+        on=problem.variables((), 1, 1).columns,
+        low=-1.0,
+        high=1.0,
+        signed=True,
+        two_sided=True,
+        worth=full_drop / potential,
+        reynolds=friction.reynolds * unit,
+        roughness=friction.roughness,
     )
 
 

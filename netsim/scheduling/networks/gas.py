@@ -1,26 +1,25 @@
-"""Steady gas flow in squared pressures, which leaves Weymouth's equation as the only nonlinear one."""
+"""Steady gas flow in squared pressures, which leaves the pipes' friction as the only nonlinear equation."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
 from netsim.networks import GasNetwork
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine, Problem
 from netsim.scheduling.networks.base import Flow, Limit
 from netsim.scheduling.networks.friction import add_friction, throughput
+from netsim.scheduling.networks.stations import Stations
 from netsim.support.fields import Array
 
 
 class GasFlow(Flow):
-    """With π = p², flows q as power, and m = q / heating value:
+    """With π = p², flows q as power, m = q / heating value, and a, b for the heights as in `end_weights`:
 
-    pipe:        π_from − π_to = R·m·|m|
-    compressor:  ratio_min²·π_from ≤ π_to ≤ ratio_max²·π_from,   q ≥ 0,   fuel_fraction·q is drawn at `from`
-    node:        injection = Σ flows out + fuel
+    pipe:  a·π_from − b·π_to = R(m)·m·|m|
+    node:  injection = Σ flows out + the fuel of the compressors that start there
     """
 
     network: GasNetwork
@@ -28,14 +27,16 @@ class GasFlow(Flow):
     def build(self, problem: Problem) -> None:
         self._add_flows(problem)
         self.balance_rows = problem.constrain(self.injection - self._leaving(), 0, 0)
-        feed, _ = throughput(problem, self.injection)
-        # Unless a compressor drives gas around a loop, no pipe carries more than is fed in.
-        self._add_weymouth(problem, feed[:, None] if self.network.bridges[~self._is_pipe].all() else np.inf)
+        self._add_friction_and_ratings(problem)
+
+    def _add_friction_and_ratings(self, problem: Problem) -> None:
+        self._add_weymouth(problem, self.flow)
+        self._stations.add_ratings(problem, self.flow / self._per_kg_s, self._most / self._per_kg_s)
 
     def _add_flows(self, problem: Problem) -> None:
-        network, nodes, compressors = self.network, self.network.nodes, self.network.compressors
+        network, nodes = self.network, self.network.nodes
         self._per_kg_s = network.settings.heating_value_mj_kg / self.case.units.mw
-        self._is_pipe = np.arange(len(network.branches)) < len(network.pipes)
+        self._is_pipe = network.is_pipe
         shape = (self.case.steps, len(nodes))
         self._p_max = np.broadcast_to(nodes["p_max_bar"].to_numpy() - network.margins.p_max_bar, shape)
         self._p_min = np.minimum(nodes["p_min_bar"].to_numpy() + network.margins.p_min_bar, self._p_max)
@@ -43,31 +44,47 @@ class GasFlow(Flow):
         self._unit_bar2 = float(nodes["p_max_bar"].max()) ** 2 / 100
         self.squared = problem.variables(shape, self._p_min**2 / self._unit_bar2, self._p_max**2 / self._unit_bar2)
         most = np.where(network.in_service, np.inf, 0)
-        self.flow = problem.variables(most.shape, np.where(self._is_pipe, -most, 0), most)
-        self._burnt = np.concatenate([np.zeros(len(network.pipes)), compressors["fuel_fraction"]])
-        self._inlet, self._outlet = (self.squared[:, end[~self._is_pipe]] for end in network.ends)
-        idle = np.where(network.in_service[:, ~self._is_pipe], 0, np.inf)
-        for name, sign in (("ratio_min", 1.0), ("ratio_max", -1.0)):
-            beyond = self._outlet - compressors[name].to_numpy() ** 2 * self._inlet
-            self.rules[name] = compressors.index, problem.constrain(sign * beyond, -idle)
+        one_way = network.is_compressor & ~network.switches
+        self.flow = problem.variables(most.shape, np.where(one_way, 0, -most), most)
+        self._most = self._most_flow(problem)
+        self._stations = Stations(problem, network, self.squared, self._unit_bar2, self.flow, self._most)
+        self.rules |= self._stations.rules
+
+    def _most_flow(self, problem: Problem) -> Array:
+        """Steps × 1: no branch need carry more than is fed in, and than compressors can drive around loops of pipes."""
+        network, compressors, pipes = self.network, self.network.compressors, self._pipe_reach()
+        feed, draw = throughput(problem, self.injection)
+        if np.isinf(feed).any():
+            # What a supply without a max feeds is drawn somewhere, or passes a pipe on its way to be sold.
+            limited = np.nan_to_num(self.injection.range(problem.lower, problem.upper), posinf=0, neginf=0)
+            traded = pipes.sum(axis=1) + abs(limited).sum(axis=(0, 2)) + self.case.size
+            burnt = np.prod(1 + compressors["fuel_fraction"].to_numpy())
+            feed = np.where(np.isinf(feed), burnt * np.where(np.isinf(draw), traded, draw), feed)
+        on_loop = ~network.bridges
+        lifts = compressors["ratio_max"] ** 2 * np.exp(network.lift[network.is_compressor]) > 1
+        driven = compressors["max_flow_kg_s"][lifts & on_loop[network.is_compressor]].sum() * self._per_kg_s
+        return (feed + np.minimum(driven, pipes[:, on_loop[self._is_pipe]].sum(axis=1)))[:, None]
+
+    def _pipe_reach(self) -> Array:
+        """Steps × pipes: the most power that the pressure limits let each carry."""
+        widest = np.maximum(*self.network.widest_drops(self._p_min**2, self._p_max**2))
+        return self.network.friction.flow(widest[:, self._is_pipe]) * self._per_kg_s
 
     def _leaving(self) -> Affine:
-        incidence = self.network.incidence
-        return self.flow.combine(incidence + sparse.diags_array(self._burnt) @ incidence.maximum(0))
+        return self.flow.combine(self.network.incidence) + self._stations.fuel
 
-    def _add_weymouth(self, problem: Problem, most: Array | float) -> None:
+    def _add_weymouth(self, problem: Problem, flow: Affine, stretch: float = 1.0) -> None:
+        """`flow` is the power of plain gas that has the same friction, at most `stretch` times the real one."""
         network, pipes = self.network, self._is_pipe
-        start, end = (ends[pipes] for ends in network.ends)
-        high, low = self._p_max**2, self._p_min**2
-        widest = np.maximum(high[:, start] - low[:, end], high[:, end] - low[:, start])
+        # An error e in π is e/2p in pressure, so it weighs most where the pressure and its tolerance are lowest.
+        strictness = np.clip(network.pressure_tolerances(self.case.tolerances.pressure_bar).min() / 1e-3, 0.01, 1)
         self.curves = add_friction(
             problem,
-            self.flow[:, pipes] / self._per_kg_s,
-            self.squared.combine(network.incidence[np.flatnonzero(pipes)].T),
-            network.resistance / self._unit_bar2,
-            np.minimum(np.sqrt(widest / network.resistance), most / self._per_kg_s),
-            # An error e in π is e/2p in pressure, so it weighs most where the pressure is lowest.
-            potential=float(np.clip(low.min(), 1.0, 100.0)) / self._unit_bar2,
+            flow[:, pipes] / self._per_kg_s,
+            self.squared.combine(network.drive[np.flatnonzero(pipes)].T),
+            network.friction.scaled(drop=self._unit_bar2),
+            np.minimum(self._pipe_reach(), stretch * self._most) / self._per_kg_s,
+            potential=strictness * np.clip(self._p_min.min() ** 2, 1.0, 100.0) / self._unit_bar2,
             active=network.in_service[:, pipes],
         )
 
@@ -77,27 +94,16 @@ class GasFlow(Flow):
     def states(self, x: Array) -> States:
         network, pressures = self.network, self.pressures(x)
         flows = np.where(network.in_service, self.flow.value(x), np.nan)
-        states = {
+        return self._stations.states(x, pressures) | {
             "flows": network.labelled(flows, network.branches.index),
             "mass_flows": network.labelled(flows / self._per_kg_s, network.branches.index),
             "pressures": network.labelled(pressures, network.nodes.index),
-            "losses": network.total(self.flow.value(x) @ self._burnt),
+            "losses": network.total(self._stations.fuel.value(x).sum(axis=1)),
         }
-        if len(network.compressors):
-            ratios = np.where(network.in_service[:, ~self._is_pipe], self._ratios(pressures), np.nan)
-            states["ratios"] = network.labelled(ratios, network.compressors.index)
-        return states
-
-    def _ratios(self, pressures: Array) -> Array:
-        inlet, outlet = (pressures[:, end[~self._is_pipe]] for end in self.network.ends)
-        return outlet / np.maximum(inlet, 1e-9)
 
     def limits(self, x: Array, duals: Array, reduced: Array) -> Iterator[Limit]:
-        nodes, compressors, pressures = self.network.nodes.index, self.network.compressors, self.pressures(x)
+        nodes, pressures = self.network.nodes.index, self.pressures(x)
         per_bar = reduced[self.squared.columns] * 2 * pressures / self._unit_bar2
         yield Limit("pressure_min", "bar", nodes, pressures, self._p_min, np.maximum(per_bar, 0))
         yield Limit("pressure_max", "bar", nodes, pressures, self._p_max, np.maximum(-per_bar, 0))
-        for name in ("ratio_min", "ratio_max"):
-            limit = compressors[name].to_numpy()
-            saving = abs(duals[self.rules[name][1]]) * 2 * limit * self._inlet.value(x)
-            yield Limit(name, "", compressors.index, self._ratios(pressures), limit, saving)
+        yield from self._stations.limits(x, duals, pressures)

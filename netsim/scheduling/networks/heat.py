@@ -21,7 +21,7 @@ class HeatFlow(Flow):
     loss = u·L·((T_supply − T_ground) + (T_return − T_ground)), drawn half at each end, unless the water stands
     node: injection = Σ flows out + losses,   |m| ≤ max_flow
 
-    Friction, head_from − head_to = 2·R·m·|m|, is added only if it matters: in loops, or if the pumps may fall short.
+    Friction, head_from − head_to = 2·R(m)·m·|m|, is added only if it matters: in loops, or if the pumps may fall short.
     """
 
     network: HeatNetwork
@@ -49,12 +49,10 @@ class HeatFlow(Flow):
         self._head_max = water.pump_head_max_bar or np.inf
         if not nx.is_forest(network.graph(live.max(axis=0))) or self._longest_drop(reach) > self._spare_head():
             self._head = problem.variables(net.shape, np.minimum(self._head_min, self._head_max), self._head_max)
-            reach = np.minimum(reach, np.sqrt(min(self._head_max, 1e3) / (2 * network.resistance)))
+            reach = np.minimum(reach, network.friction.flow(np.full(reach.shape[1], min(self._head_max, 1e3))))
             drop = self._head.combine(network.incidence.T)
             # Mass flow is only nearly proportional to heat, so heads to a thousandth of a bar are enough.
-            self.curves = add_friction(
-                problem, self.flow / self._per_kg_s, drop, 2 * network.resistance, reach, 10, live
-            )
+            self.curves = add_friction(problem, self.flow / self._per_kg_s, drop, network.friction, reach, 10, live)
 
     def _reach_in_trees(self, least: Array, most: Array) -> Array:
         """The most that each pipe can carry, from what lies behind it. No limit for pipes in or between loops."""
@@ -77,7 +75,7 @@ class HeatFlow(Flow):
 
     def _longest_drop(self, reach: Array) -> float:
         """In a forest: the most head that any path could use up."""
-        graph, drops = nx.Graph(), 2 * self.network.resistance * reach.max(axis=0) ** 2
+        graph, drops = nx.Graph(), self.network.friction.drop(reach.max(axis=0).clip(None, 1e30))
         graph.add_weighted_edges_from(
             (*ends, drop) for *ends, drop in zip(*self.network.ends, drops, strict=True) if drop
         )

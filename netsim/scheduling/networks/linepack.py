@@ -56,8 +56,13 @@ class LinepackFlow(GasFlow):
         self._energy_per_bar = network.capacity_kg_bar * self._per_kg_s / 3600
         self._packing = self._energy_per_bar * rise / self.case.step_h
         self.balance_rows = problem.constrain(self.injection - self._leaving() - self._packing.combine(ends) / 2, 0, 0)
-        self._add_weymouth(problem, np.inf)
+        self._add_friction_and_ratings(problem)
         self.curves = PiecewiseCurves.join([self.curves, roots])
+
+    def _most_flow(self, problem: Problem) -> Array:
+        """Besides what is fed, the pipes may give up all that they hold."""
+        swing_kg = self.network.capacity_kg_bar.sum() * (self._p_max.max() - self._p_min.min())
+        return super()._most_flow(problem) + swing_kg * self._per_kg_s / (3600 * self.case.step_h)
 
     def states(self, x: Array) -> States:
         states, network = super().states(x), self.network

@@ -1,103 +1,95 @@
-"""Steady gas flow in pandapipes: pressures, well limits, compressor ratio and direction."""
+"""Steady gas flow in pandapipes: pressures, well limits, compressors, and the share of hydrogen."""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-import pandapipes as pp
-from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
-from pandapipes.properties.fluids import FluidPropertyLinear
 
 from netsim.case.injections import by_island, leaders
-from netsim.networks.gas import NORMAL_PRESSURE_BAR, NORMAL_TEMPERATURE_K
 from netsim.networks.states import States
 from netsim.support.fields import Array
-from netsim.validation.replay.compressors import check_compressors
+from netsim.support.progress import checkpoint
+from netsim.validation.replay.compressors import check_compressors, check_pressures
+from netsim.validation.replay.gas_net import GasNet, GasSetting
+from netsim.validation.replay.mixing import Mixing
 from netsim.validation.replay.network_check import NetworkCheck
+
+_ROUNDS = 40
+# Of a pressure's tolerance: what the replay itself may be off by.
+_PRECISION = 0.02
 
 
 class GasReplay:
-    """A setting is each compressor's flow, and one pressure in each zone that pipes alone join.
+    """A setting is each valve's state, each compressor's flow, and one pressure in each zone between compressors.
 
     A compressor enters as a sink and a source, because pandapipes' own turns into a bypass under reverse flow and
     fails beside another. Its ratio is then read from the pressures that pandapipes finds.
     """
 
     def __init__(self, check: NetworkCheck, setting: States) -> None:
-        self.check, self.network, network = check, check.network, check.network
-        self.is_pipe = np.arange(len(network.branches)) < len(network.pipes)
+        self.check, self.network, network, injections = check, check.network, check.network, check.injections
+        self.switching, own = network.switched(setting), network.is_compressor
         self.per_kg_s = network.settings.heating_value_mj_kg / check.case.units.mw
-        self.boosted = np.nan_to_num(network.own(setting["mass_flows"], network.compressors.index)) * self.per_kg_s
-        compressors = network.incidence[len(network.pipes) :]
+        self._expected = np.nan_to_num(network.own(setting["flows"], network.branches.index))
+        self.boosted = self._expected[:, own] * self.switching.running
+        compressors = network.incidence[np.flatnonzero(own)]
         self.fuel = self.boosted.clip(0) * network.compressors["fuel_fraction"].to_numpy() @ compressors.maximum(0)
-        self.islands, self.zones = network.island_numbers(), network.island_numbers(self.is_pipe)
-        self.needed = by_island(self.islands, self.fuel - check.injections.value)
-        extra = check.injections.shares(self.islands) * self.needed[self.islands]
-        self.fed = check.injections.value + extra - self.fuel - self.boosted @ compressors
+        self._open = network.in_service & network.is_pipe | self.switching.passing
+        self.islands, self.zones = network.island_numbers(self.switching.joined), network.island_numbers(self._open)
+        self.needed = by_island(self.islands, self.fuel - injections.value)
+        self._made_up = injections.shares(self.islands) * self.needed[self.islands]
+        self.fed = injections.value + self._made_up - self.fuel - self.boosted @ compressors
         self.target = np.nan_to_num(network.own(setting["pressures"], network.nodes.index)).clip(0.01)
         # From its lowest node a zone's pressures only rise, so pandapipes never meets a negative one.
         self.reference = leaders(self.zones, -self.target)
-        self.pressures = np.full(self.fed.shape, np.nan)
-        self.flows = np.full(network.in_service.shape, np.nan)
+        self._precision_bar = _PRECISION * network.pressure_tolerances(check.tolerances.pressure_bar).min(axis=0).clip(
+            1e-6
+        )
+        self.pressures, self.shares, self.entering, self.too_rich = np.full((4, *self.fed.shape), np.nan)
+        self.flows, self.heaviness = np.full(network.in_service.shape, np.nan), np.ones(network.in_service.shape)
         self.solved = check.in_batches(np.arange(len(self.fed)), self.solve)
 
     def solve(self, steps: Array) -> bool:
-        network, gas, fed, reference = self.network, self.network.settings, self.fed[steps], self.reference[steps]
-        self.net = net = pp.create_empty_network(fluid=_fluid(gas), add_stdtypes=False)
-        junction, kelvin = np.arange(fed.size).reshape(fed.shape), gas.temperature_c + NORMAL_TEMPERATURE_K
-        gauge, names = self.target[steps] - NORMAL_PRESSURE_BAR, np.tile(network.nodes.index, len(steps))
-        pp.create_junctions(net, fed.size, gauge.ravel(), kelvin, name=names)
-        pp.create_ext_grids(net, junction[reference], gauge[reference], kelvin)
-        pp.create_sinks(net, junction.ravel(), -fed.ravel() / self.per_kg_s, name=names)
-        open_ = network.in_service[steps] & self.is_pipe
-        rows, which = np.nonzero(open_)
-        if not which.size:
-            self.pressures[steps] = self.target[steps]
-            return True
-        shape = {name: values[which] for name, values in _geometry(network).items()}
-        pp.create_pipes_from_parameters(
-            net, *(junction[rows, end[which]] for end in network.ends), name=network.pipes.index[which], **shape
-        )
-        try:
-            pp.pipeflow(net, use_numba=False, iter=100, tol_p=1e-8, tol_m=1e-5, tol_res=1e-7)
-        except (PipeflowNotConverged, np.linalg.LinAlgError):
-            return False
-        self.pressures[steps] = net.res_junction["p_bar"].to_numpy().reshape(fed.shape) + NORMAL_PRESSURE_BAR
-        self.flows[steps[rows], which] = net.res_pipe["mdot_from_kg_per_s"].to_numpy() * self.per_kg_s
-        return True
+        """Laminar friction and the blend in each pipe depend on the flows, so it is repeated until they agree."""
+        network, open_, is_pipe = self.network, self._open[steps], self._open[steps] & self.network.is_pipe
+        boosted, carries = np.zeros(open_.shape), open_.copy()
+        boosted[:, network.is_compressor] = self.boosted[steps]
+        carries[:, network.is_compressor] |= self.switching.running[steps]
+        mixing = Mixing(self.check.injections, steps, self._made_up[steps], carries) if network.blends else None
+        expected, stride, last_move = self._expected[steps] * open_ + boosted, 1.0, np.zeros(open_.shape)
+        blend = (np.ones(open_.shape),) * 2
+        for _ in range(_ROUNDS):
+            checkpoint()
+            if mixing:
+                blend = mixing.in_branches(mixing.shares(expected)[0], expected)
+            fixed = (self.fed[steps] / self.per_kg_s, self.target[steps], self.reference[steps], open_)
+            self.net = GasNet(network, GasSetting(*fixed, expected / self.per_kg_s, *blend), self._precision_bar)
+            if (found := self.net.solve()) is None:
+                return False
+            pressures, kg_s = found
+            flows, errors = kg_s * self.per_kg_s + boosted, self.net.law.errors(kg_s[is_pipe])
+            allowed = (2 * abs(pressures) * self._precision_bar).min(axis=1)
+            settled = self.net.law.is_met(kg_s[is_pipe])
+            settled &= (np.bincount(np.nonzero(is_pipe)[0], errors, len(steps)) <= allowed).all()
+            if mixing:
+                stands = np.maximum(abs(flows), abs(expected)) <= 2 * self.net.noise_kg_s * self.per_kg_s
+                settled &= (stands | (abs(flows - expected) <= self.check.injections.negligible[steps])).all()
+            if settled:
+                self._keep(steps, pressures, flows, mixing)
+                return True
+            # Between laminar and turbulent flow, and where a blend's weight turns a flow, full corrections can swing.
+            move = flows - expected
+            stride = max(stride / 2, 0.1) if (move * last_move).sum() < -0.5 * (last_move**2).sum() else stride
+            expected, last_move = expected + stride * move, move
+        return False
 
-
-def _fluid(gas: Any) -> Any:
-    """With next to no viscosity, pandapipes' friction is that of fully rough flow."""
-    molar_mass = gas.normal_density_kg_m3 * 22.414
-    fluid = pp.create_constant_fluid(
-        "gas",
-        "gas",
-        density=gas.normal_density_kg_m3,
-        viscosity=1e-14,
-        heat_capacity=2200,
-        molar_mass=molar_mass,
-        der_compressibility=0.0,
-    )
-    fluid.add_property("compressibility", FluidPropertyLinear(0.0, gas.compressibility))
-    return fluid
-
-
-def _geometry(network: Any) -> dict[str, Array]:
-    """A friction factor becomes the roughness that gives it. A pipe given by its constant gets a length that does."""
-    pipes = network.pipes
-    diameter_mm = pipes["diameter_mm"].fillna(500.0)
-    roughness_mm = pipes["roughness_mm"].fillna(
-        diameter_mm / 10 ** ((pipes["friction"].fillna(0.01) ** -0.5 - 1.14) / 2)
-    )
-    per_m = 16 * 0.01 / (np.pi**2 * (diameter_mm / 1000) ** 5 * 1e5 * network.density_kg_m3_bar)
-    length_m = (pipes["weymouth_kg_s_bar"] ** -2 / per_m).fillna(pipes["length_m"])
-    return {
-        "length_km": length_m.to_numpy() / 1000,
-        "inner_diameter_mm": diameter_mm.to_numpy(),
-        "k_mm": roughness_mm.to_numpy(),
-    }
+    def _keep(self, steps: Array, pressures: Array, flows: Array, mixing: Mixing | None) -> None:
+        self.pressures[steps] = pressures
+        self.flows[steps] = np.where(self.network.in_service[steps], flows, np.nan)
+        if mixing:
+            self.shares[steps], self.entering[steps] = shares, entering = mixing.shares(flows)
+            self.heaviness[steps] = mixing.in_branches(shares, flows)[0]
+            limit = self.network.hydrogen_max
+            self.too_rich[steps] = mixing.hydrogen_in(entering, shares) - mixing.hydrogen_in(entering, limit)
 
 
 def check_network(check: NetworkCheck, hint: States) -> None:
@@ -116,15 +108,23 @@ def check_network(check: NetworkCheck, hint: States) -> None:
 
 def _check_replay(check: NetworkCheck, replay: GasReplay) -> None:
     network, nodes, known = check.network, check.network.nodes, replay.solved[:, None]
-    limits = nodes["p_min_bar"].to_numpy(), nodes["p_max_bar"].to_numpy()
-    check.within("pressure", nodes.index, replay.pressures, *limits, check.tolerances.pressure_bar, known)
+    check_pressures(check, replay.pressures[:, None], known)
     left_over = by_island(replay.zones, replay.fed)[replay.zones]
     check.within("balance", nodes.index, left_over, 0, 0, check.power_tolerance, replay.reference)
     check.balance(
         replay.islands, replay.needed, by_island(replay.islands, replay.fuel), np.ones(known.shape, bool), "well"
     )
-    check_compressors(check, replay.pressures[:, None], replay.boosted[:, None], known)
-    replay.flows[:, ~replay.is_pipe] = np.where(network.in_service[:, ~replay.is_pipe], replay.boosted, np.nan)
+    heaviness = replay.heaviness[:, network.is_compressor]
+    check_compressors(
+        check, replay.pressures[:, None], replay.boosted[:, None], known, replay.switching.active, heaviness
+    )
+    check.states |= replay.switching.states
     check.state("pressures", replay.pressures, nodes.index)
     check.state("flows", replay.flows, network.branches.index)
-    check.state("mass_flows", replay.flows / replay.per_kg_s, network.branches.index)
+    check.state("mass_flows", replay.flows * replay.heaviness / replay.per_kg_s, network.branches.index)
+    if network.blends:
+        # A trickle at a node that is all but idle can have any share.
+        negligible, tolerance = check.injections.negligible, check.tolerances.hydrogen_share
+        counts = replay.too_rich > negligible
+        check.within("hydrogen_share", nodes.index, replay.shares, 0, network.hydrogen_max, tolerance, counts)
+        check.state("hydrogen_shares", np.where(replay.entering > 10 * negligible, replay.shares, np.nan), nodes.index)

@@ -12,7 +12,7 @@ from netsim.validation.replay.heat_net import HeatNet
 from netsim.validation.replay.hydraulics import check_hydraulics
 from netsim.validation.replay.network_check import NetworkCheck
 
-_ROUNDS = 80
+_ROUNDS, _LAW_ROUNDS = 80, 10
 
 
 class HeatReplay:
@@ -38,10 +38,17 @@ class HeatReplay:
         circuit = Circuit(
             self.network.during(steps), self.heat[steps] * self._watts, self.feeds[steps], self.draws[steps]
         )
-        self.net = HeatNet(circuit, leaders(circuit.islands, circuit.heat_w * circuit.feeds) & circuit.feeds)
+        main, start = leaders(circuit.islands, circuit.heat_w * circuit.feeds) & circuit.feeds, circuit.estimate()
         tolerance_w = self.check.power_tolerance[steps, 0] * self._watts / 20
-        state, settled = circuit.settle(self.net.carry, tolerance_w, _ROUNDS, circuit.estimate())
-        if state is None or not settled.all():
+        for _ in range(_LAW_ROUNDS):
+            self.net = HeatNet(circuit, main, start.flows)
+            state, settled = circuit.settle(self.net.carry, tolerance_w, _ROUNDS, start)
+            if state is None or not settled.all():
+                return False
+            if self.net.law.is_met(state.flows[circuit.live]):
+                break
+            start = state
+        else:
             return False
         self.supply[steps], self.back[steps], self.heads[steps] = state.supply, state.back, state.heads
         self.exchanged[steps] = state.exchanged

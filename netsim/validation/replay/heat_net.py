@@ -8,21 +8,31 @@ from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 
 from netsim.networks.heat_flow import Circuit, Water
 from netsim.support.fields import Array
+from netsim.validation.replay.pipe_law import COLEBROOK, PipeLaw
 
 KELVIN = 273.15
 # High enough that no trial flow takes a pressure below zero. Only differences of head are used.
 _LEVEL_BAR, _LIFT_BAR = 1000.0, 500.0
+# pandapipes takes this for no length and finds no friction, yet it can still lose heat.
+_NO_LENGTH_M = 1e-12
 
 
 class HeatNet:
     """Arrays are the chosen steps × nodes or × pipes. In each island the `main` source holds the pressure."""
 
-    def __init__(self, circuit: Circuit, main: Array) -> None:
+    def __init__(self, circuit: Circuit, main: Array, expected_kg_s: Array) -> None:
         network, live, feeds, draws = circuit.network, circuit.live, circuit.feeds, circuit.draws
         water, self._live, self._draws, self._others = network.settings, live, draws, feeds & ~main
         self._wet = wet = circuit.wet
         hot, cold = water.supply_temperature_c + KELVIN, water.return_temperature_c + KELVIN
-        properties = {"density": water.density_kg_m3, "heat_capacity": water.heat_capacity_j_kg_k, "viscosity": 1e-12}
+        # With next to no viscosity, pandapipes' default friction is that of fully rough flow.
+        varies = water.friction_law == "colebrook"
+        viscosity = water.water_viscosity_pa_s if varies else 1e-12
+        properties = {
+            "density": water.density_kg_m3,
+            "heat_capacity": water.heat_capacity_j_kg_k,
+            "viscosity": viscosity,
+        }
         self.net = net = pp.create_empty_network(
             fluid=pp.create_constant_fluid("water", "liquid", **properties), add_stdtypes=False
         )
@@ -32,14 +42,21 @@ class HeatNet:
         back[wet] = pp.create_junctions(net, int(wet.sum()), _LEVEL_BAR - _LIFT_BAR, cold, name=names[wet] + " return")
         steps, which = np.nonzero(live)
         pipes = network.branches.iloc[which]
+        self.law = PipeLaw(network.friction.where(live), expected_kg_s[live])
+        length_m, diameter_m, loss = pipes["length_m"].to_numpy(), pipes["diameter_mm"].to_numpy() / 1000, 0.0
+        if varies:
+            pp.set_user_pf_options(net, **COLEBROOK)
+            length_m = np.where(self.law.is_left, length_m, _NO_LENGTH_M)
+            loss = self.law.resistance * np.pi**2 * diameter_m**4 * 1e5 * water.density_kg_m3 / 16
         for junction, ends, side in ((supply, network.ends, " supply"), (back, network.ends[::-1], " return")):
             pp.create_pipes_from_parameters(
                 net,
                 *(junction[steps, end[which]] for end in ends),
-                length_km=pipes["length_m"].to_numpy() / 1000,
+                length_km=length_m / 1000,
+                loss_coefficient=loss,
                 inner_diameter_mm=pipes["diameter_mm"].to_numpy(),
                 k_mm=pipes["roughness_mm"].to_numpy(),
-                u_w_per_m2k=(pipes["loss_w_m_k"] / (np.pi * pipes["diameter_mm"] / 1000)).to_numpy(),
+                u_w_per_m2k=network.conductance_w_k[which] / (np.pi * diameter_m * length_m),
                 text_k=water.ground_temperature_c + KELVIN,
                 name=pipes.index + side,
             )
@@ -58,7 +75,7 @@ class HeatNet:
             self.net.circ_pump_mass["mdot_flow_kg_per_s"] = node_flows[self._others]
         try:
             pp.pipeflow(self.net, mode="sequential", use_numba=False, iter=100, tol_p=1e-6, tol_m=1e-6, tol_T=1e-6)
-        except (PipeflowNotConverged, np.linalg.LinAlgError, UserWarning):
+        except (PipeflowNotConverged, np.linalg.LinAlgError, UserWarning, RuntimeError):
             return None
         flows = np.zeros(self._live.shape)
         flows[self._live] = self.net.res_pipe["mdot_from_kg_per_s"].to_numpy()[: self._live.sum()]

@@ -1,0 +1,103 @@
+"""Steady gas flow in which hydrogen is followed as a second flow of energy within the first."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from netsim.case.injections import scatter
+from netsim.networks.blend import energy_shares
+from netsim.networks.states import States
+from netsim.optimization.algebra import Affine, Problem
+from netsim.optimization.bounds import implied_bounds
+from netsim.optimization.curves import PiecewiseCurves
+from netsim.scheduling.networks.base import Limit
+from netsim.scheduling.networks.gas import GasFlow
+from netsim.scheduling.networks.stations import CLEAR
+from netsim.support.fields import Array
+
+
+class BlendingFlow(GasFlow):
+    """With h for the hydrogen in a power q, and a binary for the direction of each flow that can turn:
+
+    node:                  Σ h fed = Σ h out + h drawn
+    all that leaves one:   0 ≤ h ≤ e_max·q,   where e_max is the node's `hydrogen_max` as a share of energy
+
+    True mixing meets these rows, but also gives all that leaves a node the same share. That is left to the repair. It
+    makes a difference only where gas that is below the limit parts, and then gets more hydrogen or a lower limit.
+    """
+
+    def _add_friction_and_ratings(self, problem: Problem) -> None:
+        network, blend, count = self.network, self.network.blend, len(self.network.nodes)
+        assert self.devices
+        carrier, nodes = network.carrier, network.nodes.index
+        devices = [it for it in self.case.devices if it.nodes.get(carrier) in nodes]
+        powers = self.devices.columns([f"{it.name}.{carrier}" for it in devices])
+        to_nodes = scatter(nodes.get_indexer([it.nodes[carrier] for it in devices]), count)
+        shares = blend.by_energy(np.array([it.spec.hydrogen_share for it in devices]).T)
+        self._cap = blend.by_energy(network.hydrogen_max)
+
+        lower, upper = implied_bounds(problem, PiecewiseCurves.join([])) or (problem.lower, problem.upper)
+        reach = np.tile(self._most, len(self._is_pipe))
+        reach[:, self._is_pipe] = np.minimum(self._pipe_reach(), self._most)
+        along, against = self._parts(problem, self.flow, *np.clip(self.flow.range(lower, upper), -reach, reach))
+        most = self._most + self.case.size
+        fed, drawn = self._parts(problem, powers, *np.clip(powers.range(lower, upper), -most, most))
+        self._fed, self._fed_hydrogen = fed.combine(to_nodes), (shares * fed).combine(to_nodes)
+
+        self._outlets: list[tuple[Array, Affine, Array]] = []
+        """The nodes that some flows leave, these flows, and the rows that limit their hydrogen."""
+        hydrogen = self._add_hydrogen(problem, network.ends[0], along)
+        hydrogen = hydrogen - self._add_hydrogen(problem, network.ends[1], against)
+        taken = self._add_hydrogen(problem, np.arange(count), drawn.combine(to_nodes) + self._stations.fuel)
+        self._hydrogen_rows = problem.constrain(self._fed_hydrogen - hydrogen.combine(network.incidence) - taken, 0, 0)
+        self.rules["hydrogen_max"] = nodes, self._hydrogen_rows
+
+        # Friction goes with mass times volume. The root of that is taken as linear up to the richest blend.
+        richest = max(min(self._cap.max(), shares.max()), 1e-6)
+        stretch = float(np.sqrt(blend.mass(richest) * blend.volume(richest)))
+        self._add_weymouth(problem, self.flow + (stretch - 1) / richest * hydrogen, max(stretch, 1.0))
+        mass = self.flow + (blend.mass(1.0) - 1) * hydrogen
+        self._stations.add_ratings(problem, mass / self._per_kg_s, self._most / self._per_kg_s)
+
+    def _parts(self, problem: Problem, values: Affine, least: Array, most: Array) -> tuple[Affine, Affine]:
+        """The positive and the negative part of values that lie within these bounds."""
+        noise = 1e-7 * self.case.size
+        turns = (least < -noise) & (most > noise)
+        negative = problem.variables(turns.shape, 0, np.where(turns, np.inf, 0)) - values * (~turns & (most <= -least))
+        positive, forwards = values + negative, problem.variables(int(turns.sum()), 0, 1, integer=True)
+        problem.constrain(positive[turns], lower=0)
+        problem.constrain(positive[turns] - CLEAR * most[turns] * forwards, upper=0)
+        problem.constrain(negative[turns] + CLEAR * least[turns] * (1 - forwards), upper=0)
+        return positive, negative
+
+    def _add_hydrogen(self, problem: Problem, nodes: Array, leaving: Affine) -> Affine:
+        hydrogen = problem.variables(leaving.shape)
+        self._outlets.append((nodes, leaving, problem.constrain(hydrogen - self._cap[nodes] * leaving, upper=0)))
+        return hydrogen
+
+    def marginal_costs(self, duals: Array) -> Array:
+        """One more unit drawn takes its share of hydrogen along, which makes room for more."""
+        return super().marginal_costs(duals) + self._cap * np.minimum(duals[self._hydrogen_rows], 0)
+
+    def _shares(self, x: Array) -> Array:
+        """Of the energy at each node, by true mixing."""
+        fed = self._fed.value(x).clip(0)
+        return energy_shares(self.network.incidence, self.flow.value(x), fed, self._fed_hydrogen.value(x))
+
+    def states(self, x: Array) -> States:
+        states, network, shares, flows = super().states(x), self.network, self._shares(x), self.flow.value(x)
+        states["mass_flows"] *= network.blend.mass(np.where(flows >= 0, *(shares[:, end] for end in network.ends)))
+        through = sum(leaving.value(x) @ scatter(nodes, len(self._cap)) for nodes, leaving, _ in self._outlets)
+        by_volume = np.where(through > 1e-7 * self.case.size, network.blend.by_volume(shares), np.nan)
+        return states | {"hydrogen_shares": network.labelled(by_volume, network.nodes.index)}
+
+    def limits(self, x: Array, duals: Array, reduced: Array) -> Iterator[Limit]:
+        yield from super().limits(x, duals, reduced)
+        network, blend, limit = self.network, self.network.blend, self.network.hydrogen_max
+        saving = sum(
+            (abs(duals[rows]) * leaving.value(x)) @ scatter(nodes, len(limit)) for nodes, leaving, rows in self._outlets
+        )
+        saving = saving * blend.energy_per_volume_share(limit) * (limit < 1)
+        yield Limit("hydrogen_max", "", network.nodes.index, blend.by_volume(self._shares(x)), limit, saving)
