@@ -94,9 +94,30 @@ def test_consumers_with_given_flows_keep_them():
     assert_same_temperatures(pandapipes.networks.schutterwald_heat(), 0.2)
 
 
+def assert_holds_and_serves(net):
+    result = netsim.run(netsim.import_case("pandapipes", net))
+    assert (result.verdict, result.summary["shed_energy"]) == ("holds", {"heat": 0})
+    assert result.summary["unscheduled_energy"] == {}
+
+
 @pytest.mark.parametrize("name", shipped("heat_transfer", ("heat_transfer_one_source", "heat_transfer_heights")))
-def test_every_heat_net_imports(name):
-    assert netsim.import_case("pandapipes", getattr(pandapipes.networks, name)()).networks["heat"]
+def test_every_heat_net_holds(name):
+    assert_holds_and_serves(getattr(pandapipes.networks, name)())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("celsius", [(), (70, 45)])
+def test_schutterwald_heat_holds(celsius):
+    assert_holds_and_serves(pandapipes.networks.schutterwald_heat(*celsius))
+
+
+def test_a_heat_net_keeps_its_friction_model():
+    net = random_heat(1)
+    assert netsim.import_case("pandapipes", net).networks["heat"].settings.friction_law == "rough"
+    pp.set_user_pf_options(net, friction_model="colebrook")
+    heads = assert_same_temperatures(net, 0.05).tables["heads"].iloc[0]
+    bar = net.res_junction["p_bar"]
+    assert heads["heat.0"] - heads["heat.3"] == approx(bar[0] - bar[4] - bar[3] + bar[7], rel=0.02)
 
 
 @pytest.mark.parametrize("name", shipped("water_", ("water_district_grid",)))

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 import pandapipes as pp
-from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 
 from netsim.networks.heat_flow import Circuit, Water
 from netsim.support.fields import Array
+from netsim.validation.replay.pipe_flow import pipe_flow
 from netsim.validation.replay.pipe_law import COLEBROOK, PipeLaw
 
 KELVIN = 273.15
@@ -42,7 +42,8 @@ class HeatNet:
         back[wet] = pp.create_junctions(net, int(wet.sum()), _LEVEL_BAR - _LIFT_BAR, cold, name=names[wet] + " return")
         steps, which = np.nonzero(live)
         pipes = network.branches.iloc[which]
-        self.law = PipeLaw(network.friction.where(live), expected_kg_s[live])
+        self._last_kg_s = expected_kg_s[live]
+        self.law = PipeLaw(network.friction.where(live), self._last_kg_s)
         length_m, diameter_m, loss = pipes["length_m"].to_numpy(), pipes["diameter_mm"].to_numpy() / 1000, 0.0
         if varies:
             pp.set_user_pf_options(net, **COLEBROOK)
@@ -73,12 +74,11 @@ class HeatNet:
         self.net.heat_consumer["controlled_mdot_kg_per_s"] = -node_flows[self._draws]
         if self._others.any():
             self.net.circ_pump_mass["mdot_flow_kg_per_s"] = node_flows[self._others]
-        try:
-            pp.pipeflow(self.net, mode="sequential", use_numba=False, iter=100, tol_p=1e-6, tol_m=1e-6, tol_T=1e-6)
-        except (PipeflowNotConverged, np.linalg.LinAlgError, UserWarning, RuntimeError):
+        start = {"pipe": np.tile(self._last_kg_s, 2)}
+        if not pipe_flow(self.net, start, mode="sequential", tol_p=1e-6, tol_m=1e-6, tol_T=1e-6):
             return None
         flows = np.zeros(self._live.shape)
-        flows[self._live] = self.net.res_pipe["mdot_from_kg_per_s"].to_numpy()[: self._live.sum()]
+        flows[self._live] = self._last_kg_s = self.net.res_pipe["mdot_from_kg_per_s"].to_numpy()[: self._live.sum()]
         supply, back = self._at_nodes("t_k") - KELVIN
         return Water(node_flows, flows, supply, back, np.subtract(*self._at_nodes("p_bar")))
 
