@@ -201,7 +201,8 @@ def caiso_unsorted(starts):
 def renewables_ninja(starts):
     yield "# Renewables.ninja Solar PV (Point API) - 52.520, 13.405 - Version: 1.3, made-up numbers"
     yield "# Units: time in UTC, local_time in Europe/Berlin, electricity in kW"
-    yield "# " + json.dumps({"units": {"time": "UTC", "electricity": "kW"}, "params": {"lat": "52.52", "tilt": 35}})
+    units = {"time": "UTC", "local_time": "Europe/Berlin", "electricity": "kW"}
+    yield "# " + json.dumps({"units": units, "params": {"local_time": True, "lat": "52.52", "date_from": "2026-01-01"}})
     yield "time,local_time,electricity"
     yield from (f"{utc(it):%Y-%m-%d %H:%M},{it:%Y-%m-%d %H:%M},{value}" for it, _, _, value in rows(starts))
 

@@ -1,4 +1,4 @@
-"""Seeded random PyPSA networks. Run as a script, this stores one with PyPSA's optimum, for tests without PyPSA."""
+"""Seeded random PyPSA networks. Run as a script, this stores two with PyPSA's optimum, for tests without PyPSA."""
 
 import shutil
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 STORED = Path(__file__).parent / "data" / "pypsa"
+UNUSUAL = STORED.with_name("pypsa-unusual")
 
 
 def random_network(seed):
@@ -83,14 +84,66 @@ def random_network(seed):
     return n
 
 
+def unusual_network(seed):
+    """Attributes that few networks use, and PyPSA's own rules for ramps around a start and a stop."""
+    import pypsa
+
+    rng, n, steps = np.random.default_rng(seed), pypsa.Network(name="unusual"), 8
+    hours = [1, 0.5, 2][seed % 3]
+
+    def u(low, high, size=None):
+        return np.round(rng.uniform(low, high, size), 2)
+
+    def series(low, high, share=1.0, otherwise=np.nan):
+        return pd.Series(np.where(rng.random(steps) < share, u(low, high, steps), otherwise), n.snapshots)
+
+    n.set_snapshots(pd.date_range("2026-01-05", periods=steps, freq=pd.Timedelta(hours=hours)))
+    n.snapshot_weightings.loc[:, :] = hours
+    n.add("Carrier", ["coal", "co2", "hydro"], co2_emissions=[0.3, -1, 0])
+    n.add("Bus", ["town", "heat", "gas", "air"], carrier=["AC", "heat", "gas", "co2"])
+    for bus in ("town", "heat"):
+        n.add("Load", bus, bus=bus, p_set=series(40, 120))
+        n.add("Generator", f"market {bus}", bus=bus, p_nom=400, p_min_pu=-1, marginal_cost=series(5, 90))
+    n.add("Generator", "well", bus="gas", p_nom=400, marginal_cost=u(10, 20))
+    n.add("Generator", "offtake", bus="heat", p_nom=9, p_min_pu=-1, p_max_pu=series(-0.5, 0), marginal_cost=30)
+
+    def unit(k):
+        ramps = {f"ramp_limit_{it}": u(0.1, 0.6) for it in ("up", "down")}
+        ramps |= {f"ramp_limit_{it}": u(0.4, 1) for it in ("start_up", "shut_down") if rng.random() < 0.5}
+        before = [{"up_time_before": 0}, {}, {"p_init": u(20, 50)}][(seed + k) % 3]
+        return {"p_nom": 50, "p_min_pu": 0.3, "committable": True, "min_up_time": rng.integers(3)} | ramps | before
+
+    for k, bus in enumerate(("town", "town", "heat")):
+        n.add("Generator", f"unit {k}", bus=bus, marginal_cost=u(30, 60), carrier="coal", efficiency=0.4, **unit(k))
+    n.add("Link", "turbine", bus0="gas", bus1="town", bus2="air", efficiency=0.4, efficiency2=0.2, **unit(3))
+    plain = {"bus": "town", "p_nom": 20, "p_min_pu": 0.4, "committable": True, "marginal_cost": 40}
+    n.add("Generator", "serviced", p_max_pu=series(0, 0, 0.3, 1), min_up_time=3, up_time_before=0, **plain)
+    n.add("Generator", "told", p_set=series(8, 20, 0.3) * rng.integers(2, size=steps), start_up_cost=90, **plain)
+    n.add("Generator", "stuck", ramp_limit_start_up=0.2, up_time_before=seed % 2, **plain)
+    n.add("Link", "collector", bus0="town", bus1="heat", p_nom=9, efficiency=series(1, 3, 0.6, 0), marginal_cost=1)
+    backwards = {"p_min_pu": -1, "p_max_pu": 0.2, "efficiency": 1 / series(2, 4), "efficiency2": 0.1}
+    n.add("Link", "heat pump", bus0="heat", bus1="town", bus2="gas", p_nom=20, marginal_cost=-1, **backwards)
+    n.add("Store", "air", bus="air", e_nom=np.inf, e_min_pu=-1)
+    tank = {"e_nom": 90, "e_initial": 90, "standing_loss": 0.02, "marginal_cost": 3}
+    n.add("Store", "tank", bus="heat", p_set=series(0, 3, 0.3), marginal_cost_storage=series(-1, 2), **tank)
+    size = {"bus": "town", "p_nom": 9, "max_hours": 12, "state_of_charge_initial": 50, "efficiency_store": 0.9}
+    n.add("StorageUnit", "battery", p_set=series(-3, 3, 0.3), marginal_cost_storage=0.5, **size)
+    n.add("StorageUnit", "lake", p_store_set=series(0, 3, 0.3), carrier="hydro", inflow=1, **size)
+    n.add("GlobalConstraint", "CO2", sense="<=", constant=u(500, 700) * hours)
+    water = {"type": "operational_limit", "carrier_attribute": "hydro", "constant": u(0, 9)}
+    n.add("GlobalConstraint", "water", sense=["<=", "=="][seed % 2], **water)
+    return n
+
+
 def optimum(network):
     assert network.optimize(solver_options={"mip_rel_gap": 1e-7, "output_flag": False}) == ("ok", "optimal")
     return network.objective
 
 
 if __name__ == "__main__":
-    shutil.rmtree(STORED, ignore_errors=True)
-    (network := random_network(0)).export_to_csv_folder(STORED)
-    for extra in STORED.glob("*.json"):
-        extra.unlink()
-    (STORED / "optimum.txt").write_text(f"{optimum(network):.4f}\n")
+    for folder, network in ((STORED, random_network(0)), (UNUSUAL, unusual_network(0))):
+        shutil.rmtree(folder, ignore_errors=True)
+        network.export_to_csv_folder(folder)
+        for extra in folder.glob("*.json"):
+            extra.unlink()
+        (folder / "optimum.txt").write_text(f"{optimum(network):.4f}\n")

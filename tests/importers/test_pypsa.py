@@ -4,7 +4,7 @@ import shutil
 import sys
 
 import pytest
-from importers.pypsa_networks import STORED, optimum, random_network
+from importers.pypsa_networks import STORED, UNUSUAL, optimum, random_network, unusual_network
 from pytest import approx
 
 import netsim
@@ -24,24 +24,27 @@ def folder(tmp_path, **tables):
     return netsim.import_case("pypsa", tmp_path)
 
 
-def test_a_stored_folder_needs_no_pypsa(tmp_path, monkeypatch):
+@pytest.mark.parametrize("stored", [STORED, UNUSUAL], ids=["usual", "unusual"])
+def test_a_stored_folder_needs_no_pypsa(tmp_path, monkeypatch, stored):
     monkeypatch.setitem(sys.modules, "pypsa", None)
-    case = netsim.import_case("pypsa", STORED, out=tmp_path / "case")
+    case = netsim.import_case("pypsa", stored, out=tmp_path / "case")
     assert "Not carried over" not in case.description
     result = netsim.schedule(tmp_path / "case")
-    assert result.cost == approx(float((STORED / "optimum.txt").read_text()), rel=2e-4)
+    assert result.cost == approx(float((stored / "optimum.txt").read_text()), rel=2e-4)
 
 
 @pytest.mark.slow
-def test_the_stored_network_holds():
-    assert netsim.run(netsim.import_case("pypsa", STORED)).verdict == "holds"
+@pytest.mark.parametrize("stored", [STORED, UNUSUAL], ids=["usual", "unusual"])
+def test_the_stored_network_holds(stored):
+    assert netsim.run(netsim.import_case("pypsa", stored)).verdict == "holds"
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1, 9))
-def test_random_optimum(seed):
+@pytest.mark.parametrize("make", [random_network, unusual_network])
+def test_random_optimum(make, seed):
     pytest.importorskip("pypsa")
-    theirs = optimum(network := random_network(seed))
+    theirs = optimum(network := make(seed))
     case = netsim.import_case("pypsa", network)
     assert "Not carried over" not in case.description
     assert netsim.schedule(case).cost == approx(theirs, rel=2e-4)
@@ -52,6 +55,14 @@ def test_extendable_is_taken_at_its_present_size(tmp_path):
     case = folder(tmp_path, generators=generators)
     assert netsim.schedule(case).cost == approx(2 * 1 + 3 * 10)
     assert all(part in case.description for part in ("present size", "capital_cost (new)"))
+
+
+@pytest.mark.parametrize("kind", ["stores", "storage_units"])
+def test_a_quadratic_cost_of_a_store(tmp_path, kind):
+    # It gives p until 2·2·p is the plant's 10: 2.5·10 + 2·2.5².
+    size = "e_nom,e_initial" if kind == "stores" else "p_nom,state_of_charge_initial"
+    case = folder(tmp_path, **{kind: f"name,bus,{size},marginal_cost_quadratic\ns,a,9,9,2"})
+    assert netsim.schedule(case).cost == approx(37.5, rel=1e-4)
 
 
 def test_a_meshed_dc_grid_shares_its_flow_by_resistance(tmp_path):
@@ -89,7 +100,7 @@ def test_unread_columns_series_and_files_are_named(tmp_path):
         ({"loads": "name,bus\nl,a\nl,a"}, "line 3: the name 'l' is empty or given twice"),
         ({"loads__p_set": ",l\n0,1\n1,2"}, "loads-p_set.csv: its rows are not the 1 of snapshots.csv"),
         ({"snapshots": ",period,timestep\n0,2030,a"}, "investment periods"),
-        ({"links": "name,bus0,bus1,efficiency\nk,a,a,0"}, "link k needs an output"),
+        ({"links": "name,bus0,bus1,efficiency,committable\nk,a,a,0,1"}, "link k has ramps, commitment"),
     ],
 )
 def test_refusals(tmp_path, tables, message):

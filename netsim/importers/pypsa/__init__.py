@@ -11,6 +11,7 @@ from typing import Any
 
 from netsim.importers.draft import Draft
 from netsim.importers.pypsa.folder import Folder
+from netsim.importers.pypsa.global_constraints import add_global_constraints
 from netsim.importers.pypsa.grid import Buses
 from netsim.importers.pypsa.links import Links
 from netsim.importers.pypsa.stores import add_stores
@@ -26,5 +27,5 @@ def read(draft: Draft, source: Any) -> None:
     buses = Buses(draft, folder)
     Units(draft, folder, buses).add_all()
     Links(draft, folder, buses).add_all()
-    add_stores(draft, folder, buses)
+    add_global_constraints(draft, folder, buses, add_stores(draft, folder, buses))
     buses.free_reactive_power()

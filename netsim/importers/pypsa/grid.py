@@ -57,6 +57,10 @@ class Buses:
     def node(self, row: Row, column: str = "bus") -> Node:
         return self._nodes[self._bus(row, column).name]
 
+    def carrier(self, row: Row) -> str:
+        """PyPSA's own name for what the component's bus carries."""
+        return value(self._bus(row, "bus"), "carrier")
+
     def free_reactive_power(self) -> None:
         """Call this once the devices are there. Generators have no reactive limit as it is."""
         if self.has_grid:

@@ -12,7 +12,14 @@ from netsim.importers.draft import Draft
 from netsim.importers.ledger import Row
 from netsim.importers.pypsa.folder import Folder, value
 from netsim.importers.pypsa.grid import Buses, Node
-from netsim.importers.pypsa.operation import add_converter, is_plain, operation, power_range
+from netsim.importers.pypsa.operation import (
+    add_converter,
+    add_exchange,
+    add_switching_floors,
+    is_plain,
+    operation,
+    power_range,
+)
 from netsim.support.errors import InputError
 from netsim.support.fields import Array
 
@@ -33,13 +40,17 @@ class Links:
             (self.buses.node(row, f"bus{k}"), row.get(f"efficiency{k}" if k > 1 else "efficiency", 1)) for k in numbers
         ]
         outputs, inputs = [it for it in ports if np.max(it[1]) > 0], [it for it in ports if np.max(it[1]) <= 0]
-        if not outputs or any(np.min(efficiency) <= 0 for _, efficiency in outputs):
-            raise InputError(f"the link {row.name} needs an output, with an efficiency above 0 in every snapshot")
-        if (least >= 0).all():
+        converts = bool(outputs) and all(np.min(efficiency) > 0 for _, efficiency in outputs)
+        if converts and (least >= 0).all():
             self._add_one_way(row, source, outputs, least, most)
-            return self._add_inputs(row.name, source, [it for it in inputs if np.any(it[1])], most)
-        if len(ports) > 1:
-            raise InputError(f"the link {row.name} has several outputs and can run backwards, which no converter can")
+            return self._tie(row.name, "input", source, [it for it in inputs if np.any(it[1])], least, most)
+        if not converts or len(ports) > 1:
+            if not is_plain(fields := operation(self.folder, row, least, most, 1)):
+                cause = "has ramps, commitment or a quadratic cost, and so must run one way only"
+                raise InputError(f"the link {row.name} {cause}, with an efficiency above 0 in every snapshot")
+            price = -fields.get("cost", {}).get("power", 0)
+            add_exchange(self.draft, row.name, source, -most, -least, price)
+            return self._tie(row.name, "port", source, ports, least, most)
         (end, efficiency), price = outputs[0], value(row, "marginal_cost") * self.folder.cost_factor
         symmetric = np.all(efficiency == 1) and not price.any()
         if symmetric and end.carrier == source.carrier and least.max() <= 0 <= most.min():
@@ -51,13 +62,16 @@ class Links:
         back = Row("links", f"{row.name}:back", {"marginal_cost": -value(row, "marginal_cost") / efficiency}, set())
         self._add_one_way(back, end, [(source, 1 / efficiency)], *((-it).clip(0) * efficiency for it in (most, least)))
 
-    def _add_inputs(self, name: str, source: Node, inputs: list[tuple[Node, Any]], most: Array) -> None:
-        """A negative efficiency draws. Each such port is a free sale, tied to what the link draws at bus0."""
+    def _tie(
+        self, name: str, label: str, source: Node, ports: list[tuple[Node, Any]], least: Array, most: Array
+    ) -> None:
+        """Ports that no converter can have. Each is a free exchange, tied to what the link draws at bus0."""
         first = name + "@from" * (self.draft.keys["devices"][name]["type"] == "link")
-        for number, (node, efficiency) in enumerate(inputs, 2):
-            part, reactive = f"{name}:input {number}", {"min": 0, "max": 0} if node.carrier == ELECTRICITY else None
-            sale = {"max": 0, "sell_price": 0, "sell_max": -efficiency * most}
-            self.draft.device(part, "supply", **node.place, **sale, reactive=reactive)
+        for number, (node, efficiency) in enumerate(ports, 1 if label == "port" else 2):
+            part, reactive = f"{name}:{label} {number}", {"min": 0, "max": 0} if node.carrier == ELECTRICITY else None
+            ends = np.where(efficiency == 0, 0, efficiency * np.array([least, most]))
+            low, high = ends.min(axis=0).clip(None, 0), ends.max(axis=0).clip(0)
+            add_exchange(self.draft, part, node, low, high, reactive=reactive)
             terms = {f"{part}.{node.carrier}": 1, f"{first}.{source.carrier}": efficiency}
             self.draft.constraint(part, terms=terms, min=0, max=0)
 
@@ -67,6 +81,7 @@ class Links:
     def _add_one_way(self, row: Row, source: Node, outputs: list[tuple[Node, Any]], least: Array, most: Array) -> None:
         draft, (end, efficiency) = self.draft, outputs[0]
         fields = operation(self.folder, row, least, most, 1)
+        add_switching_floors(self.folder, row, f"{row.name}.{source.carrier}", -1)
         plain = is_plain(fields)
         carriers = {source.carrier, *(node.carrier for node, _ in outputs)}
         if len(carriers) > len(outputs) and (plain or np.ndim(efficiency) == 0):

@@ -20,6 +20,14 @@ def add_converter(draft: Draft, name: str, source: Node, outputs: list[tuple[Nod
     draft.device(name, "converter", input=source.carrier, outputs=ratios, at=at, **fields)
 
 
+def add_exchange(draft: Draft, name: str, node: Node, least: Array, most: Array, price: Any = 0, **fields: Any) -> None:
+    """A supply that feeds between these powers, of either sign, at one price."""
+    sale = {"sell_price": price, "sell_max": (-least).clip(0)} if (least < 0).any() else {}
+    draft.device(name, "supply", **node.place, price=price, min=least.clip(0), max=most.clip(0), **sale, **fields)
+    if (must_draw := most < 0).any():
+        draft.constraint(f"{name}:draws", terms={f"{name}.{node.carrier}": 1.0 * must_draw}, max=most.clip(None, 0))
+
+
 def is_plain(fields: Fields) -> bool:
     """Whether an `operation` is no more than limits and a price."""
     return fields.keys() <= {"min", "max", "cost"} and fields.get("cost", {}).keys() <= {"power"}
@@ -28,23 +36,34 @@ def is_plain(fields: Fields) -> bool:
 def power_range(folder: Folder, row: Row) -> tuple[Array, Array]:
     """The least and most power in each step."""
     size, held = folder.size(row, "p_nom"), value(row, "p_set")
+    if not np.isnan(held).all():
+        folder.draft.note("As in PyPSA since 1.0, p_set fixes the power of these, and is no mere start", [row.name])
     shares = (value(row, attribute) * np.ones(folder.steps) for attribute in ("p_min_pu", "p_max_pu"))
     least, most = (np.where(np.isnan(held), np.where(share == 0, 0, share * size), held) for share in shares)
     return least, most
 
 
+def quadratic_cost(folder: Folder, row: Row) -> float:
+    if square := folder.number(row, "marginal_cost_quadratic"):
+        folder.draft.note("Quadratic costs have the mean weight", [row.name] * bool(np.ptp(folder.cost_factor)))
+    return float(square * folder.cost_factor.mean())
+
+
 def operation(folder: Folder, row: Row, least: Array, most: Array, factor: Any) -> Fields:
     """Limits, ramps, commitment and cost, for a device whose output is `factor` times PyPSA's power."""
     cost = {"power": value(row, "marginal_cost") * folder.cost_factor / factor}
-    if square := folder.number(row, "marginal_cost_quadratic"):
-        cost["power2"] = square * folder.cost_factor.mean() / factor**2
-        folder.draft.note("Quadratic costs have the mean weight", [row.name] * bool(np.ptp(folder.cost_factor)))
-    up, down = (folder.number(row, f"ramp_limit_{way}") * value(row, "p_nom") for way in ("up", "down"))
+    if square := quadratic_cost(folder, row):
+        cost["power2"] = square / factor**2
+    up, down = _ramps(folder, row)
     fields: Fields = {}
     if value(row, "committable"):
-        fields = {"commitment": _commitment(folder, row, least, up, down, factor)}
-        if (off := (least > most) | _resting(folder, row)).any():
-            least, fields["available"] = np.minimum(least, most), 1.0 - off
+        fields = {"commitment": _commitment(folder, row, least, factor)}
+        held = np.broadcast_to(value(row, "p_set"), folder.steps)
+        fields["commitment"] |= {"must_run": 1.0 * (abs(held) > 0)} if (abs(held) > 0).any() else {}
+        if (off := (least > most) | ((held == 0) & (value(row, "p_min_pu") > 0)) | _resting(folder, row)).any():
+            # Not `available`: a unit trips into that, whatever its minimum up time and its ramp.
+            folder.draft.constraint(f"{row.name}:off", terms={f"{row.name}.on": 1.0 * off}, max=0)
+            least = np.minimum(least, most)
         cost["constant"] = value(row, "stand_by_cost") * folder.cost_factor
     elif not np.isnan(before := value(row, "p_init")):
         least, most = least.copy(), most.copy()
@@ -56,27 +75,25 @@ def operation(folder: Folder, row: Row, least: Array, most: Array, factor: Any) 
     return present({"min": least * factor, "max": most * factor, "cost": cost, **ramps, **fields})
 
 
-def _commitment(folder: Folder, row: Row, least: Array, up: float, down: float, factor: float) -> Fields:
+def _commitment(folder: Folder, row: Row, least: Array, factor: float) -> Fields:
     """PyPSA counts times in snapshots."""
     step_h, size = folder.step_h, value(row, "p_nom")
-    first, last = (np.nan_to_num(value(row, f"ramp_limit_{it}"), nan=1) * size for it in ("start_up", "shut_down"))
-    if first - up > least.min() + 1e-9 or last - down > least.min() + 1e-9:
-        folder.draft.note(
-            "PyPSA's ramp rows also make these start above ramp_limit_shut_down − ramp_limit_down, and stop from "
-            "above ramp_limit_start_up − ramp_limit_up. netsim has no such rule, and may be cheaper",
-            [row.name],
-        )
+    first, last = _switching_limits(row)
     rules = {
         "min_up_h": value(row, "min_up_time") * step_h,
         "min_down_h": value(row, "min_down_time") * step_h,
         "startup_cost": value(row, "start_up_cost"),
         "shutdown_cost": value(row, "shut_down_cost"),
     }
+    on, off = value(row, "up_time_before"), value(row, "down_time_before")
+    off_h = off * step_h or rules["min_down_h"]
     if factor > 0:
         rules |= {"startup_max": first * factor, "shutdown_max": last * factor}
-    on, off = value(row, "up_time_before"), value(row, "down_time_before")
+        if first < least.min():
+            folder.draft.note("These cannot start, as ramp_limit_start_up is below p_min_pu", [row.name])
+            rules |= {"startup_max": size * factor, "min_down_h": off_h + folder.steps * step_h}
     if not on:
-        return rules | {"initially_off_h": off * step_h or rules["min_down_h"]}
+        return rules | {"initially_off_h": off_h}
     return rules | present({"initially_on_h": on * step_h, "initial_output": value(row, "p_init") * factor})
 
 
@@ -84,3 +101,45 @@ def _resting(folder: Folder, row: Row) -> Array:
     """A unit that is said to have been both on and off is on, and must be off for the rest of its down time."""
     off = value(row, "down_time_before")
     return np.arange(folder.steps) < (value(row, "up_time_before") and off and value(row, "min_down_time") - off)
+
+
+def _ramps(folder: Folder, row: Row) -> list[float]:
+    return [folder.number(row, f"ramp_limit_{way}") * value(row, "p_nom") for way in ("up", "down")]
+
+
+def _switching_limits(row: Row) -> list[float]:
+    shares = (value(row, f"ramp_limit_{it}") for it in ("start_up", "shut_down"))
+    return [np.nan_to_num(share, nan=1) * value(row, "p_nom") for share in shares]
+
+
+def add_switching_floors(folder: Folder, row: Row, column: str, factor: float) -> None:
+    """PyPSA's ramp rows also bind the wrong way round, which costs money. Its power p is `factor` times `column`.
+
+    A start needs p(t) ≥ shut_down − down, and a stop p(t − 1) ≥ X = start_up − up. A constraint sees only its own step,
+    so a store remembers m = p + X·(1 − on), and the rule is m(t − 1) + X·on(t) ≥ X.
+    """
+    if not value(row, "committable"):
+        return
+    draft, name, (least, most) = folder.draft, row.name, power_range(folder, row)
+    (up, down), (first, last) = _ramps(folder, row), _switching_limits(row)
+    floor = max(least.min(), 0) + 1e-9
+    if last - down > floor or first - up > floor:
+        draft.note(
+            "As in PyPSA, these start only above ramp_limit_shut_down − ramp_limit_down, and stop only from above "
+            "ramp_limit_start_up − ramp_limit_up. Remove the constraints NAME:start and NAME:stop to free them",
+            [name],
+        )
+    if last - down > floor:
+        terms = {column: factor, f"{name}.starts": down - last + min(least.min(), 0)}
+        draft.constraint(f"{name}:start", terms=terms, min=min(least.min(), 0))
+    if (x := first - up) > floor:
+        memory, node, below = f"{name}:last power", Node("last power", name), max(-least.min(), 0)
+        before = np.nan_to_num(value(row, "p_init"), nan=x) if value(row, "up_time_before") else x
+        energy = {"max": max(most.max(), x, before) + below, "initial": before + below, "final_min": 0}
+        draft.device(memory, "storage", **node.place, energy=energy)
+        room = np.full(folder.steps, energy["max"] / folder.step_h)
+        add_exchange(draft, f"{memory} source", node, -room, room)
+        level, on = f"{memory}.level", f"{name}.on"
+        draft.constraint(memory, terms={level: 1, column: -factor, on: x}, min=x + below, max=x + below)
+        terms = {level: 1, f"{memory}.{node.carrier}": folder.step_h, on: x + below}
+        draft.constraint(f"{name}:stop", terms=terms, min=x + below)

@@ -3,23 +3,59 @@
 from __future__ import annotations
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from netsim.importers.draft import Draft, Fields
+from netsim.importers.draft import Draft, Fields, present
 from netsim.importers.ledger import Row
 from netsim.importers.pypsa.folder import Folder, value
 from netsim.importers.pypsa.grid import Buses, Node
-from netsim.importers.pypsa.operation import add_converter
+from netsim.importers.pypsa.operation import add_converter, add_exchange, quadratic_cost
 from netsim.support.errors import InputError
 from netsim.support.fields import Array
 
 
-def add_stores(draft: Draft, folder: Folder, buses: Buses) -> None:
-    for row in folder.rows["stores"]:
-        _add_store(draft, folder, row, buses.node(row))
-    for row in folder.rows["storage_units"]:
-        _add_storage_unit(draft, folder, row, buses.node(row))
+class Stock(NamedTuple):
+    """A store that is not cyclic, so that what is taken from it counts in global constraints."""
+
+    name: str
+    carrier: str | None
+    initial: float
+
+
+class _Way(NamedTuple):
+    """Into a store or out of it, in powers at the bus."""
+
+    most: Any
+    efficiency: Any
+    price: Any = 0
+    square: float = 0
+    held: Any = math.nan
+
+    @property
+    def is_plain(self) -> bool:
+        return not self.square and bool(np.isnan(self.held).all())
+
+    def port(self) -> Fields:
+        most, cost = None if np.isinf(self.most).all() else self.most, self.price if np.any(self.price) else None
+        return present({"max": most, "efficiency": self.efficiency, "cost": cost})
+
+    def converter(self, factor: Any) -> Fields:
+        """For an output of `factor` times the power at the bus."""
+        least, most = (factor * np.where(np.isnan(self.held), it, self.held) for it in (0, self.most))
+        cost = {"power": self.price / factor, "power2": self.square / float(np.mean(factor)) ** 2}
+        return {"min": least, "max": most, "cost": {key: it for key, it in cost.items() if np.any(it)}}
+
+
+def add_stores(draft: Draft, folder: Folder, buses: Buses) -> list[Stock]:
+    stocks = []
+    for row in (*folder.rows["stores"], *folder.rows["storage_units"]):
+        is_store = row.table == "stores"
+        initial = (_add_store if is_store else _add_storage_unit)(draft, folder, row, buses.node(row))
+        if initial is not None:
+            stocks.append(Stock(row.name, row.get("carrier", buses.carrier(row) if is_store else None), initial))
+    return stocks
 
 
 class _Reservoir:
@@ -60,42 +96,87 @@ class _Reservoir:
             draft.device(f"{name}:initial", "demand", **node.place, profile=-self.surplus)
 
 
-def _add_store(draft: Draft, folder: Folder, row: Row, node: Node) -> None:
-    size = folder.size(row, "e_nom")
+def _add_store(draft: Draft, folder: Folder, row: Row, node: Node) -> float | None:
+    """Gives the initial level, if there is one."""
+    if math.isinf(size := folder.size(row, "e_nom")):
+        size = abs(value(row, "e_initial")) + _throughput(folder)
+        draft.note("These stores have no limit, and are given room for all that the rest can exchange", [row.name])
     debt = size * max(-np.min(value(row, "e_min_pu")), 0)
-    if math.isinf(size) or (debt and np.any(value(row, "standing_loss"))):
-        raise InputError(f"the store {row.name} needs a finite e_nom, and with a standing loss no level below 0")
+    if debt and np.any(value(row, "standing_loss")):
+        raise InputError(f"the store {row.name} has a standing loss, and so can have no level below 0")
     draft.note("The levels of these stores are counted from their lowest, which is below 0", [row.name] * bool(debt))
     lowest, highest = (size * value(row, it) + debt for it in ("e_min_pu", "e_max_pu"))
     initial = None if value(row, "e_cyclic") else value(row, "e_initial") + debt
     reservoir = _Reservoir(folder, row, lowest, highest, value(row, "e_set") + debt, initial)
-    price = value(row, "marginal_cost") * folder.cost_factor
-    draft.device(row.name, "storage", **node.place, **reservoir.fields({"cost": -price}, {"cost": price}))
-    reservoir.add_surplus(draft, row.name, node)
+    price, square = value(row, "marginal_cost") * folder.cost_factor, quadratic_cost(folder, row)
+    # A quadratic cost needs a range.
+    most = max(np.max(highest), initial or 0) / (folder.step_h * folder.store_factor) if square else math.inf
+    _add(draft, folder, row, node, reservoir, _Way(most, 1, -price, square), _Way(most, 1, price, square))
+    _price_level(draft, folder, row, lowest - debt, highest - debt, debt)
+    return initial
 
 
-def _add_storage_unit(draft: Draft, folder: Folder, row: Row, node: Node) -> None:
-    size, inflow = folder.size(row, "p_nom"), value(row, "inflow") * np.ones(folder.steps)
+def _add_storage_unit(draft: Draft, folder: Folder, row: Row, node: Node) -> float | None:
+    size = folder.size(row, "p_nom")
     initial = None if value(row, "cyclic_state_of_charge") else value(row, "state_of_charge_initial")
     limits = np.zeros(1), size * value(row, "max_hours")
     reservoir = _Reservoir(folder, row, *limits, value(row, "state_of_charge_set"), initial)
     most_in, most_out = np.maximum(-size * value(row, "p_min_pu"), 0), np.maximum(size * value(row, "p_max_pu"), 0)
     inward, outward = value(row, "efficiency_store"), value(row, "efficiency_dispatch")
     # A reservoir without pumps has an efficiency of 0 for them.
-    most_in, inward = np.where(inward, most_in, 0), np.where(inward, inward, 1)
-    price = value(row, "marginal_cost") * folder.cost_factor
-    if not (inflow.any() or reservoir.surplus.any()):
-        ports = {"max": most_in, "efficiency": inward}, {"max": most_out, "efficiency": outward, "cost": price}
-        draft.device(row.name, "storage", **node.place, **reservoir.fields(*ports))
-        if most_in.any() and np.min(inward * outward) < 1:
-            draft.note("Unlike PyPSA's, these never charge and discharge at once to waste a surplus", [row.name])
-        return
-    inner = Node("stored energy", row.name)
-    draft.device(row.name, "storage", **inner.place, **reservoir.fields({}, {}))
-    reservoir.add_surplus(draft, row.name, inner)
-    if inflow.any():
-        spill = value(row, "spill_cost") * folder.cost_factor
-        draft.device(f"{row.name}:inflow", "renewable", **inner.place, profile=inflow, curtailment_cost=spill)
-    if most_in.any():
-        add_converter(draft, f"{row.name}:store", node, [(inner, inward)], max=most_in * inward)
-    add_converter(draft, f"{row.name}:dispatch", inner, [(node, outward)], max=most_out, cost=price)
+    way_in = _Way(np.where(inward, most_in, 0), np.where(inward, inward, 1), held=value(row, "p_store_set"))
+    price, square = value(row, "marginal_cost") * folder.cost_factor, quadratic_cost(folder, row)
+    way_out = _Way(most_out, outward, price, square, value(row, "p_dispatch_set"))
+    _add(draft, folder, row, node, reservoir, way_in, way_out)
+    _price_level(draft, folder, row, *limits, 0)
+    return initial
+
+
+def _add(
+    draft: Draft, folder: Folder, row: Row, node: Node, reservoir: _Reservoir, way_in: _Way, way_out: _Way
+) -> None:
+    """One storage if that will do. Otherwise it stands at a node of its own, with a converter for each way."""
+    name, inflow = row.name, value(row, "inflow") * np.ones(folder.steps)
+    lossless = np.min(way_in.efficiency * way_out.efficiency) >= 1
+    # Past the ports, a surplus would escape their limits, losses and prices.
+    open_ports = lossless and np.isinf(way_out.most).all() and not np.any(way_out.price)
+    if way_in.is_plain and way_out.is_plain and not inflow.any() and (open_ports or not reservoir.surplus.any()):
+        draft.device(name, "storage", **node.place, **reservoir.fields(way_in.port(), way_out.port()))
+        reservoir.add_surplus(draft, name, node)
+        if np.any(way_in.most) and not lossless:
+            draft.note("Unlike PyPSA's, these never charge and discharge at once to waste a surplus", [name])
+        at_bus = [name, *[f"{name}:initial"] * bool(reservoir.surplus.any())]
+    else:
+        inner, at_bus = Node("stored energy", name), [f"{name}:dispatch"]
+        draft.device(name, "storage", **inner.place, **reservoir.fields({}, {}))
+        reservoir.add_surplus(draft, name, inner)
+        if inflow.any():
+            spill = value(row, "spill_cost") * folder.cost_factor
+            draft.device(f"{name}:inflow", "renewable", **inner.place, profile=inflow, curtailment_cost=spill)
+        if np.any(way_in.most):
+            at_bus.append(f"{name}:store")
+            add_converter(draft, at_bus[1], node, [(inner, way_in.efficiency)], **way_in.converter(way_in.efficiency))
+        add_converter(draft, at_bus[0], inner, [(node, way_out.efficiency)], **way_out.converter(1))
+    if (is_held := ~np.isnan(held := value(row, "p_set") * np.ones(folder.steps))).any():
+        terms = {f"{part}.{node.carrier}": 1.0 * is_held for part in at_bus}
+        draft.constraint(f"{name}:p_set", terms=terms, min=np.nan_to_num(held), max=np.nan_to_num(held))
+
+
+def _price_level(draft: Draft, folder: Folder, row: Row, lowest: Any, highest: Any, debt: float) -> None:
+    """A cost of holding energy: in each step as much is bought, and thrown away, as PyPSA's level."""
+    if np.any(price := value(row, "marginal_cost_storage") * folder.cost_factor):
+        part, node = f"{row.name}:holding", Node("held energy", row.name)
+        least, most = np.minimum(lowest, np.zeros(folder.steps)), np.maximum(highest, np.zeros(folder.steps))
+        add_exchange(draft, part, node, least, most, price)
+        add_exchange(draft, f"{part} sink", node, -most, -least)
+        draft.constraint(part, terms={f"{row.name}.level": 1, f"{part}.{node.carrier}": -1}, min=debt, max=debt)
+
+
+def _throughput(folder: Folder) -> float:
+    """No less energy than all components of limited size can exchange together over the horizon."""
+    power = sum(np.max(np.abs(value(row, "p_set"))) for row in folder.rows["loads"])
+    for row in (row for table in ("generators", "links", "storage_units") for row in folder.rows[table]):
+        ratios = (np.max(np.abs(it)) for key, it in row.cells.items() if key.startswith("efficiency"))
+        power += np.nan_to_num(row.peek("p_nom", 0), posinf=0) * max([1, *ratios])
+    stored = sum(size for row in folder.rows["stores"] if math.isfinite(size := row.peek("e_nom", 0)))
+    return float(power * folder.step_h * folder.store_factor.sum() + stored)
