@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from netsim.case.model import Case
-from netsim.case.reading.profiles import Profiles, dated_table
+from netsim.case.reading.profiles import Profiles, scenario_table
 from netsim.case.reading.stepped import by_step
 from netsim.case.reading.tables import Table
 
 
 def table_accounts(case: Case) -> Iterator[str]:
     keys = case.source.keys
-    yield from Profiles(keys.get("profiles"), case.time).accounts()
+    yield from Profiles(keys, case.time).accounts()
     if case.uncertainty and case.uncertainty.table is not None:
-        dated = dated_table(keys["uncertainty"]["table"], ("uncertainty", "table"))
+        dated = scenario_table(keys)
         yield f"{dated.table.file}: {by_step(dated, case.time).account}"
     for carrier, network in case.networks.items():
         entry = keys["networks"][carrier]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,10 @@ from netsim.case.reading.clock import start_time
 from netsim.case.reading.extending import read_source, source_of
 from netsim.case.reading.networks import make_network, with_outage
 from netsim.case.reading.plausible import table_doubts
-from netsim.case.reading.profiles import Profiles, dated_table
+from netsim.case.reading.profiles import Profiles, scenario_table
 from netsim.case.reading.source import Source
 from netsim.case.reading.stepped import by_step
+from netsim.case.reading.tables import Table
 from netsim.case.reading.validation import validated
 from netsim.case.schema import FORMAT, CaseKeys
 from netsim.case.time import Time
@@ -43,6 +45,17 @@ def load(case: str | Path | Case, *, set: Mapping[str, Any] | None = None, ignor
     if ignored:
         source = source.with_value("ignore", [*(source.keys.get("ignore") or ()), *ignored])
     return make_case(source) if isinstance(case, Case) else _with_warnings(make_case(source))
+
+
+def load_record(folder: Path) -> Case:
+    """The copy of a case in a result. It is read as it was run: a row is a step, and no value is doubted."""
+    source = read_source(find_case(folder))
+    keys = dict(source.keys)
+    if isinstance(table := keys.get("profiles"), Table):
+        keys["profiles"] = {"file": table, "time": "none", "energy": False}
+    if networks := keys.get("networks"):
+        keys["networks"] = {name: it | {"folder": replace(it["folder"], was_run=True)} for name, it in networks.items()}
+    return make_case(replace(source, keys=keys))
 
 
 def build(**keys: Any) -> Case:
@@ -71,7 +84,7 @@ def _checked(source: Source) -> Case:
     faults: list[Fault] = []
     time = validated(Time, source.keys.get("time") or {}, ("time",))
     start_time(time)
-    horizon = Horizon(time.steps, time.step_minutes / 60, Profiles(source.keys.get("profiles"), time))
+    horizon = Horizon(time.steps, time.step_minutes / 60, Profiles(source.keys, time))
     try:
         keys = validated(CaseKeys, dict(source.keys), (), horizon)
     except InputError as error:
@@ -81,7 +94,7 @@ def _checked(source: Source) -> Case:
             raise
         keys = validated(CaseKeys, {key: it for key, it in source.keys.items() if (key,) not in faulty}, (), horizon)
     networks = _networks(keys, faults)
-    keys = _with_scenarios_by_step(keys, faults)
+    keys = _with_scenarios_by_step(keys, source, faults)
     scenarios = (keys.uncertainty.scenarios or 10) if keys.uncertainty and keys.uncertainty.errors else 1
     room = min(limits.DEVICES, limits.STEPS_SCENARIOS_DEVICES // (time.steps * scenarios))
     try:
@@ -144,10 +157,10 @@ def _with_hydrogen(network: Network, devices: Iterable[Device]) -> Network:
     return network.fed_with_hydrogen(bool(declared), any(share.any() for share in declared))
 
 
-def _with_scenarios_by_step(keys: CaseKeys, faults: list[Fault]) -> CaseKeys:
+def _with_scenarios_by_step(keys: CaseKeys, source: Source, faults: list[Fault]) -> CaseKeys:
     if keys.uncertainty and keys.uncertainty.table is not None:
         try:
-            stepped = by_step(dated_table(keys.uncertainty.table, ("uncertainty", "table")), keys.time)
+            stepped = by_step(scenario_table(source.keys), keys.time)
             return keys.but(uncertainty=keys.uncertainty.but(table=stepped.table))
         except InputError as error:
             faults += error.faults

@@ -22,7 +22,7 @@ def save_case(case: Case, folder: Path) -> Path:
     """Write `case.yaml`, its tables and its networks, and return the path of the first."""
     keys = {"format": FORMAT, **case.source.keys}
     if keys.get("profiles") is not None:
-        keys["profiles"] = _save_profiles(Profiles(keys["profiles"], case.time), folder)
+        keys["profiles"] = _save_profiles(Profiles(keys, case.time), folder)
     if case.uncertainty and (table := case.uncertainty.table) is not None:
         write_csv(folder / "scenarios.csv", table.frame())
         keys["uncertainty"] = {**keys["uncertainty"], "table": "scenarios.csv"}

@@ -42,6 +42,6 @@ class TableKeys(Spec):
     where: dict[Name, Text] = default({})
     """Column → value: the rows to use of a table that holds several nodes or zones."""
     energy: bool | Columns | None = None
-    """The columns that hold energy per interval, to be turned into power; `true` for all and `false` for none."""
+    """The columns that hold energy per interval, to be turned into power; `true` for all powers, or `false`."""
     typical_year: bool = False
     """Whether the rows serve any year, whichever their stamps name."""

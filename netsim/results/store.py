@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from netsim.case.load import load
+from netsim.case.load import load_record
 from netsim.case.save import save_case
 from netsim.results.folder import origin, read_result_table, read_summary, remove_result, staged, whole_copy
 from netsim.results.result import Result
@@ -57,4 +57,4 @@ def load_result(folder: str | Path) -> Result:
         raise InputError(Fault("holds a study, not a run", file=str(folder)))
     names = [name for name in summary["files"] if name.endswith(".csv") and Path(name).name == name]
     tables = {name.removesuffix(".csv"): read_result_table(folder / name, _TEXT) for name in names}
-    return Result(load(folder / "input"), summary, tables)
+    return Result(load_record(folder / "input"), summary, tables)

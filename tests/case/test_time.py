@@ -1,6 +1,7 @@
 """Time as downloads write it, in profiles, scenario tables and schedules."""
 
 import pickle
+from itertools import pairwise
 
 import pandas as pd
 import pytest
@@ -118,10 +119,15 @@ PERIODS = [f"2026-01-14,{k}" for k in range(1, 9)]
         ("Unit: kWh\n" + table("time", hours("2026-01-14", 4, freq="30min")), BERLIN, "energy", True, [1, 5]),
         ("hour;load\n1;12.345\n2;987\n", {}, "decimal", "comma", [12345, 987]),
         (table("Settlement Period", [1, 2]), {}, "time", "none", [0, 1]),
+        (table("time", ["Mon 00:00", "Mon 00:15"]), {}, "time", "none", [0, 1]),
+        (table("step,time", ["1,00:00", "2,00:15"]), {}, "time", "none", [0, 1]),
+        (table("time", ["00:00", "01:00"]), {"start": "2026-01-14 06:00"}, "time", "none", [0, 1]),
+        (table("month,day,hour", ["1,15,12", "7,15,12"]), {}, "time", "none", [0, 1]),
+        (table("hour", [2, 1]), {}, "time", "none", [0, 1]),
         (table("hour", [0, 0.25]), {}, "time", "none", [0, 1]),
         (LOCAL, BERLIN | {"timezone": "Europe/Athens", "start": "2026-01-14 03:00"}, "timezone", "UTC+1", [1, 2]),
     ],
-    ids=range(20),
+    ids=range(25),
 )
 def test_what_is_ambiguous_names_the_key_that_settles_it(tmp_path, text, time, key, value, expected):
     column = "load_kwh" if "load_kwh" in text else "load"
@@ -332,3 +338,42 @@ def test_a_schedule_with_stamps():
         assert netsim.validate(case, halves).verdict == "holds"
     with pytest.raises(netsim.InputError, match="the case starts before it"):
         netsim.validate(case, ends[2:])
+
+
+QUARTERS = [f"{start},{end}" for start, end in pairwise(hours("2026-01-14", 3, freq="15min"))]
+
+
+@pytest.mark.parametrize("keys", [{}, {"energy": True}])
+@pytest.mark.parametrize("header", ["start,end", "time,updated"])
+def test_only_a_power_is_ever_taken_for_energy_per_interval(tmp_path, header, keys):
+    rows = "".join(f"{it},{k + 1},{k + 5}\n" for k, it in enumerate(QUARTERS))
+    (tmp_path / "p.csv").write_text(f"{header},Spot (MWh),Tank [MWh]\n{rows}")
+    tank = {"type": "storage", "carrier": "electricity", "energy": {"max": "p.tank [mwh]"}}
+    case = netsim.build(
+        time={"steps": 2, "step_minutes": 15},
+        profiles={"p": {"file": tmp_path / "p.csv", **keys}},
+        devices={"energy": supply("Spot (MWh)"), "tank": tank},
+    )
+    for own in (case, netsim.load(netsim.save(case, tmp_path / "copy"))):
+        assert (own.devices[0].spec.price.tolist(), own.devices[1].spec.energy.max.tolist()) == ([1, 2], [5, 6])
+
+
+def test_a_device_s_name_does_not_hide_its_power(tmp_path):
+    (tmp_path / "p.csv").write_text(table("start,end", QUARTERS).replace("load", "Use [MWh]"))
+    devices = {"energy": demand("Use [MWh]"), "grid": supply("Use [MWh]")}
+    case = netsim.build(time={"steps": 2, "step_minutes": 15}, profiles=tmp_path / "p.csv", devices=devices)
+    assert values(case) == [0, 4]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("time", ["Mon 23:00", "Tue 00:00", "Tue 01:00"]),
+        table("step,period", ["1,night 1", "2,night 2", "3,day 1"]),
+        table("step,departure", ["1,07:30", "2,07:10", "3,08:00"]),
+        table("a,b", [f"2026-01-14 0{k}:00,2026-01-14 0{k + 1}:00" for k in range(3)]),
+    ],
+    ids=range(4),
+)
+def test_rows_that_can_only_be_the_steps_need_no_key(tmp_path, text):
+    assert values(system(tmp_path, text, steps=3)) == [0, 1, 2]

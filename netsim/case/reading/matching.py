@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 from netsim.case.reading import zones
-from netsim.case.reading.clock import DAY_S, start_time, zone
+from netsim.case.reading.clock import DAY_S, clock_s, start_time, zone
 from netsim.case.reading.numbers import readings
 from netsim.case.reading.stamps import Intervals, Stamps, instants, intervals, usual_gap_s
 from netsim.case.reading.tables import Table
@@ -45,6 +45,9 @@ class Match:
         first, mean = values[self.weights.indices[self.weights.indptr[:-1]]], self.weights @ values
         return np.where(np.isclose(first, mean, rtol=1e-12, atol=0), first, mean)
 
+    def takes_the_same(self, other: Match) -> bool:
+        return self.rows.cells.index.equals(other.rows.cells.index) and not (self.weights != other.weights).nnz
+
     def __str__(self) -> str:
         cells = self.rows.cells
         first, last = (f"line {cells.index[k]}{_quoted(self.rows, self.columns, k, ' ({})')}" for k in (0, -1))
@@ -72,9 +75,7 @@ def match_stamps(dated: Dated, time: Time) -> Match | None:
     if cells.empty or dated.keys.time == ["none"]:
         return None
     kinds = column_kinds(dated.table)
-    timed = [header for kind in ("moment", "date", "clock", "unknown") for header in kinds[kind]]
-    only_numbers = all(readings(cells[header].iloc[0]) for header in timed)
-    if only_numbers and not dated.keys.time and _counts_steps(dated.table, time.steps):
+    if not dated.keys.time and _goes_by_position(dated.table, kinds, time):
         return None
     if dates := kinds["moment"] or kinds["date"]:
         # Units above the rows and totals below them have no date.
@@ -95,7 +96,7 @@ def match_stamps(dated: Dated, time: Time) -> Match | None:
         raise errors[0]
     order, match = matches[0]
     for day_first, other in matches[1:]:
-        if not match.rows.cells.index.equals(other.rows.cells.index) or (match.weights != other.weights).nnz:
+        if not match.takes_the_same(other):
             if day_first == order:
                 message = f"'{columns.headers[0]}' may or may not follow summer time"
                 raise dated.fault(message, None, "timezone", "to one like America/New_York or UTC-5")
@@ -120,6 +121,26 @@ def _on_the_case_s_clock(dated: Dated, columns: TimeColumns, time: Time) -> Time
         return other
     message = f"'{columns.headers[0]}' is not {own} time, if '{other.headers[0]}' is UTC"
     raise dated.fault(message, None, "timezone", "to the zone of the first")
+
+
+def _goes_by_position(table: Table, kinds: dict[str, list[str]], time: Time) -> bool:
+    """Whether the rows are the steps, though some columns look like time."""
+    cells = table.cells
+    if not all(readings(cells[header].iloc[0]) for header in kinds["moment"] + kinds["date"]):
+        return False
+    if _counts_steps(table, time.steps):
+        # Times of day that rise evenly are the rows' own. Others are data, such as when a vehicle leaves.
+        return all(len(_rises_s(cells[header])) != 1 for header in kinds["clock"])
+    only_unknown = {kind for kind, headers in kinds.items() if headers} == {"unknown"}
+    if only_unknown and time.start is None and len(cells) == time.steps:
+        return all(_rises_s(cells[header]) == {60 * time.step_minutes} for header in kinds["unknown"])
+    return False
+
+
+def _rises_s(texts: pd.Series) -> set[float]:
+    """From row to row, of the times of day in texts such as 'Mon 06:00'."""
+    clocks = texts.str.extract(r"(?i)(\d{1,2}[:.]\d\d(?: ?[ap]m)?)")[0].fillna(texts)
+    return set(np.diff(clocks.map(lambda text: clock_s(text.strip()))) % DAY_S)
 
 
 def _counts_steps(table: Table, steps: int) -> bool:

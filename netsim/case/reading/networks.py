@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.case import limits
-from netsim.case.reading.plausible import RANGES
+from netsim.case.reading.plausible import RANGES, Range
 from netsim.case.reading.source import Folder, Source
 from netsim.case.reading.tables import TOTAL, Table, fold, no_value
 from netsim.case.reading.validation import validated
@@ -47,25 +47,27 @@ def make_network(carrier: str, entry: Mapping[str, Any], steps: int) -> Network:
         raise InputError(located(Fault("must be power, gas or heat", (*place, "kind"))))
     faults: list[Fault] = []
     raw, tables, settings = {}, {}, None
+    ranges = {} if folder.was_run else RANGES
     try:
         own = {key: value for key, value in keys.items() if key not in ("kind", "folder", *kind.layouts)}
         settings = validated(kind.settings_type, own, place)
         for key, value in settings:
-            if (usual := RANGES.get(key)) and value is not None and not usual.low <= value <= usual.high:
+            if (usual := ranges.get(key)) and value is not None and not usual.low <= value <= usual.high:
                 faults.append(Fault(usual.cause(value), (*place, key)))
     except InputError as error:
         faults += error.faults
     for name, layout in kind.layouts.items():
         try:
             raw[name] = _edited(folder.tables.get(name), entry.get(name), layout, (*place, name))
-            tables[name] = _typed(raw[name], layout, is_branch=name != "nodes")
+            tables[name] = _typed(raw[name], layout, ranges, is_branch=name != "nodes")
         except InputError as error:
             faults += error.faults
     if faults:
         raise InputError(map(located, faults))
 
     network = kind(carrier, settings, kind.completed(tables), np.zeros(0))
-    for table, row, message in (*_loose_ends(tables), *_totals(tables), *network.faults()):
+    totals = [] if folder.was_run else _totals(tables)
+    for table, row, message in (*_loose_ends(tables), *totals, *network.faults()):
         if table:
             line = raw[table].cells.index[tables[table].index.get_loc(row)]
             faults.append(Fault(f"{kind.layouts[table].key} '{row}': {message}", file=raw[table].file, line=line))
@@ -117,7 +119,7 @@ def _edited(table: Table | None, given: Any, layout: Layout, place: KeyPath) -> 
     return replace(table, cells=cells.drop(index=removed).fillna(""))
 
 
-def _typed(table: Table, layout: Layout, is_branch: bool) -> pd.DataFrame:
+def _typed(table: Table, layout: Layout, ranges: Mapping[str, Range], is_branch: bool) -> pd.DataFrame:
     faults: list[Fault] = []
     columns: dict[str, Any] = {}
     names = (layout.key, "from", "to") if is_branch else (layout.key,)
@@ -142,7 +144,7 @@ def _typed(table: Table, layout: Layout, is_branch: bool) -> pd.DataFrame:
             columns[name] = _words(table, header, column, faults)
         elif header and isinstance(column, Column):
             columns[name] = _numbers(table, header, column, faults)
-            if (usual := RANGES.get(name)) and columns[name] is not None:
+            if (usual := ranges.get(name)) and columns[name] is not None:
                 for row in np.flatnonzero((columns[name] < usual.low) | (columns[name] > usual.high)):
                     message = f"{header}: {usual.cause(columns[name][row])}"
                     faults.append(Fault(message, file=table.file, line=table.cells.index[row]))

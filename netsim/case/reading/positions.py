@@ -30,7 +30,7 @@ def match_positions(dated: Dated, time: Time) -> Match:
     table = dated.table
     kinds = column_kinds(table)
     # Beside `step`, others may be means over a step, as in a saved case.
-    others = [] if table.find("step") else [*kinds["hour"], *kinds["period"], *kinds["minute"]]
+    others = [] if table.find("step") or dated.keys.time else [*kinds["hour"], *kinds["period"], *kinds["minute"]]
     for header in dict.fromkeys([*filter(None, map(table.find, COUNTERS)), *others]):
         try:
             counter = table.numbers(header, complete=True)
@@ -50,8 +50,10 @@ def match_positions(dated: Dated, time: Time) -> Match:
             if minutes and abs(minutes / time.step_minutes - 1) > 0.02 and not dated.keys.time:
                 message = f"by '{header}' a row lasts {minutes:g} minutes, and a step {time.step_minutes:g}"
                 raise dated.fault(f"{message}. Add dates; or, to take a row for each step", None, "time", "to none")
-        elif rises.size and (rises < 0).all():
-            raise InputError(Fault(f"{header} runs backwards: sort the rows", file=table.file))
+        elif rises.size and (rises < 0).all() and not dated.keys.time:
+            raise dated.fault(
+                f"{header} runs backwards. Sort the rows; or, to keep their order", None, "time", "to none"
+            )
     for text in table.cells.iloc[-1] if len(table.cells) > 1 else ():
         if TOTAL.fullmatch(text) and text not in table.cells.iloc[-2].tolist():
             raise InputError(Fault(f"'{text}' is no step: remove the row", file=table.file, line=table.cells.index[-1]))

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netsim.case.reading.energy import energy_doubt, holds_energy
+from netsim.case.reading.clock import DATE
+from netsim.case.reading.energy import energy_doubt, holds_energy, with_uses
 from netsim.case.reading.matching import Match, chosen, match_stamps
 from netsim.case.reading.numbers import readings
 from netsim.case.reading.positions import COUNTERS, match_positions
@@ -33,6 +34,10 @@ def dated_table(entry: Table | Mapping[str, Any], place: KeyPath) -> Dated:
     advice = f", or set {'.'.join(map(str, place))}.decimal to point or comma" if place else ""
     decimal = {"point": ".", "comma": ","}.get(str(keys.decimal))
     return Dated(replace(keys.file, decimal=decimal, advice=advice), keys, place)
+
+
+def scenario_table(case_keys: Mapping[str, Any]) -> Dated:
+    return with_uses(dated_table(case_keys["uncertainty"]["table"], ("uncertainty", "table")), case_keys)
 
 
 def _with_file(entry: Table | Mapping[str, Any]) -> dict[str, Any]:
@@ -67,9 +72,35 @@ class ProfileFile:
     def _match(self) -> Match | InputError:
         """A fault is kept, so that it is looked for only once."""
         try:
-            return match_stamps(self.dated, self.time) or match_positions(self.dated, self.time)
+            return self._by_stamps() or match_positions(self.dated, self.time)
         except InputError as error:
             return error
+
+    def _by_stamps(self) -> Match | None:
+        try:
+            return match_stamps(self.dated, self.time)
+        except InputError as error:
+            cells, fault = self.dated.table.cells, error.faults[0]
+            if self.dated.keys.time or len(cells) != self.time.steps or fault.message.endswith("time to none"):
+                raise
+            if not any(DATE.search(text) for text in cells.iloc[0]):
+                advice = f"{fault.message}; or, to take a row for each step"
+                raise self.dated.fault(advice, fault.line, "time", "to none") from None
+            if match := self._whichever_clock():
+                return match
+            raise
+
+    def _whichever_clock(self) -> Match | None:
+        """For a case's only file and without `time.start`, it is no matter which of several clocks is meant."""
+        moments = column_kinds(self.dated.table)["moment"]
+        if self.time.start is not None or self.dated.place != ("profiles",) or len(moments) < 2:
+            return None
+        with suppress(InputError):
+            each = (replace(self.dated, keys=self.dated.keys.but(time=[header])) for header in moments)
+            first, *others = (match for dated in each if (match := match_stamps(dated, self.time)))
+            if all(first.takes_the_same(other) for other in others):
+                return first
+        return None
 
     def series(self, header: str) -> Array:
         return column_by_step(self.dated, self.match, header)
@@ -98,9 +129,10 @@ def column_by_step(dated: Dated, match: Match, header: str, complete: bool = Tru
 class Profiles:
     """A column is named by its header or, where several files have it, as FILE.HEADER."""
 
-    def __init__(self, profiles: Table | Mapping[str, Any] | None, time: Time) -> None:
+    def __init__(self, case_keys: Mapping[str, Any], time: Time) -> None:
         self.time = time
-        self.files = {name: ProfileFile(dated_table(*it), time) for name, it in named_files(profiles).items()}
+        tables = {name: dated_table(*it) for name, it in named_files(case_keys.get("profiles")).items()}
+        self.files = {name: ProfileFile(with_uses(it, case_keys, name), time) for name, it in tables.items()}
         self._read_so_far: dict[str, Array] = {}
         self._first_stamped: ProfileFile | None = None
 

@@ -31,6 +31,8 @@ class Folder:
     settings: Mapping[str, Any]
     origins: Origins
     tables: Mapping[str, Table]
+    was_run: bool = False
+    """It is the record of a run, which must open even with values that are refused as input."""
 
 
 @dataclass(frozen=True, eq=False)

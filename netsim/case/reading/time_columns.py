@@ -51,6 +51,8 @@ class Dated:
     keys: TableKeys
     place: KeyPath
     """Of those keys in the case. Empty for a schedule, which has none."""
+    no_powers: frozenset[str] = frozenset()
+    """The headers that the case uses as prices, levels and the like, and nowhere as a power."""
 
     def fault(self, message: str, line: int | None = None, key: str = "", value: str = "") -> InputError:
         """`key` settles the matter, with a value like `value`."""

@@ -20,7 +20,7 @@ class Stock(NamedTuple):
     """A store that is not cyclic, so that what is taken from it counts in global constraints."""
 
     name: str
-    carrier: str | None
+    carrier: str
     initial: float
 
 
@@ -54,7 +54,7 @@ def add_stores(draft: Draft, folder: Folder, buses: Buses) -> list[Stock]:
         is_store = row.table == "stores"
         initial = (_add_store if is_store else _add_storage_unit)(draft, folder, row, buses.node(row))
         if initial is not None:
-            stocks.append(Stock(row.name, row.get("carrier", buses.carrier(row) if is_store else None), initial))
+            stocks.append(Stock(row.name, row.get("carrier", buses.carrier(row) if is_store else ""), initial))
     return stocks
 
 
