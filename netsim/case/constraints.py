@@ -50,13 +50,12 @@ class Constraint:
     min: Array
     max: Array
     """One value a step, or a single one over the horizon. Infinite where there is no limit."""
+    before: float = 0.0
+    """What the steps before a window have added to a total."""
 
     def during(self, cut: Callable[[Array], Array]) -> Constraint:
-        if self.over_horizon:
-            message = "holds over the horizon, so the case cannot be run in windows or with a surprise"
-            raise InputError(Fault(message, (CONSTRAINTS, self.name)))
-        terms = tuple(replace(term, factor=cut(term.factor)) for term in self.terms)
-        return replace(self, terms=terms, min=cut(self.min), max=cut(self.max))
+        part = replace(self, terms=tuple(replace(term, factor=cut(term.factor)) for term in self.terms))
+        return part if self.over_horizon else replace(part, min=cut(self.min), max=cut(self.max))
 
 
 def traced_constraints(keys: CaseKeys, devices: Sequence[Device]) -> tuple[Constraint, ...]:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 
 from netsim.case.constraints import Constraint
-from netsim.case.schema import Cvar, Emissions, Uncertainty, Units, reserves_by_kind
+from netsim.case.outlook import Outlook
+from netsim.case.schema import Cvar, Emissions, Robust, Uncertainty, Units, reserves_by_kind
 from netsim.case.time import Time
 from netsim.case.tolerances import Tolerances
+from netsim.devices.base import DeviceSpec
 from netsim.devices.device import Device
 from netsim.networks import Network
 from netsim.optimization.options import Solver
@@ -53,6 +55,7 @@ class Case:
     constraints: tuple[Constraint, ...] = ()
     is_one_of_several: bool = False
     """Whether it is a scenario that is scheduled together with others."""
+    outlook: Outlook = field(default_factory=Outlook)
 
     @property
     def steps(self) -> int:
@@ -81,6 +84,23 @@ class Case:
     @property
     def cvar(self) -> Cvar | None:
         return self.uncertainty.cvar if self.uncertainty else None
+
+    @property
+    def robust(self) -> Robust | None:
+        return self.uncertainty.robust if self.uncertainty else None
+
+    def without_networks(self, carriers: Collection[str]) -> Case:
+        """With one lossless node in place of each of these networks."""
+
+        def moved(device: Device) -> Device:
+            lost = {c: SYSTEM_NODE for c, node in device.nodes.items() if c in carriers and self.on_network(c, node)}
+            return replace(device, nodes={**device.nodes, **lost})
+
+        networks = {carrier: network for carrier, network in self.networks.items() if carrier not in carriers}
+        return replace(self, networks=networks, devices=tuple(map(moved, self.devices)))
+
+    def with_specs(self, change: Callable[[Device], DeviceSpec]) -> Case:
+        return replace(self, devices=tuple(replace(device, spec=change(device)) for device in self.devices))
 
     def on_network(self, carrier: str, node: str) -> bool:
         """Whether a node is one of a network, and not a private or lossless one."""

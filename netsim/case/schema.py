@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from netsim.case import limits
@@ -42,6 +43,10 @@ class Robust(Spec):
     """As a fraction of the price."""
     budget: NonNegative
     """In how many steps it rises, at worst. It may be a fraction."""
+
+    def at_worst(self, rises: Array) -> float:
+        """What the rise costs if it strikes the dearest steps of the budget, and a part of the next."""
+        return float(np.sort(rises)[::-1] @ np.clip(self.budget - np.arange(len(rises)), 0, 1))
 
 
 class Uncertainty(Spec):

@@ -5,13 +5,13 @@ A new type gives `carriers`, `size` and `build`, and overrides the answers that 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema, model_validator
 
-from netsim.devices.records import Bound, NodeShares, Part, Purchase, Scheduled, Shortage, Uncertain
+from netsim.devices.records import Bound, NodeShares, Part, Purchase, Scheduled, Shortage, Stock, Uncertain
 from netsim.support.fields import Array, Fractions, Name, Positive, Spec, Switches, default, require_order
 
 if TYPE_CHECKING:
@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
 ELECTRICITY = "electricity"
 HEAT = "heat"
+
+Mean = Callable[[Array], Array]
+"""From a series to its means over longer steps."""
 
 # The kinds of reserve, as keys of the case and as endings of columns.
 RESERVE = "reserve"
@@ -214,16 +217,36 @@ class DeviceSpec(Spec):
         assert self.uncertain
         return self.but(**{self.uncertain.key: value})
 
-    def ending_early(self, whole: Self, progress: float) -> Self:
-        """The device in a window that ends when the fraction `progress` of the horizon of `whole` is over."""
+    @property
+    def stock(self) -> Stock | None:
+        return None
+
+    def stock_limits(self, step_h: float) -> tuple[Array, Array]:
+        """The least and the most stock after each step from which the device alone could reach its end."""
+        raise NotImplementedError
+
+    def ending_within(self, least: float, most: float) -> Self:
+        """The device in a window, after which its stock need only lie within these limits."""
+        raise NotImplementedError
+
+    def with_cycle_at(self, level: float) -> Self:
+        """If it chooses the level at which it begins and ends: with that choice made."""
         return self
 
-    def after(self, past: Scheduled, unlimited: float) -> Self:
+    def with_peak_paid(self, peak: float) -> Self:
+        """If it has a peak price: knowing that other steps pay for this peak."""
+        return self
+
+    def after(self, past: Scheduled, before: Self) -> Self:
         """The device, already cut to the steps that follow `past`, in the state in which those leave it.
 
-        `unlimited` is a power that may stand for no limit.
+        `before` is the device cut to the steps of `past`.
         """
         return self
+
+    def averaged(self, mean: Mean) -> Self:
+        """The device in longer steps, for a linear relaxation. It is available in each that it is in any part of."""
+        return self.map_series(mean).but(available=(mean(self.available) > 0) * 1.0)
 
     # Explanations.
 
@@ -273,6 +296,10 @@ def largest(*series: Array | float | None) -> float:
     """The largest finite magnitude among some series."""
     values = np.abs(np.concatenate([np.atleast_1d(values) for values in (0.0, *series) if values is not None]))
     return float(values[np.isfinite(values)].max())
+
+
+def while_available(limit: Array, available: Array) -> Array:
+    return np.where(available, limit, 0)
 
 
 def earlier(values: Array, first: Any) -> Array:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from netsim.devices.base import earlier
+from netsim.devices.base import Mean, earlier
 from netsim.support.fields import Array, Name, NonNegative, Spec, Switches, default, require_order
 
 if TYPE_CHECKING:
@@ -62,6 +62,10 @@ class Commitment(Spec):
     must_run: Switches = default(0)
     """1 or true in the steps in which the unit is on whenever it is available and `min_down_h` allows."""
 
+    # Of the step before a window: the unit's `min` and its reserve, which decide whether it may stop after that step.
+    _min_before: float | None = None
+    _reserve_before: float = 0.0
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.initially_on_h is not None and self.initially_off_h is not None:
@@ -93,16 +97,30 @@ class Commitment(Spec):
         """Rules that leave a unit as it is without any. Only rules can hold the initial output that ramps need."""
         return cls.model_construct(must_run=np.ones(steps), startup_cost=[StartupCost(after_off_h=0, cost=0)])
 
-    def after(self, on: Array, output: float, step_h: float) -> Self:
-        """The rules for what follows some steps with this status, of which the last had this output."""
+    def averaged(self, mean: Mean) -> Self:
+        """For steps so long that no limit on switching is worth keeping."""
+        return self.model_construct(must_run=mean(self.must_run), startup_cost=self.startup_cost[:1])
+
+    def after(self, on: Array, step_h: float, output: float, least: float, reserve: float = 0.0) -> Self:
+        """The rules for what follows some steps with this status. The other values are those of the last step."""
         changes = np.flatnonzero(on != on[-1])
         hours: float | None = (len(on) - (changes[-1] + 1 if changes.size else 0)) * step_h
         if hours and not changes.size and on[-1] == self.initially_on:
             earlier_h = self.initially_on_h if on[-1] else self.initially_off_h
             hours = None if earlier_h is None else hours + earlier_h
         if on[-1]:
-            return self.but(initially_on_h=hours, initially_off_h=None, initial_output=output)
-        return self.but(initially_on_h=None, initially_off_h=hours, initial_output=None)
+            rules = self.but(initially_on_h=hours, initially_off_h=None, initial_output=output)
+        else:
+            rules = self.but(initially_on_h=None, initially_off_h=hours, initial_output=None)
+        rules._min_before, rules._reserve_before = least, reserve
+        return rules
+
+    def may_stop_first(self, output: float, least: float, fall: float) -> bool:
+        """Whether the first step may be off after this output. `least` stands in for the `min` of the step before."""
+        least = least if self._min_before is None else self._min_before
+        most = max(least, fall) if self.shutdown_max is None else self.shutdown_max
+        most_output = np.inf if self.shutdown_output_max is None else self.shutdown_output_max
+        return output <= min(most - self._reserve_before, most_output) + 1e-6 * (1 + abs(output))
 
 
 @dataclass(frozen=True)
@@ -273,10 +291,10 @@ def output(
         block.at_most(
             f"{name}_ramp_down", previous - bottom, fall * (on - start) + leaving - low * start, where=binding
         )
-    last = max(low[0], fall) if rules is None or rules.shutdown_max is None else rules.shutdown_max
     if rules and rules.shutdown_output_max is not None:
-        last, beyond = min(last, rules.shutdown_output_max), np.maximum(high - rules.shutdown_output_max, 0)
+        beyond = np.maximum(high - rules.shutdown_output_max, 0)
         block.at_most(f"{name}_before_stop", power, high * on - beyond * np.append((available * stop)[1:], 0))
-    if on.dtype == object and available[0] and before > last + 1e-6:
+    switching = rules or Commitment.always_on(1)
+    if on.dtype == object and available[0] and not switching.may_stop_first(before, low[0], fall):
         block.at_most(f"{name}_first_stop", stop[:1], 0)
     return power

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from netsim.devices.base import HEAT, Carrier, Source, earlier, largest
+from netsim.devices.base import HEAT, Carrier, Mean, Source, earlier, largest
 from netsim.devices.commitment import Commitment, Range, Status, commit, output, transition_fuel
 from netsim.devices.curves import Cost, Point, check_rising, check_span, piecewise
 from netsim.devices.layers import Layers, unit_layers
@@ -210,7 +210,7 @@ class Converter(Conversion, Source):
     def _on(self, mode: Mode, scheduled: Scheduled) -> Array:
         return scheduled[f"on_{mode.name}" if len(self.modes or ()) > 1 else "on"]
 
-    def after(self, past: Scheduled, unlimited: float) -> Self:
+    def after(self, past: Scheduled, before: Self) -> Self:
         modes = self.all_modes
         if self.commitment is None and not any(mode.range.has_ramps for mode in modes):
             return self
@@ -220,10 +220,15 @@ class Converter(Conversion, Source):
             from_off = max(limits.min[0] - (limits.ramp_up or 0) * past.step_h, 0)
             carried._output_before = float(past[modes[0].first][-1] if past["on"][-1] > 0.5 else from_off)
             return carried
-        last = max(modes, key=lambda mode: self._on(mode, past)[-1])
+        last = max(before.all_modes, key=lambda mode: self._on(mode, past)[-1])
         rules = self.commitment or Commitment.always_on(len(self.available))
-        rules = rules.after(past["on"] > 0.5, float(past[last.first][-1]), past.step_h)
+        rules = rules.after(past["on"] > 0.5, past.step_h, float(past[last.first][-1]), float(last.range.min[-1]))
         return self.but(commitment=rules.but(initial_mode=last.name or None))
+
+    def averaged(self, mean: Mean) -> Self:
+        long, no_ramps = super().averaged(mean), dict.fromkeys(("ramp_up", "ramp_down"))
+        modes = long.modes and {name: mode.but(**no_ramps) for name, mode in long.modes.items()}
+        return long.but(commitment=self.commitment and self.commitment.averaged(mean), modes=modes, **no_ramps)
 
     def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
         total: Layers = {}

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from netsim.devices.base import Carrier, DeviceSpec, largest
+from netsim.devices.base import Carrier, DeviceSpec, Mean, largest
 from netsim.devices.layers import FREE, Layers
-from netsim.devices.records import NodeShares, Part, Scheduled, Uncertain
+from netsim.devices.records import NodeShares, Part, Scheduled, Stock, Uncertain
 from netsim.support.fields import Amounts, Array, Fractions, Name, Positive, Series, Spec, default
 
 if TYPE_CHECKING:
@@ -72,9 +72,11 @@ class Demand(DeviceSpec):
     transfer: Transfer | None = None
     """Lets load be put off by a fixed time."""
 
-    # What earlier windows of a rolling horizon leave: the sum of their `shifted`, and the load that they put off.
+    # What earlier windows of a rolling horizon leave: the energy that they shifted, and the load that they put off.
     _shifted_before: float = 0.0
     _transfers_due: tuple[float, ...] = ()
+    # The limits of the energy shifted up to a window's end.
+    _ends_within: tuple[float, float] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -135,7 +137,9 @@ class Demand(DeviceSpec):
         if self.shift:
             up = block.variable("up", 0, self.shift.up * flexible)
             down = block.variable("down", 0, self.shift.down * flexible)
-            block.equal("shift_balance", block.total(up - down), -self._shifted_before)
+            shifted = block.total(block.step_h * (up - down)) + self._shifted_before
+            left = block.variable("shift_left", *self._ends_within, size=1) if self._ends_within else 0
+            block.equal("shift_balance", left, shifted)
             block.cost(self.shift.cost * block.step_h * (up + down))
             block.column("shifted", up - down)
             served, most = served + up - down, most + self.shift.up * flexible
@@ -158,10 +162,30 @@ class Demand(DeviceSpec):
             block.at_most("unavailable", served, 0, where=self.available == 0)
         block.draw(self.carrier, served)
 
-    def after(self, past: Scheduled, unlimited: float) -> Self:
+    @property
+    def stock(self) -> Stock | None:
+        return Stock("shifted", True, self._shifted_before, "shift_balance") if self.shift else None
+
+    def stock_limits(self, step_h: float) -> tuple[Array, Array]:
+        assert self.shift
+        up, down = (np.cumsum(share * self.load.clip(0) * step_h) for share in (self.shift.up, self.shift.down))
+        return up - up[-1], down[-1] - down
+
+    def ending_within(self, least: float, most: float) -> Self:
+        open_ended = self.but()
+        open_ended._ends_within = least, most
+        return open_ended
+
+    def averaged(self, mean: Mean) -> Self:
+        load = mean(self.load)
+        long = super().averaged(mean).but(profile=load, scale=np.ones_like(load))
+        long._transfers_due = ()
+        return long
+
+    def after(self, past: Scheduled, before: Self) -> Self:
         carried = self.but()
         if self.shift:
-            carried._shifted_before += past["shifted"].sum()
+            carried._shifted_before += past["shifted"].sum() * past.step_h
         if self.transfer:
             moved = past["transferred"]
             due = self.transfer.arrivals(np.pad(moved, (0, int(self.transfer.delay_h / past.step_h))), past.step_h)

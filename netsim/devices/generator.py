@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from netsim.devices.base import ELECTRICITY, RESERVE, RESERVE_DOWN, Source, largest
+from netsim.devices.base import ELECTRICITY, RESERVE, RESERVE_DOWN, Mean, Source, largest
 from netsim.devices.commitment import Commitment, Range, Status, band, commit, output, switching_limits, transition_fuel
 from netsim.devices.curves import Cost, Fuel
 from netsim.devices.layers import FREE, Layers, unit_layers
@@ -73,11 +73,16 @@ class Plant(Source):
             return super().balancing_limit(carrier, scheduled)
         return self._most_power(scheduled) * scheduled.get("on", 1)
 
-    def after(self, past: Scheduled, unlimited: float) -> Self:
+    def after(self, past: Scheduled, before: Self) -> Self:
         if self.commitment is None and not self.power_range.has_ramps:
             return self
         rules = self.commitment or Commitment.always_on(len(self.available))
-        return self.but(commitment=rules.after(past["on"] > 0.5, float(past[ELECTRICITY][-1]), past.step_h))
+        last = (float(it[-1]) for it in (past[ELECTRICITY], before.power_range.min, past.get(RESERVE)))
+        return self.but(commitment=rules.after(past["on"] > 0.5, past.step_h, *last))
+
+    def averaged(self, mean: Mean) -> Self:
+        rules = self.commitment and self.commitment.averaged(mean)
+        return super().averaged(mean).but(commitment=rules, ramp_up=None, ramp_down=None)
 
     def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
         power = scheduled[carrier]

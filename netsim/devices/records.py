@@ -50,6 +50,7 @@ class Purchase:
     """What a device buys from outside, on the market's side. Its block has the amount as the variable `bought`."""
 
     price: Array
+    has_peak_price: bool = False
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,20 @@ class Uncertain:
     high: float = np.inf
     scale: Array | float = 1.0
     """What the device multiplies a power by."""
+
+
+@dataclass(frozen=True)
+class Stock:
+    """Energy that a device carries from step to step, and must bring to a given end."""
+
+    column: str
+    """The ending of the column that gives it."""
+    is_sum: bool
+    """Whether the column is a power, of which the stock is the running sum."""
+    start: float
+    rule: str
+    """The rows of the device's block, one or one a step, whose shadow price is the cost of having more."""
+    kept_per_h: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)

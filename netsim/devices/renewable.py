@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from pydantic import model_validator
 
-from netsim.devices.base import Carrier, Source, largest
+from netsim.devices.base import Carrier, Mean, Source, largest
 from netsim.devices.records import Shortage, Uncertain
 from netsim.support.fields import Amounts, Array, Ratios, Series, default, require_order
 
@@ -59,6 +59,11 @@ class Renewable(Source):
 
     def with_uncertain(self, value: Array) -> Self:
         return self.but(profile=value, min=np.minimum(self.min, value * self.scale))
+
+    def averaged(self, mean: Mean) -> Self:
+        offer, least = mean(self.potential), mean(self.min * self.efficiency * self.available)
+        ones = np.ones_like(offer)
+        return super().averaged(mean).but(profile=offer, min=least, scale=ones, efficiency=ones)
 
     def column_endings(self, reserves: Iterable[str]) -> list[str]:
         return [self.carrier, "curtailed"]

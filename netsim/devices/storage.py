@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from netsim.devices.base import ELECTRICITY, Carrier, Source, earlier, largest
+from netsim.devices.base import ELECTRICITY, Carrier, Mean, Source, earlier, largest, while_available
 from netsim.devices.layers import Layers
-from netsim.devices.records import Scheduled, Shortage, Uncertain
+from netsim.devices.records import Scheduled, Shortage, Stock, Uncertain
 from netsim.devices.store_reserve import hold_reserve
 from netsim.support.errors import InputError
 from netsim.support.fields import Amounts, Array, Limits, NonNegative, Ratios, Series, Spec, default, require_order
@@ -33,6 +33,9 @@ class Energy(Spec):
     """The least level after the last step, in place of `final`."""
     cyclic: bool = False
     """The level starts where it ends, and is free. In place of `initial` and `final`."""
+
+    # In a window, which ends before the horizon does.
+    _ends_within: tuple[float, float] | None = None
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -61,6 +64,8 @@ class Energy(Spec):
     @property
     def last_range(self) -> tuple[float, float]:
         """The least and the most level after the last step."""
+        if self._ends_within:
+            return self._ends_within
         if self.cyclic or self.final_min is not None:
             return max(self.final_min or 0.0, float(self.min[-1])), float(self.max[-1])
         return self.end, self.end
@@ -113,16 +118,12 @@ class Storage(Source):
     holds_reserve: bool = False
     """Whether it counts towards `reserve` and `reserve_down`, as far as its power and its energy allow for a step."""
 
-    # Of charge and discharge in the first step, from which a later window finds where a cyclic store began.
-    _first_efficiencies: tuple[float, float] = (1.0, 1.0)
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.holds_reserve and ELECTRICITY not in self.carriers:
             raise ValueError("holds_reserve needs a store that draws or delivers electricity")
         if self.holds_reserve and self._creates_energy:
             raise ValueError("holds_reserve needs a store that gives back no more than it takes")
-        self._first_efficiencies = float(self.charge.efficiency[0]), float(self.discharge.efficiency[0])
         return self
 
     @property
@@ -212,31 +213,46 @@ class Storage(Source):
             raise InputError("uncertainty: a store with energy.cyclic has no initial level that scenarios could vary")
         return self.but(energy=self.energy.but(initial=float(value[0])))
 
-    def ending_early(self, whole: Self, progress: float) -> Self:
-        """It ends on the straight line from its initial to its final level, so that no window drains it.
+    @property
+    def stock(self) -> Stock:
+        return Stock("level", False, self.energy.start, "level_balance", 1 - self.loss_per_h)
 
-        The first window of a cyclic store is cyclic itself, at a level at which the whole horizon can end.
-        """
-        energy, (least, most) = self.energy, whole.energy.last_range
-        if energy.cyclic:
-            highest = np.append(energy.max[:-1], min(energy.max[-1], most))
-            return self.but(energy=energy.but(final_min=least, max=highest))
-        first = whole.energy.start
-        if whole.energy.cyclic:
-            first = least = energy.last_range[0]
-        on_line = float(np.clip(first + progress * (least - first), energy.min[-1], energy.max[-1]))
-        return self.but(energy=energy.but(**{"final" if energy.final_min is None else "final_min": on_line}))
+    def stock_limits(self, step_h: float) -> tuple[Array, Array]:
+        kept, hours = self._decay(step_h)
+        gains = hours * while_available(self.charge.max, self.available) * self.charge.efficiency
+        drops = hours * while_available(self.discharge.max, self.available) / self.discharge.efficiency
+        least, most = self.energy.min.copy(), self.energy.max.copy()
+        least[-1], most[-1] = self.energy.last_range
+        for step in range(len(least) - 1, 0, -1):
+            least[step - 1] = np.clip((least[step] - gains[step]) / kept, least[step - 1], most[step - 1])
+            most[step - 1] = np.clip((most[step] + drops[step]) / kept, least[step - 1], most[step - 1])
+        return least, most
 
-    def after(self, past: Scheduled, unlimited: float) -> Self:
-        energy = self.energy
-        if energy.cyclic:
-            (kept, hours), (into, out_of) = self._decay(past.step_h), self._first_efficiencies
-            stored = into * max(-past[self.charge_carrier][0], 0) - max(past[self.discharge_carrier][0], 0) / out_of
-            began = float(np.clip((past["level"][0] - hours * stored) / kept, *energy.last_range))
-            energy = energy.but(cyclic=False, final=began, final_min=None)
-        elif energy.final_min is None:
-            energy = energy.but(final=energy.end)
-        return self.but(energy=energy.but(initial=float(past["level"][-1])))
+    def ending_within(self, least: float, most: float) -> Self:
+        energy = self.energy.but()
+        energy._ends_within = least, most
+        return self.but(energy=energy)
+
+    def with_cycle_at(self, level: float) -> Self:
+        if not self.energy.cyclic:
+            return self
+        level = float(np.clip(level, *self.energy.last_range))
+        return self.but(energy=self.energy.but(cyclic=False, initial=level, final=level, final_min=None))
+
+    def after(self, past: Scheduled, before: Self) -> Self:
+        # What is left has another first step, and so another `min` to stand for a level that was not given.
+        final = self.energy.final if self.energy.final_min is not None else before.energy.end
+        level = np.clip(past["level"][-1], before.energy.min[-1], before.energy.max[-1])
+        return self.but(energy=self.energy.but(initial=float(level), final=final))
+
+    def averaged(self, mean: Mean) -> Self:
+        long, energy = super().averaged(mean), self.energy
+        ports = {
+            name: port.map_series(mean).but(min=0 * long.available, max=mean(while_available(port.max, self.available)))
+            for name, port in (("charge", self.charge), ("discharge", self.discharge))
+        }
+        ends = {} if energy.cyclic else {"initial": energy.start}
+        return long.but(energy=long.energy.but(**ends), **ports).ending_within(*energy.last_range)
 
     def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
         if carrier != self.charge_carrier:

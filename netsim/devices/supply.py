@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from netsim.devices.base import Carrier, Source, largest
+from netsim.devices.base import Carrier, Mean, Source, largest, while_available
 from netsim.devices.layers import FREE, Layers
 from netsim.devices.records import Bound, Purchase, Scheduled, Shortage, Uncertain
 from netsim.support.fields import Amounts, Array, Limits, NonNegative, Ratios, Series, default, require_order
@@ -48,15 +48,11 @@ class Supply(Source):
 
     holds_voltage: ClassVar[bool] = True
 
-    # Of all steps. A later window of a rolling horizon needs it to tell what the earlier ones bought.
-    _whole_efficiency: Array | None = None
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         require_order("min", self.min, "max", self.max)
         if self.sell_price is None and self.sell_max is not None and self.sell_max.any():
             raise ValueError("sell_max needs a sell_price")
-        self._whole_efficiency = self.efficiency
         return self
 
     @property
@@ -80,7 +76,7 @@ class Supply(Source):
 
     @property
     def purchase(self) -> Purchase:
-        return Purchase(self.tariff)
+        return Purchase(self.tariff, self.peak_price > 0)
 
     @property
     def uncertain(self) -> Uncertain:
@@ -100,18 +96,22 @@ class Supply(Source):
         if self.peak_price:
             above = block.variable("peak", 0, np.inf, size=1)
             block.at_most("peak", bought, self.peak_paid + above)
-            block.cost(np.append(self.peak_price * above, np.zeros(block.steps - 1)))
+            block.cost(np.append(np.zeros(block.steps - 1), self.peak_price * above))
         if self.sell_price is not None:
             sold = block.variable("sold", 0, self.sale_limit)
             block.draw(self.carrier, sold / self.efficiency)
             block.cost(-self.sell_price * block.step_h * sold)
             block.exclusive(bought, sold)
 
-    def after(self, past: Scheduled, unlimited: float) -> Self:
-        assert self._whole_efficiency is not None
-        fed = past[self.carrier]
-        bought = fed / self._whole_efficiency[-len(fed) - len(self.efficiency) :][: len(fed)]
-        return self.but(peak_paid=float(bought.max(initial=self.peak_paid)))
+    def with_peak_paid(self, peak: float) -> Self:
+        return self.but(peak_paid=max(self.peak_paid, peak))
+
+    def after(self, past: Scheduled, before: Self) -> Self:
+        return self.with_peak_paid(float((past[self.carrier] / before.efficiency).max()))
+
+    def averaged(self, mean: Mean) -> Self:
+        limits = {"min": self.min, "max": self.max, "sell_max": self.sale_limit}
+        return super().averaged(mean).but(**{k: mean(while_available(it, self.available)) for k, it in limits.items()})
 
     @property
     def bounds(self) -> list[Bound]:

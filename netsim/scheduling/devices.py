@@ -2,21 +2,37 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from pyomo import core as pyo
 from scipy import sparse
 
-from netsim.case.constraints import STARTS, Constraint
+from netsim.case.constraints import CONSTRAINTS, STARTS, Constraint
 from netsim.case.model import Case
+from netsim.case.outlook import EMISSIONS, STATUS, STOCK, Aim, Key
 from netsim.devices.base import RESERVE, RESERVE_DOWN
 from netsim.devices.block import DeviceBlock
+from netsim.devices.device import Device
 from netsim.optimization.algebra import Affine, Problem
 from netsim.optimization.compile import Compiler
 from netsim.optimization.curves import PiecewiseCurves
 from netsim.scheduling.exclusive import Exclusives
 from netsim.support.fields import Array
 from netsim.support.progress import checkpoint
+
+# The pieces of an aim's cost, as shares of its reach and of its stiffness. The last is endless.
+_WIDTHS = np.array([0.05, 0.1, 0.25, 0.6])
+_SLOPES = np.array([0.01, 0.04, 0.1, 0.3, 1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Total:
+    """A sum over the horizon that has a limit."""
+
+    by_step: Affine
+    row: int
 
 
 class DeviceModel:
@@ -78,10 +94,15 @@ class DeviceModel:
 
         costs = compiler.series([cost for block in blocks for cost in block.costs], case.steps)
         emitted = compiler.series([tonnes for block in blocks for tonnes in block.emissions], case.steps)
-        self.problem.objective = costs.sum() + (case.emissions.price[:, None] * emitted).sum() + self._robust_term()
-        self.cap_row = (
-            None if case.emissions.cap is None else self.problem.constrain(emitted.sum(), upper=case.emissions.cap)
-        )
+        self.step_costs = _by_step(costs) + case.emissions.price * _by_step(emitted)
+        self.rises = self._rises()
+        """What the robust price rise would cost in each step."""
+        self.problem.objective = self.step_costs.sum() + self._robust_term() + case.outlook.cost
+        self.totals: dict[Key, Total] = {}
+        self.cap_row = None
+        if case.emissions.cap is not None:
+            self.cap_row = self._add_total(EMISSIONS, _by_step(emitted), 0, -np.inf, case.emissions.cap)[1].reshape(())
+        self._aim_at_ends()
         self.reserve_shortfalls: dict[str, Array] = {}
         """Kind of reserve → the columns of what is missed at a price."""
         self.reserve_rows = self._add_reserve(RESERVE)
@@ -99,6 +120,13 @@ class DeviceModel:
             ahead = (self.variables.get((it.name, "on")) for it in case.devices if it.spec.day_ahead)
             commitment = [columns for columns in ahead if columns is not None]
         return np.concatenate([*commitment, self.day_ahead])
+
+    @property
+    def counted(self) -> Array:
+        """The columns of the status of units whose starts or steps on are limited over the horizon."""
+        terms = (term for it in self.case.constraints if it.over_horizon for term in it.terms if term.is_discrete)
+        names = dict.fromkeys((it.device, "on" if it.quantity == STARTS else it.quantity) for it in terms)
+        return np.concatenate([np.zeros(0, int), *(self.variables[it] for it in names if it in self.variables)])
 
     def _add_day_ahead(self) -> Array:
         devices = [it for it in self.case.devices if it.spec.day_ahead and self.case.is_one_of_several]
@@ -132,10 +160,48 @@ class DeviceModel:
                 values = Affine.of(self.variables[term.device, "start"])
             parts.append(term.factor * (case.step_h if constraint.over_horizon and term.is_power else 1) * values)
         total = sum(parts[1:], parts[0])
-        total = total.sum().reshape(1) if constraint.over_horizon else total
-        rows = self.problem.constrain(total, constraint.min, constraint.max)
+        if constraint.over_horizon:
+            key = CONSTRAINTS, constraint.name
+            total, rows = self._add_total(key, total, constraint.before, constraint.min[0], constraint.max[0])
+        else:
+            rows = self.problem.constrain(total, constraint.min, constraint.max)
         self.rules[constraint.name, "constraint"] = np.arange(case.steps)[-len(rows) :], rows
         return total
+
+    def _add_total(self, key: Key, by_step: Affine, before: float, least: float, most: float) -> tuple[Affine, Array]:
+        """The sum over the whole horizon, and its row. In a window, what later steps add is a variable."""
+        total = by_step.sum().reshape(1) + before
+        if aim := self.case.outlook.aims.get(key):
+            total = total + self._later(aim)
+        rows = self.problem.constrain(total, least, most)
+        self.totals[key] = Total(by_step, int(rows[0]))
+        return total, rows
+
+    def stock_path(self, device: Device) -> Affine:
+        """The column of a device's stock: its levels, or the energy that each step adds."""
+        stock = device.spec.stock
+        assert stock
+        return self.columns([f"{device.name}.{stock.column}"])[:, 0] * (self.case.step_h if stock.is_sum else 1.0)
+
+    def _aim_at_ends(self) -> None:
+        aims = self.case.outlook.aims
+        for device in self.case.devices if aims else ():
+            if (aim := aims.get((STOCK, device.name))) and (stock := device.spec.stock):
+                path = self.stock_path(device)
+                last = path.sum() + stock.start if stock.is_sum else path[-1]
+                self.problem.constrain(last - self._later(aim), 0, 0)
+            if aim := aims.get((STATUS, device.name)):
+                self.problem.constrain(Affine.of(self.variables[device.name, "on"][-1:]) - self._later(aim), 0, 0)
+
+    def _later(self, aim: Aim) -> Affine:
+        """A value that is handed to later steps, at what it costs them."""
+        problem, widths = self.problem, np.append(aim.reach * _WIDTHS, np.inf)
+        value = problem.variables((), aim.least, aim.most)
+        above, below = problem.variables(len(widths), 0, widths), problem.variables(len(widths), 0, widths)
+        problem.constrain(value - (above - below).sum(), aim.expected, aim.expected)
+        misses = aim.price * (above - below) + aim.stiffness * _SLOPES * (above + below)
+        problem.objective = problem.objective + misses.sum()
+        return value
 
     def columns(self, names: list[str]) -> Affine:
         return self.table[:, [self.names.get_loc(name) for name in names]]
@@ -152,18 +218,22 @@ class DeviceModel:
         shape = (len(self.names), len(nodes))
         return self.table.combine(sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape))
 
+    def _rises(self) -> Affine:
+        case, robust = self.case, self.case.robust
+        rises = Affine.fixed(np.zeros(case.steps))
+        for device in case.named(robust.supply) if robust else ():
+            if robust and (purchase := device.spec.purchase):
+                bought = Affine.of(self.variables[device.name, "bought"])
+                rises = rises + robust.price_rise * abs(purchase.price) * case.step_h * bought
+        return rises
+
     def _robust_term(self) -> Affine | float:
         """The dearest Γ steps of price rise, by duality (Bertsimas and Sim): Γ·α + Σβ, with α + β(t) ≥ rise(t)."""
-        case = self.case
-        if not case.uncertainty or not (robust := case.uncertainty.robust):
+        if not (robust := self.case.robust):
             return 0.0
-        rise = Affine.fixed(np.zeros(case.steps))
-        for device in case.named(robust.supply):
-            if purchase := device.spec.purchase:
-                bought = Affine.of(self.variables[device.name, "bought"])
-                rise = rise + robust.price_rise * abs(purchase.price) * case.step_h * bought
-        threshold, excess = self.problem.variables(()), self.problem.variables(case.steps)
-        self.problem.constrain(excess + threshold - rise, lower=0)
+        rises = Affine.join([self.rises, Affine.fixed(self.case.outlook.rises)])
+        threshold, excess = self.problem.variables(()), self.problem.variables(rises.size)
+        self.problem.constrain(excess + threshold - rises, lower=0)
         return robust.budget * threshold + excess.sum()
 
     def _distance(self, near: pd.DataFrame) -> Affine:
@@ -189,6 +259,11 @@ class DeviceModel:
         # What a start, a stop or a square costs is no price of power.
         prices[problem.discrete] = prices[self.curves.y] = 0
         return 20 * (prices.max(initial=0) or 1.0) * ((weight[given] * (above + below)).sum() + 100 * extra_shed.sum())
+
+
+def _by_step(values: Affine) -> Affine:
+    """The sum in each step, of steps × anything."""
+    return values.combine(np.ones((values.shape[1], 1)))[:, 0]
 
 
 def _build_blocks(case: Case) -> list[DeviceBlock]:

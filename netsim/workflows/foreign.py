@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from netsim.case.model import SYSTEM_NODE, Case, Scenario
+from netsim.case.model import Case, Scenario
 from netsim.case.scenarios import make_scenarios
 from netsim.devices.base import RESERVE, RESERVE_DOWN
 from netsim.devices.device import Device
@@ -90,7 +90,7 @@ def _schedule_around(scenarios: Sequence[Scenario], parts: list[pd.DataFrame], k
         if not blocking:
             return rest
         ignored |= blocking
-        rest = inner.run([replace(it, case=_without(it.case, ignored)) for it in frozen])
+        rest = inner.run([replace(it, case=it.case.without_networks(ignored)) for it in frozen])
     records = []
     for scenario, part, record in zip(scenarios, parts, rest.records, strict=True):
         assert record.schedule is not None
@@ -141,15 +141,6 @@ def _freeze(case: Case, part: pd.DataFrame, known: set[str]) -> Case:
         emissions=rules,
         constraints=constraints_left(case, part, known),
     )
-
-
-def _without(case: Case, carriers: set[str]) -> Case:
-    def moved(device: Device) -> Device:
-        lost = {c: SYSTEM_NODE for c, node in device.nodes.items() if c in carriers and case.on_network(c, node)}
-        return replace(device, nodes={**device.nodes, **lost})
-
-    networks = {carrier: network for carrier, network in case.networks.items() if carrier not in carriers}
-    return replace(case, networks=networks, devices=tuple(map(moved, case.devices)))
 
 
 def _with_shared_checked(run: Run) -> Run:

@@ -18,7 +18,7 @@ from netsim.support.processes import Workers, core_count
 from netsim.validation.audit import read_schedule
 from netsim.workflows.foreign import validate_schedules
 from netsim.workflows.record import Run
-from netsim.workflows.rolling import roll
+from netsim.workflows.rolling import resume, roll
 from netsim.workflows.stages import Stages
 from netsim.workflows.stochastic_value import objective_of_mean_commitment
 from netsim.workflows.summary import Figures, make_result
@@ -105,4 +105,4 @@ def run_surprise(changed: Case, planned: Run, from_step: int, stages: Stages) ->
     """
     stages.progress.set_deadline(changed.solver.deadline_s)
     scenarios = make_scenarios(changed)
-    return make_result(changed, roll(scenarios, stages, changed.steps, 0, planned, from_step - 1), stages.progress)
+    return make_result(changed, resume(scenarios, stages, planned, from_step - 1), stages.progress)

@@ -2,135 +2,191 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-import pandas as pd
+import numpy as np
 
 from netsim.case.model import Scenario
-from netsim.networks.states import States
-from netsim.validation.audit import audit
-from netsim.validation.findings import Findings
+from netsim.support.progress import Stopped
+from netsim.workflows.guide import Guide, guide_steps, make_guide
 from netsim.workflows.record import Record, Run
 from netsim.workflows.stages import Stages
-from netsim.workflows.windows import after, head
+from netsim.workflows.stitching import Piece, kept, schedule_so_far, stitched
+from netsim.workflows.windows import after, with_cycles_at
+
+# A window without a schedule grows to this multiple of its length, or to the whole horizon if that is small.
+_MOST_GROWTH = 8
+# The guide is made again whenever only this share of its steps is left, and so with ever shorter steps.
+_LEFT_FOR_NEW_GUIDE = 0.5
 
 
-def roll(
-    scenarios: Sequence[Scenario], stages: Stages, window: int, overlap: int, begun: Run | None = None, done: int = 0
-) -> Run:
-    """Each window is scheduled, checked and repaired, and all but its overlap is kept.
+@dataclass(frozen=True, eq=False)
+class _Start:
+    """Where a window may begin."""
 
-    With `begun`, its first `done` steps are kept, and the windows start after them.
-    """
-    steps, inner = scenarios[0].case.steps, replace(stages, rules=False)
-    pieces: list[list[Record]] = []
-    notes: list[str] = []
-    remarks: list[str] = []
-    stopped, rest, first = None, list(scenarios), 0
-    while first < steps:
-        if begun and done and not first:
-            run, kept = begun, done
-        else:
-            length = window
-            while True:
-                with stages.progress.label(f"steps {first + 1}-{min(first + length, steps)}"):
-                    heads = [
-                        replace(it, case=head(it.case, length, whole.case))
-                        for it, whole in zip(rest, scenarios, strict=True)
-                    ]
-                    run = inner.run(heads)
-                # The levels at which a window must end are a guess. A longer window has more room to meet them.
-                if run.has_schedule or run.stopped or first + length >= steps or length >= 4 * window:
+    first: int
+    """The steps that are over."""
+    rests: list[Scenario]
+    guide: Guide
+    windows: int
+    """How many came before."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Window:
+    pieces: list[Piece]
+    run: Run
+    """Without its records."""
+
+
+def roll(scenarios: Sequence[Scenario], stages: Stages, window: int, overlap: int) -> Run:
+    """Each window is scheduled, checked and repaired, and all but its overlap is kept."""
+    return _Roll(scenarios, stages, window, overlap).run()
+
+
+def resume(scenarios: Sequence[Scenario], stages: Stages, begun: Run, done: int) -> Run:
+    """The first `done` steps happen as in `begun`, and the others are scheduled anew."""
+    rests = _advanced(with_planned_cycles(scenarios, begun), begun, done)
+    run = replace(stages, rules=False).run(rests)
+    if not run.has_schedule:
+        return _failure(run, scenarios, done, [])
+    return _joined([_window(begun, scenarios, 0, done), _window(run, scenarios, done, rests[0].case.steps)], stages)
+
+
+def with_planned_cycles(scenarios: Sequence[Scenario], planned: Run) -> list[Scenario]:
+    """Cyclic stores begin and end as they do in a run of these scenarios."""
+    ends = [record.schedule.iloc[-1] for record in planned.records if record.schedule is not None]
+    return [replace(it, case=with_cycles_at(it.case, end)) for it, end in zip(scenarios, ends, strict=True)]
+
+
+class _Roll:
+    def __init__(self, scenarios: Sequence[Scenario], stages: Stages, window: int, overlap: int) -> None:
+        self._scenarios, self._stages, self._length, self._overlap = scenarios, stages, window, overlap
+        self._steps, self._progress = scenarios[0].case.steps, stages.progress
+        self._longest = max(_MOST_GROWTH * window, guide_steps(scenarios, window))
+        self._windows: list[_Window] = []
+        self._starts: list[_Start] = []
+        """The latest ones, to go back to."""
+
+    def run(self) -> Run:
+        try:
+            return self._roll()
+        except Stopped:
+            bare = Run("no_solution", [Record(it) for it in self._scenarios], stopped=self._progress.stopped)
+            return _failure(bare, self._scenarios, 0, self._windows)
+
+    def _roll(self) -> Run:
+        guide = self._guide(self._scenarios, 0)
+        if guide.is_exact and guide.status == "infeasible":
+            return self._whole("Not even the linear relaxation of the horizon has a schedule")
+        rests = [
+            replace(it, case=with_cycles_at(it.case, guide.last_levels(k))) for k, it in enumerate(self._scenarios)
+        ]
+        self._limits = [
+            {it.name: it.spec.stock_limits(rest.case.step_h) for it in rest.case.devices if it.spec.stock}
+            for rest in rests
+        ]
+        self._starts = [_Start(0, rests, guide, 0)]
+        while True:
+            start, length = self._starts[-1], self._length
+            latest, run = start, self._solve(start, length, self._stages)
+            failed, reach = run, self._length
+            # What a window must leave to later steps is a guess, and an earlier one may have guessed badly.
+            while not run.has_schedule and not run.stopped:
+                earlier = (it for it in reversed(self._starts) if it.first <= latest.first - reach + self._length)
+                start = next(earlier, self._starts[0])
+                length, reach = min(latest.first + self._length + reach, self._steps) - start.first, 2 * reach
+                if length > self._longest or reach > 4 * self._longest:
                     break
-                length *= 2
-            kept = steps - first if first + length >= steps else length - overlap
-        if not run.has_schedule:
-            return _failure(run, scenarios, first)
-        pieces.append([_kept(record, whole, first, kept) for record, whole in zip(run.records, scenarios, strict=True)])
-        remarks += [f"In the window from step {first + 1}: {it}" for it in run.remarks]
-        notes, stopped, first = notes + run.notes, stopped or run.stopped, first + kept
-        if first < steps:
-            rest = [_advanced(it, record, kept) for it, record in zip(rest, run.records, strict=True)]
-    with stages.progress.stage("validate"):
-        records = [_stitched(parts) for parts in zip(*pieces, strict=True)]
-    return Run("feasible", records, stopped=stopped, notes=list(dict.fromkeys(notes)), remarks=remarks)
+                if length == self._steps:
+                    return self._whole(f"The window from step {latest.first + 1} had no schedule")
+                run = self._solve(start, length, replace(self._stages, diagnose=False))
+            if not run.has_schedule:
+                return _failure(replace(failed, stopped=run.stopped), self._scenarios, latest.first, self._windows)
+            is_last = start.first + length >= self._steps
+            steps = self._steps - start.first if is_last else length - self._overlap
+            self._windows[start.windows :] = [_window(run, self._scenarios, start.first, steps)]
+            if is_last:
+                return _joined(self._windows, self._stages, guide)
+            self._advance(start, run, steps)
+
+    def _guide(self, rests: Sequence[Scenario], first: int) -> Guide:
+        with self._progress.stage("schedule", f"guide from step {first + 1}"):
+            return make_guide(rests, first, self._length, self._progress)
+
+    def _solve(self, start: _Start, length: int, stages: Stages) -> Run:
+        if self._progress.halted:
+            raise Stopped
+        heads = [
+            replace(it, case=start.guide.window(k, it.case, length, self._limits[k]))
+            for k, it in enumerate(start.rests)
+        ]
+        left = 1 + max(math.ceil((self._steps - start.first - length) / (self._length - self._overlap)), 0)
+        label = f"steps {start.first + 1}-{min(start.first + length, self._steps)}"
+        with self._progress.label(label), self._progress.limit(None, share_of_deadline=1 / (left + 1)):
+            return replace(stages, rules=False).run(_centred(heads))
+
+    def _advance(self, start: _Start, run: Run, steps: int) -> None:
+        first, rests, guide = start.first + steps, _advanced(start.rests, run, steps), start.guide
+        if self._length < self._steps - first <= _LEFT_FOR_NEW_GUIDE * (self._steps - guide.first):
+            new = self._guide(_centred(rests), first)
+            guide = new if new.status == "solved" else guide
+        recent = [it for it in self._starts if first - self._longest <= it.first <= start.first]
+        self._starts = [*recent, _Start(first, rests, guide, len(self._windows))]
+
+    def _whole(self, why: str) -> Run:
+        run = self._stages.run(self._scenarios)
+        return replace(run, remarks=[f"{why}, so all steps were solved together."] * run.has_schedule + run.remarks)
 
 
-def _advanced(scenario: Scenario, record: Record, done: int) -> Scenario:
-    assert record.schedule is not None
-    return replace(scenario, case=after(scenario.case, record.schedule, record.states, done))
-
-
-def _failure(run: Run, scenarios: Sequence[Scenario], first: int) -> Run:
-    """A window without a schedule proves nothing of the whole: an earlier one may have chosen badly."""
-    records = [
-        _kept(record, whole, first, whole.case.steps) for record, whole in zip(run.records, scenarios, strict=True)
+def _centred(scenarios: Sequence[Scenario]) -> list[Scenario]:
+    """What the other steps cost on average is left out, as it would loosen the solver's relative gap."""
+    cases = [it.case for it in scenarios]
+    costs = [it.outlook.cost + (it.robust.at_worst(it.outlook.rises) if it.robust else 0.0) for it in cases]
+    mean = float(np.mean(costs))
+    return [
+        replace(it, case=replace(case, outlook=replace(case.outlook, cost=case.outlook.cost - mean)))
+        for it, case in zip(scenarios, cases, strict=True)
     ]
-    return Run("no_solution", records, stopped=run.stopped, remarks=run.remarks)
 
 
-def _kept(record: Record, whole: Scenario, first: int, kept: int) -> Record:
-    """The first `kept` steps of a window's record, numbered as steps of the whole horizon."""
+def _advanced(scenarios: Sequence[Scenario], run: Run, done: int) -> list[Scenario]:
+    pairs = zip(scenarios, run.records, strict=True)
+    return [replace(it, case=after(it.case, record.schedule, record.states, done)) for it, record in pairs]
 
-    def rows(table: pd.DataFrame | None) -> pd.DataFrame | None:
-        return None if table is None else table.iloc[:kept].copy()
 
-    def states(tables: States) -> States:
-        return {name: table.iloc[:kept].copy() for name, table in tables.items() if not name.startswith("_")}
+def _window(run: Run, scenarios: Sequence[Scenario], first: int, steps: int) -> _Window:
+    pieces = [kept(record, whole, first, steps) for record, whole in zip(run.records, scenarios, strict=True)]
+    remarks = [f"In the window from step {first + 1}: {it}" for it in run.remarks]
+    return _Window(pieces, replace(run, records=[], remarks=remarks))
 
-    def findings(it: Findings | None) -> Findings | None:
-        if it is None:
-            return None
-        violations = [replace(one, step=one.step + first) for one in it.violations if one.step <= kept]
-        share = min(kept / len(it.schedule), 1)
-        unscheduled = {carrier: energy * share for carrier, energy in it.unscheduled.items()}
-        return Findings(rows(it.schedule), violations, states(it.states), unscheduled)
 
-    explanations = {
-        name: table[table["step"] <= kept].assign(step=lambda it: it["step"] + first)
-        for name, table in record.explanations.items()
-    }
-    return Record(
-        whole,
-        rows(record.original),
-        states(record.linear_states),
-        findings(record.before),
-        findings(record.after),
-        rows(record.prices),
-        explanations,
+def _joined(windows: Sequence[_Window], stages: Stages, guide: Guide | None = None) -> Run:
+    runs, by_scenario = [it.run for it in windows], zip(*(it.pieces for it in windows), strict=True)
+    with stages.progress.stage("validate"):
+        records = [stitched(own, guide.constraint_prices(k) if guide else {}) for k, own in enumerate(by_scenario)]
+    has_linear, stops = all(it.has_linear for it in runs), [it.stopped for it in runs if it.stopped]
+    return Run(
+        "feasible",
+        records,
+        guide.bound if guide and has_linear else None,
+        stops[-1] if stops else None,
+        list(dict.fromkeys(note for it in runs for note in it.notes)),
+        [remark for it in runs for remark in it.remarks],
+        has_linear,
     )
 
 
-def _stitched(parts: Sequence[Record]) -> Record:
-    """The networks were checked window by window. The devices' rules are audited here, over the whole horizon."""
-
-    def tables(items: Sequence[dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
-        return {name: _chained([item[name] for item in items if name in item]) for name in items[0]}
-
-    def findings(items: Sequence[Findings | None]) -> Findings:
-        known = [item for item in items if item]
-        carriers = {carrier for item in known for carrier in item.unscheduled}
-        return Findings(
-            _chained([item.schedule for item in known]),
-            [violation for item in known for violation in item.violations],
-            tables([item.states for item in known]),
-            {carrier: sum(item.unscheduled.get(carrier, 0.0) for item in known) for carrier in sorted(carriers)},
-        )
-
-    record = Record(
-        parts[0].scenario,
-        _chained([part.original for part in parts]),
-        tables([part.linear_states for part in parts]),
-        findings([part.before for part in parts]) if parts[-1].before else None,
-        findings([part.findings for part in parts]) if any(part.after for part in parts) else None,
-        _chained([part.prices for part in parts]),
-        tables([part.explanations for part in parts]),
-    )
-    if final := record.findings:
-        final.violations.extend(audit(record.scenario.case, final.schedule))
-    return record
-
-
-def _chained(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+def _failure(run: Run, scenarios: Sequence[Scenario], first: int, windows: Sequence[_Window]) -> Run:
+    """A window without a schedule proves nothing of the whole: an earlier one may have chosen badly."""
+    records = [piece.record for piece in _window(run, scenarios, first, scenarios[0].case.steps).pieces]
+    remarks = list(run.remarks)
+    for number, record in enumerate(records if windows else ()):
+        partial = schedule_so_far([it.pieces[number] for it in windows])
+        partial.insert(0, "step", np.arange(1, len(partial) + 1))
+        record.explanations["partial_schedule"] = partial
+    if windows:
+        remarks.append(f"The windows got as far as step {len(partial)}: see partial_schedule.csv.")
+    return Run("no_solution", records, stopped=run.stopped, remarks=remarks)

@@ -1,16 +1,20 @@
-"""Cutting a case in time: its first steps alone, or what is left once some steps are decided."""
+"""Cutting a case in time: some steps alone, what is left once the first are decided, or all in longer steps."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from netsim.case.constraints import STARTS, Constraint
 from netsim.case.model import Case
 from netsim.devices.records import Scheduled
 from netsim.networks.states import States
 from netsim.support.fields import Array
-from netsim.validation.audit import emissions
+from netsim.validation.audit import constraint_totals, costs, emissions, price_rises
 
 
 def during(case: Case, steps: slice) -> Case:
@@ -20,37 +24,90 @@ def during(case: Case, steps: slice) -> Case:
         return values[steps]
 
     return replace(
-        case,
+        _with_own_series(case, cut).with_specs(lambda it: it.spec.map_series(cut)),
         time=case.time.but(steps=len(range(case.steps)[steps]), start=None),
         networks={carrier: network.during(steps) for carrier, network in case.networks.items()},
-        devices=tuple(replace(device, spec=device.spec.map_series(cut)) for device in case.devices),
-        reserve=None if case.reserve is None else cut(case.reserve),
-        reserve_down=None if case.reserve_down is None else cut(case.reserve_down),
-        reserve_shortfall_cost=None if case.reserve_shortfall_cost is None else cut(case.reserve_shortfall_cost),
-        constraints=tuple(constraint.during(cut) for constraint in case.constraints),
-        emissions=case.emissions.map_series(cut),
-        uncertainty=case.uncertainty and case.uncertainty.map_series(cut),
     )
 
 
-def head(rest: Case, length: int, whole: Case) -> Case:
-    """The first steps of what is left of `whole`, with their share of its emission cap."""
-    if length >= rest.steps:
-        return rest
-    window, progress = during(rest, slice(0, length)), 1 - (rest.steps - length) / whole.steps
-    pairs = zip(window.devices, whole.devices, strict=True)
-    devices = [replace(device, spec=device.spec.ending_early(original.spec, progress)) for device, original in pairs]
-    cap = rest.emissions.cap and rest.emissions.cap * length / rest.steps
-    return replace(window, devices=tuple(devices), emissions=window.emissions.but(cap=cap))
+def _with_own_series(case: Case, change: Callable[[Array], Array]) -> Case:
+    """Those of neither a device nor a network."""
+    return replace(
+        case,
+        reserve=None if case.reserve is None else change(case.reserve),
+        reserve_down=None if case.reserve_down is None else change(case.reserve_down),
+        reserve_shortfall_cost=None if case.reserve_shortfall_cost is None else change(case.reserve_shortfall_cost),
+        constraints=tuple(constraint.during(change) for constraint in case.constraints),
+        emissions=case.emissions.map_series(change),
+        uncertainty=case.uncertainty and case.uncertainty.map_series(change),
+    )
+
+
+def with_cycles_at(case: Case, levels: Mapping[str, float]) -> Case:
+    """Cyclic stores begin and end at these levels, by the names of their columns."""
+    return case.with_specs(lambda it: it.spec.with_cycle_at(levels.get(f"{it.name}.level", 0.0)))
 
 
 def after(case: Case, schedule: pd.DataFrame, states: States, done: int) -> Case:
-    """What is left of a case once the first `done` steps of a schedule, and its states, have happened."""
-    rest, past = during(case, slice(done, None)), schedule.iloc[:done]
-    if rest.emissions.cap is not None:
-        emitted = emissions(during(case, slice(0, done)), past).to_numpy().sum()
-        rest = replace(rest, emissions=rest.emissions.but(cap=rest.emissions.cap - emitted))
-    unlimited = 1e3 * rest.size
-    devices = (replace(it, spec=it.spec.after(Scheduled(past, it.name, case.step_h), unlimited)) for it in rest.devices)
-    networks = {carrier: network.after(states, done, case.units.mw) for carrier, network in rest.networks.items()}
-    return replace(rest, devices=tuple(devices), networks=networks)
+    """What is left of a case without cyclic stores, once the first `done` steps of a schedule have happened."""
+    gone, rest, past = during(case, slice(0, done)), during(case, slice(done, None)), schedule.iloc[:done]
+    before = {device.name: device.spec for device in gone.devices}
+    rest = rest.with_specs(lambda it: it.spec.after(Scheduled(past, it.name, case.step_h), before[it.name]))
+    if (cap := case.emissions.cap) is not None:
+        left = cap - emissions(gone, past).to_numpy().sum()
+        # Rounding must not leave less than nothing.
+        rest = replace(rest, emissions=rest.emissions.but(cap=0.0 if -1e-6 * (1 + cap) < left < 0 else left))
+    used, outlook = constraint_totals(gone, past), case.outlook
+    outlook = replace(outlook, rises=dearest(case, np.append(outlook.rises, price_rises(gone, past))))
+    if case.cvar:
+        spent = sum(money for kinds in costs(gone, past).values() for money in kinds.values())
+        outlook = replace(outlook, cost=outlook.cost + spent)
+    return replace(
+        rest,
+        constraints=tuple(replace(it, before=it.before + used.get(it.name, 0.0)) for it in rest.constraints),
+        networks={carrier: network.after(states, done, case.units.mw) for carrier, network in rest.networks.items()},
+        outlook=outlook,
+    )
+
+
+def dearest(case: Case, rises: Array) -> Array:
+    """Of some steps' price rises, those that the robust budget can reach, in falling order."""
+    return np.sort(rises)[::-1][: math.ceil(case.robust.budget) if case.robust else 0]
+
+
+def coarse(case: Case, steps: int) -> Case:
+    """The horizon in fewer steps, with the means of all series. A network that stores energy becomes one node."""
+    length, edges = case.steps / steps, np.linspace(0, case.steps, steps + 1)
+
+    def mean(values: Array) -> Array:
+        def of(finite: Array) -> Array:
+            return np.diff(np.interp(edges, np.arange(case.steps + 1), np.append(0, np.cumsum(finite)))) / length
+
+        if (values == values[0]).all():
+            return values[:steps]
+        endless = np.isinf(values)
+        means = np.where(of(endless) > 1e-9, values[endless.argmax()], of(np.where(endless, 0, values)))
+        return means.clip(values.min(), values.max())
+
+    def counted(it: Constraint) -> Constraint:
+        """A status or a level counts once for each of the short steps."""
+        scales = [1 if term.is_power or term.quantity == STARTS or not it.over_horizon else length for term in it.terms]
+        terms = (replace(term, factor=term.factor * scale) for term, scale in zip(it.terms, scales, strict=True))
+        return replace(it, terms=tuple(terms))
+
+    long = case.without_networks([carrier for carrier, network in case.networks.items() if network.stores_energy])
+    long = _with_own_series(long, mean).with_specs(lambda it: it.spec.averaged(mean))
+    middles = (edges[:-1] + length / 2).astype(int)
+    if case.robust and long.uncertainty and (robust := long.robust):
+        sums = np.interp(edges, np.arange(len(case.outlook.rises) + 1), np.append(0, np.cumsum(case.outlook.rises)))
+        long = replace(
+            long,
+            uncertainty=long.uncertainty.but(robust=robust.but(budget=robust.budget / length)),
+            outlook=replace(case.outlook, rises=np.trim_zeros(np.diff(sums))),
+        )
+    return replace(
+        long,
+        time=case.time.but(steps=steps, step_minutes=case.time.step_minutes * length, start=None),
+        networks={carrier: network.during(middles) for carrier, network in long.networks.items()},
+        constraints=tuple(map(counted, long.constraints)),
+    )

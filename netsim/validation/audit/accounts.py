@@ -105,13 +105,17 @@ def emissions(case: Case, schedule: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({f"{name}.co2": rate * case.step_h for name, rate in rates.items()}, index=schedule.index)
 
 
-def robust_term(case: Case, schedule: pd.DataFrame) -> float:
-    """What the price rise costs if it strikes the dearest steps of its budget, and a part of the next."""
-    if not case.uncertainty or not (robust := case.uncertainty.robust):
-        return 0.0
+def price_rises(case: Case, schedule: pd.DataFrame) -> Array:
+    """What the robust price rise would cost in each step. Empty if the case has none."""
+    if not (robust := case.robust):
+        return np.zeros(0)
     extra = np.zeros(case.steps)
     for device in case.named(robust.supply):
         if isinstance(spec := device.spec, Supply):
             bought = _bought(schedule[f"{device.name}.{spec.carrier}"].to_numpy(), spec)
             extra += robust.price_rise * abs(spec.tariff) * bought * case.step_h
-    return float(np.sort(extra)[::-1] @ np.clip(robust.budget - np.arange(case.steps), 0, 1))
+    return extra
+
+
+def robust_term(case: Case, schedule: pd.DataFrame) -> float:
+    return case.robust.at_worst(price_rises(case, schedule)) if case.robust else 0.0

@@ -37,6 +37,13 @@ def constraints_left(case: Case, part: pd.DataFrame, known: set[str]) -> tuple[C
     return tuple(left)
 
 
+def constraint_totals(case: Case, schedule: pd.DataFrame) -> dict[str, float]:
+    """Of the constraints over the horizon, by name."""
+    totals = [it for it in case.constraints if it.over_horizon]
+    by_name = {columns.device.name: columns for columns in device_columns(case, schedule)} if totals else {}
+    return {it.name: float(_value(case, it, by_name)[0]) for it in totals}
+
+
 def _value(case: Case, constraint: Constraint, devices: Mapping[str, DeviceColumns]) -> Array:
     total = np.zeros(case.steps)
     for term in constraint.terms:
