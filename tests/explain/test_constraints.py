@@ -129,6 +129,8 @@ def test_bad_input(rule, message):
         fuel_contract(**rule)
 
 
-def test_windows_refuse_a_constraint_over_the_horizon():
-    with pytest.raises(netsim.InputError, match=r"constraints\.contract: holds over the horizon"):
-        netsim.run(fuel_contract(over="horizon", max=60), window=1, overlap=0)
+def test_windows_share_a_constraint_over_the_horizon_and_list_it_once():
+    result = netsim.run(fuel_contract(over="horizon", max=60), window=1, overlap=0)
+    (row,) = result.tables["binding_limits"].itertuples()
+    assert (result.verdict, result.cost) == ("holds", approx(1600))
+    assert (row.step, row.value, row.limit, row.shadow_price) == approx((2, 60, 60, 40))
