@@ -74,6 +74,56 @@ def test_nodes_that_a_nomination_leaves_out(tmp_path, scenario, mw):
     assert load.spec.load[0] == approx(mw)
 
 
+def joined(tmp_path, connections, inlet, outlet, height_m=0):
+    """10 MW from `in` to `out`, each within a span of absolute pressures."""
+    network = GASLIB.replace('<compressorStation id="c" from="in" to="out"/>', connections)
+    for barg, span in ((4, inlet), (9, outlet)):
+        for side, bar in zip(("Min", "Max"), span, strict=True):
+            network = network.replace(f'{side} unit="barg" value="{barg}"', f'{side} unit="bar" value="{bar}"')
+    return netsim.run(imported(tmp_path, "gaslib", network.replace("</sink>", f'<height value="{height_m}"/></sink>')))
+
+
+def connection(kind, start="in", end="out", bypass=0, **limits):
+    units = {name: "1000m_cube_per_hour" if name.startswith("flow") else "bar" for name in limits}
+    inside = "".join(f'<{name} unit="{units[name]}" value="{it}"/>' for name, it in limits.items())
+    return f'<{kind} id="{kind}" from="{start}" to="{end}" internalBypassRequired="{bypass}">{inside}</{kind}>'
+
+
+STATION = "compressorStation"
+
+
+@pytest.mark.parametrize(
+    ("connections", "outlet", "holds"),
+    [
+        (connection(STATION, "out", "in", bypass=1), (40, 40), True),
+        (connection(STATION, "out", "in"), (40, 40), False),
+        (connection(STATION, "out", "in", bypass=1, flowMin=0, flowMax=9), (40, 40), False),
+        (connection(STATION, pressureInMin=39, pressureOutMax=61, flowMax=1.1), (60, 70), True),
+        (connection(STATION, pressureInMin=41), (60, 70), False),
+        (connection(STATION, pressureOutMax=59), (60, 70), False),
+        (connection(STATION, flowMax=0.9), (60, 70), False),
+        (connection(STATION) + connection("valve"), (60, 70), True),
+        (connection(STATION) + connection("shortPipe"), (60, 70), False),
+        (connection(STATION, pressureInMin=50) + connection("controlValve"), (20, 30), True),
+        (connection("shortPipe", flowMin=-9, flowMax=0), (40, 40), False),
+        (connection("shortPipe", "out", "in", flowMin=-9, flowMax=0), (40, 40), True),
+        (connection(STATION, "out", "in", bypass=1, flowMin=-9, flowMax=0), (40, 40), True),
+        (connection(STATION, bypass=1, flowMin=-9, flowMax=0), (40, 40), False),
+        (connection(STATION) + connection("controlValve"), (60, 70), True),
+    ],
+    ids=range(15),
+)
+def test_valves_bypasses_and_limits(tmp_path, connections, outlet, holds):
+    assert (joined(tmp_path, connections, (40, 40), outlet).verdict == "holds") == holds
+
+
+def test_heights(tmp_path):
+    # Papay gives Z = 0.89 near 40 bar, so ρ = 0.8·(40/1.013)·(273/283)/0.89 = 34 kg/m³, and 100 m weigh 0.33 bar.
+    pipe = '<length value="200"/><diameter value="1"/><roughness unit="mm" value="0.1"/>'
+    result = joined(tmp_path, f'<pipe id="p" from="in" to="out">{pipe}</pipe>', (40, 40), (30, 50), height_m=100)
+    assert result.tables["pressures"]["gas.out"][0] == approx(40 - 0.33, abs=0.01)
+
+
 def test_unread_elements_and_attributes_are_named(tmp_path):
     assert "Not carried over" not in nominated(tmp_path, {"in": 2, "out": 2}).description
     network = GASLIB.replace("</sink>", '<odour value="0"/></sink>').replace('id="c"', 'id="c" fuelGasVertex="in"')

@@ -33,11 +33,10 @@ class Connections:
                     self.pressures[end].narrow(0, quantity(row, "pressureMax", BAR, math.inf))
         for row in rows:
             self._settle_idle_limits(row)
-            if row.table in _STATIONS and _glance(row, "flowMax", M3_S) == 0:
-                # It cannot be active, so all that is left is the bypass, backwards.
+            if row.table in _STATIONS and not self._can_be_active(row):
                 state = "free" if _has_bypass(row) else "closed"
                 self._add("valve", row.name, self._behind_flow_limit(row), row["to"], state=state)
-                self.draft.note("These stations have a flowMax of 0, and so are valves", [row.name])
+                self.draft.note("Their limits keep these stations from being active, so only their bypass is left", [row.name])
                 row.settle()
             elif row.table in _STATIONS:
                 self._add_station(row)
@@ -82,6 +81,13 @@ class Connections:
             self._add("pipe", row.name, start, end, **shape, friction=_RESISTOR_FRICTION)
         else:
             self._add("valve", row.name, start, end, state="free" if row.table == "valve" else "open")
+
+    def _can_be_active(self, row: Row) -> bool:
+        inlet, outlet = self.pressures[row["from"]], self.pressures[row["to"]]
+        lowest = float(np.fmax(inlet.least, _glance(row, "pressureInMin", BAR)))
+        highest = float(np.fmin(outlet.most, _glance(row, "pressureOutMax", BAR)))
+        can_reach = inlet.most >= outlet.least if row.table == "controlValve" else lowest <= highest
+        return _glance(row, "flowMax", M3_S) != 0 and lowest <= inlet.most and highest >= outlet.least and can_reach
 
     def _add_station(self, row: Row) -> None:
         """It is active or shut, and with an internal bypass it may also be passed."""
