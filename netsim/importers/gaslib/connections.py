@@ -36,7 +36,9 @@ class Connections:
             if row.table in _STATIONS and not self._can_be_active(row):
                 state = "free" if _has_bypass(row) else "closed"
                 self._add("valve", row.name, self._behind_flow_limit(row), row["to"], state=state)
-                self.draft.note("Their limits keep these stations from being active, so only their bypass is left", [row.name])
+                self.draft.note(
+                    "Their limits keep these stations from being active, so only their bypass is left", [row.name]
+                )
                 row.settle()
             elif row.table in _STATIONS:
                 self._add_station(row)
