@@ -248,6 +248,10 @@ class DeviceSpec(Spec):
         """The device in longer steps, for a linear relaxation. It is available in each that it is in any part of."""
         return self.map_series(mean).but(available=(mean(self.available) > 0) * 1.0)
 
+    def shrunk(self, share: float, stock_share: float) -> Self:
+        """The device in a sample of this share of the horizon, with its stock scaled by the other."""
+        return self
+
     # Explanations.
 
     @property

@@ -176,6 +176,11 @@ class Demand(DeviceSpec):
         open_ended._ends_within = least, most
         return open_ended
 
+    def shrunk(self, share: float, stock_share: float) -> Self:
+        small = self.but()
+        small._shifted_before *= share
+        return small
+
     def averaged(self, mean: Mean) -> Self:
         load = mean(self.load)
         long = super().averaged(mean).but(profile=load, scale=np.ones_like(load))

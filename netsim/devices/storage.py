@@ -245,6 +245,14 @@ class Storage(Source):
         level = np.clip(past["level"][-1], before.energy.min[-1], before.energy.max[-1])
         return self.but(energy=self.energy.but(initial=float(level), final=final))
 
+    def shrunk(self, share: float, stock_share: float) -> Self:
+        """A fast store's own ends mean nothing in a sample, so it is made cyclic."""
+        energy = self.energy.map_series(lambda limit: limit * stock_share)
+        if stock_share > share or energy.cyclic:
+            return self.but(energy=energy.but(cyclic=True, final_min=None))
+        ends = (share * level for level in self.energy.last_range)
+        return self.but(energy=energy.but(initial=share * self.energy.start)).ending_within(*ends)
+
     def averaged(self, mean: Mean) -> Self:
         long, energy = super().averaged(mean), self.energy
         ports = {

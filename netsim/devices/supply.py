@@ -109,6 +109,9 @@ class Supply(Source):
     def after(self, past: Scheduled, before: Self) -> Self:
         return self.with_peak_paid(float((past[self.carrier] / before.efficiency).max()))
 
+    def shrunk(self, share: float, stock_share: float) -> Self:
+        return self.but(peak_price=self.peak_price * share)
+
     def averaged(self, mean: Mean) -> Self:
         limits = {"min": self.min, "max": self.max, "sell_max": self.sale_limit}
         return super().averaged(mean).but(**{k: mean(while_available(it, self.available)) for k, it in limits.items()})

@@ -19,7 +19,8 @@ from netsim.scheduling.model import Model
 from netsim.scheduling.rough import solve_roughly
 from netsim.support.fields import Array
 from netsim.support.progress import Progress
-from netsim.workflows.windows import coarse, dearest, during
+from netsim.workflows.coarsening import coarse, miniature
+from netsim.workflows.windows import dearest, during
 
 # Steps × scenarios × (devices and branches). Above this the guide takes longer steps, so that memory stays flat.
 _SIZE = 10_000
@@ -129,7 +130,30 @@ def make_guide(rests: Sequence[Scenario], first: int, window: int, progress: Pro
     if found.status != "solved":
         return Guide(first, edges, [_straight(it, is_exact) for it in devices], found.status, None)
     forecasts = [_forecast(*own, is_exact) for own in zip(devices, found.xs, found.duals, strict=True)]
+    if not is_exact and forecasts[0].bought:
+        forecasts = _with_sampled_peaks(rests, forecasts, steps, progress)
     return Guide(first, edges, forecasts, "solved", found.bound if is_exact and not first else None)
+
+
+def _with_sampled_peaks(
+    rests: Sequence[Scenario], forecasts: list[_Forecast], steps: int, progress: Progress
+) -> list[_Forecast]:
+    """Means hide the short swings for which a higher peak pays. A sample of the real steps has them."""
+    devices = []
+    for rest, forecast in zip(rests, forecasts, strict=True):
+        paths = {name: it.expected for (kind, name), it in forecast.courses.items() if kind == STOCK}
+        hours = rest.case.steps * rest.case.step_h
+        turns_h = {name: hours * np.ptp(it) / abs(np.diff(it)).sum() for name, it in paths.items() if np.ptp(it) > 0}
+        devices.append(_with_gaps(DeviceModel(miniature(rest.case, steps, turns_h))))
+    found = solve_roughly([Model(it) for it in devices], np.array([it.probability for it in rests]), progress, True)
+    if not found.xs:
+        return forecasts
+    return [
+        replace(
+            it, bought={name: own.clip(x[model.variables[name, "bought"]].max()) for name, own in it.bought.items()}
+        )
+        for it, model, x in zip(forecasts, devices, found.xs, strict=True)
+    ]
 
 
 def _spans_windows(case: Case) -> bool:

@@ -1,4 +1,4 @@
-"""Cutting a case in time: some steps alone, what is left once the first are decided, or all in longer steps."""
+"""Cutting a case in time: some steps alone, or what is left once the first are decided."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from netsim.case.constraints import STARTS, Constraint
 from netsim.case.model import Case
 from netsim.devices.records import Scheduled
 from netsim.networks.states import States
@@ -17,20 +16,20 @@ from netsim.support.fields import Array
 from netsim.validation.audit import constraint_totals, costs, emissions, price_rises
 
 
-def during(case: Case, steps: slice) -> Case:
+def during(case: Case, steps: slice | Array) -> Case:
     """Every series cut to these steps, and nothing else changed."""
 
     def cut(values: Array) -> Array:
         return values[steps]
 
     return replace(
-        _with_own_series(case, cut).with_specs(lambda it: it.spec.map_series(cut)),
-        time=case.time.but(steps=len(range(case.steps)[steps]), start=None),
+        with_own_series(case, cut).with_specs(lambda it: it.spec.map_series(cut)),
+        time=case.time.but(steps=len(np.arange(case.steps)[steps]), start=None),
         networks={carrier: network.during(steps) for carrier, network in case.networks.items()},
     )
 
 
-def _with_own_series(case: Case, change: Callable[[Array], Array]) -> Case:
+def with_own_series(case: Case, change: Callable[[Array], Array]) -> Case:
     """Those of neither a device nor a network."""
     return replace(
         case,
@@ -73,41 +72,3 @@ def after(case: Case, schedule: pd.DataFrame, states: States, done: int) -> Case
 def dearest(case: Case, rises: Array) -> Array:
     """Of some steps' price rises, those that the robust budget can reach, in falling order."""
     return np.sort(rises)[::-1][: math.ceil(case.robust.budget) if case.robust else 0]
-
-
-def coarse(case: Case, steps: int) -> Case:
-    """The horizon in fewer steps, with the means of all series. A network that stores energy becomes one node."""
-    length, edges = case.steps / steps, np.linspace(0, case.steps, steps + 1)
-
-    def mean(values: Array) -> Array:
-        def of(finite: Array) -> Array:
-            return np.diff(np.interp(edges, np.arange(case.steps + 1), np.append(0, np.cumsum(finite)))) / length
-
-        if (values == values[0]).all():
-            return values[:steps]
-        endless = np.isinf(values)
-        means = np.where(of(endless) > 1e-9, values[endless.argmax()], of(np.where(endless, 0, values)))
-        return means.clip(values.min(), values.max())
-
-    def counted(it: Constraint) -> Constraint:
-        """A status or a level counts once for each of the short steps."""
-        scales = [1 if term.is_power or term.quantity == STARTS or not it.over_horizon else length for term in it.terms]
-        terms = (replace(term, factor=term.factor * scale) for term, scale in zip(it.terms, scales, strict=True))
-        return replace(it, terms=tuple(terms))
-
-    long = case.without_networks([carrier for carrier, network in case.networks.items() if network.stores_energy])
-    long = _with_own_series(long, mean).with_specs(lambda it: it.spec.averaged(mean))
-    middles = (edges[:-1] + length / 2).astype(int)
-    if case.robust and long.uncertainty and (robust := long.robust):
-        sums = np.interp(edges, np.arange(len(case.outlook.rises) + 1), np.append(0, np.cumsum(case.outlook.rises)))
-        long = replace(
-            long,
-            uncertainty=long.uncertainty.but(robust=robust.but(budget=robust.budget / length)),
-            outlook=replace(case.outlook, rises=np.trim_zeros(np.diff(sums))),
-        )
-    return replace(
-        long,
-        time=case.time.but(steps=steps, step_minutes=case.time.step_minutes * length, start=None),
-        networks={carrier: network.during(middles) for carrier, network in long.networks.items()},
-        constraints=tuple(map(counted, long.constraints)),
-    )
