@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from netsim.results.study import Study
 
 Workers = Annotated[int | None, typer.Option(help="Local processes. Default: one for each core.")]
+Deadline = Annotated[float | None, typer.Option(metavar="SECONDS", help="For all runs together.")]
 
 _NUMBER = r"\s*(-?\d*\.?\d+)\s*"
 
@@ -41,6 +42,7 @@ def sweep(
     ignore: Ignore = "",
     gap: Gap = None,
     time_limit: TimeLimit = None,
+    deadline: Deadline = None,
     no_physics: NoPhysics = False,
     no_repair: NoRepair = False,
     workers: Workers = None,
@@ -57,7 +59,14 @@ def sweep(
         {it.partition("=")[0].strip(): own for it, own in swept.items()},
     )
     study = sweep(
-        loaded, grid, physics=not no_physics, repair=not no_repair, out=folder, workers=workers, scheduler=scheduler
+        loaded,
+        grid,
+        physics=not no_physics,
+        repair=not no_repair,
+        out=folder,
+        workers=workers,
+        scheduler=scheduler,
+        deadline=deadline,
     )
     _finish(study, folder)
 
@@ -74,6 +83,7 @@ def outages(
     ignore: Ignore = "",
     gap: Gap = None,
     time_limit: TimeLimit = None,
+    deadline: Deadline = None,
     no_physics: NoPhysics = False,
     no_repair: NoRepair = False,
     workers: Workers = None,
@@ -88,9 +98,17 @@ def outages(
         [name for it in element or () for name in it.split(",")],
     )
     study = outages(
-        loaded, names or None, steps=None if steps is None else _steps(steps), surprise=surprise,
-        physics=not no_physics, repair=not no_repair, out=folder, workers=workers, scheduler=scheduler,
-    )  # fmt: skip
+        loaded,
+        names or None,
+        steps=None if steps is None else _steps(steps),
+        surprise=surprise,
+        physics=not no_physics,
+        repair=not no_repair,
+        out=folder,
+        workers=workers,
+        scheduler=scheduler,
+        deadline=deadline,
+    )
     _finish(study, folder)
 
 
@@ -101,6 +119,7 @@ def compare(
     ignore: Ignore = "",
     gap: Gap = None,
     time_limit: TimeLimit = None,
+    deadline: Deadline = None,
     no_physics: NoPhysics = False,
     no_repair: NoRepair = False,
     workers: Workers = None,
@@ -119,7 +138,13 @@ def compare(
 
     folder, opened = out or Path("results") / "comparison", [changed(item) for item in items]
     study = compare(
-        opened, physics=not no_physics, repair=not no_repair, out=folder, workers=workers, scheduler=scheduler
+        opened,
+        physics=not no_physics,
+        repair=not no_repair,
+        out=folder,
+        workers=workers,
+        scheduler=scheduler,
+        deadline=deadline,
     )
     _finish(study, folder)
 
@@ -147,6 +172,7 @@ def _steps(text: str) -> list[int]:
 def _finish(study: Study, folder: Path) -> None:
     table, errors = study.table, study.table["error"][study.table["error"] != ""]
     shown = table.drop(columns=["error", "linear_cost", "shed_energy"]).dropna(axis=1, how="all")
+    shown = shown.loc[:, (shown != "").any()]
     for column, same in (("objective", table["cost"]), ("emissions", 0)):
         if column in shown and (shown[column] - same).abs().max() < 0.005:
             shown = shown.drop(columns=column)
@@ -159,6 +185,9 @@ def _finish(study: Study, folder: Path) -> None:
     )
     for row, error in errors.items():
         print(f"Run {row + 1} failed: {error}")
+    if stopped := study.summary["stopped"]:
+        why = "was interrupted" if stopped == "interrupted" else "ran out of time"
+        print(f"The study {why}. Start it again with the same --out to do the missing runs.")
     print(f"Results are in {folder}; start with report.html.")
-    if len(errors):
+    if len(errors) or stopped:
         raise typer.Exit(1)

@@ -252,6 +252,27 @@ class DeviceSpec(Spec):
         """The device in a sample of this share of the horizon, with its stock scaled by the other."""
         return self
 
+    # What it gives up after an outage. `during` is true from the outage's first step on.
+
+    @property
+    def promised_end(self) -> tuple[float, float] | None:
+        """The limits of its last stock that `with_free_end` lifts."""
+        return None
+
+    def with_free_end(self) -> Self:
+        return self
+
+    def sheddable(self, price: float) -> Self:
+        """With this price for not serving its load, if it has none."""
+        return self
+
+    def without_least_level(self, during: Array) -> Self:
+        return self
+
+    def without_duties(self, during: Array, trip_cost: float) -> Self:
+        """Free to feed and draw nothing at once. A unit that had to run pays for a stop."""
+        return self
+
     # Explanations.
 
     @property

@@ -101,6 +101,15 @@ class Commitment(Spec):
         """For steps so long that no limit on switching is worth keeping."""
         return self.model_construct(must_run=mean(self.must_run), startup_cost=self.startup_cost[:1])
 
+    def without_duties(self, during: Array, trip_cost: float) -> Self:
+        return self.but(
+            must_run=self.must_run * ~during,
+            shutdown_cost=self.shutdown_cost + trip_cost * bool(self.must_run.any()),
+            min_up_h=0.0,
+            shutdown_max=None,
+            shutdown_output_max=None,
+        )
+
     def after(self, on: Array, step_h: float, output: float, least: float, reserve: float = 0.0) -> Self:
         """The rules for what follows some steps with this status. The other values are those of the last step."""
         changes = np.flatnonzero(on != on[-1])

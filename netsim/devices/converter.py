@@ -230,6 +230,15 @@ class Converter(Conversion, Source):
         modes = long.modes and {name: mode.but(**no_ramps) for name, mode in long.modes.items()}
         return long.but(commitment=self.commitment and self.commitment.averaged(mean), modes=modes, **no_ramps)
 
+    def without_duties(self, during: Array, trip_cost: float) -> Self:
+        modes = self.modes and {name: mode.but(ramp_down=None) for name, mode in self.modes.items()}
+        free, first = self.but(modes=modes, ramp_down=None), self.all_modes[0]
+        if np.isinf(first.range.max).any():
+            least = first.range.min * ~during
+            return free.but(min=least, modes=modes and {name: mode.but(min=least) for name, mode in modes.items()})
+        rules = self.commitment or Commitment.always_on(len(self.available))
+        return free.but(commitment=rules.without_duties(during, trip_cost))
+
     def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
         total: Layers = {}
         for mode in (mode for mode in self.all_modes if carrier in mode.outputs):

@@ -198,5 +198,8 @@ class Demand(DeviceSpec):
             carried._transfers_due = tuple(np.trim_zeros(due[len(moved) :], "b"))
         return carried
 
+    def sheddable(self, price: float) -> Self:
+        return self.but(shed_cost=np.full(len(self.available), price)) if self.shed_cost is None else self
+
     def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
         return {FREE: scheduled.get("shed")}

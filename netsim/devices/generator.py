@@ -84,6 +84,10 @@ class Plant(Source):
         rules = self.commitment and self.commitment.averaged(mean)
         return super().averaged(mean).but(commitment=rules, ramp_up=None, ramp_down=None)
 
+    def without_duties(self, during: Array, trip_cost: float) -> Self:
+        rules = self.commitment or Commitment.always_on(len(self.available))
+        return self.but(commitment=rules.without_duties(during, trip_cost), ramp_down=None)
+
     def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
         power = scheduled[carrier]
         if carrier != ELECTRICITY:

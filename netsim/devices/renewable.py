@@ -65,6 +65,9 @@ class Renewable(Source):
         ones = np.ones_like(offer)
         return super().averaged(mean).but(profile=offer, min=least, scale=ones, efficiency=ones)
 
+    def without_duties(self, during: Array, trip_cost: float) -> Self:
+        return self.but(min=self.min * ~during)
+
     def column_endings(self, reserves: Iterable[str]) -> list[str]:
         return [self.carrier, "curtailed"]
 

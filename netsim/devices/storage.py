@@ -262,6 +262,18 @@ class Storage(Source):
         ends = {} if energy.cyclic else {"initial": energy.start}
         return long.but(energy=long.energy.but(**ends), **ports).ending_within(*energy.last_range)
 
+    @property
+    def promised_end(self) -> tuple[float, float]:
+        return self.energy.last_range
+
+    def with_free_end(self) -> Self:
+        return self.but(energy=self.energy.but(final=None, final_min=0.0))
+
+    def without_least_level(self, during: Array) -> Self:
+        energy = self.energy
+        limits = {"min": energy.min * ~during, "max": np.where(during, energy.max.max(), energy.max)}
+        return self.but(energy=energy.but(initial=None if energy.cyclic else energy.start, **limits))
+
     def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
         if carrier != self.charge_carrier:
             return {}

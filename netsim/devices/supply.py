@@ -116,6 +116,9 @@ class Supply(Source):
         limits = {"min": self.min, "max": self.max, "sell_max": self.sale_limit}
         return super().averaged(mean).but(**{k: mean(while_available(it, self.available)) for k, it in limits.items()})
 
+    def without_duties(self, during: Array, trip_cost: float) -> Self:
+        return self.but(min=self.min * ~during)
+
     @property
     def bounds(self) -> list[Bound]:
         return [

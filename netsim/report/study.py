@@ -108,6 +108,7 @@ def _findings(runs: _Runs) -> Iterator[str]:
     table, status = runs.table, runs.table["status"]
     for chosen, text in (
         (status == "error", "Failed with an error"),
+        (status == "not_run", "Not run, as the study was cut short"),
         (status == "infeasible", "No schedule can meet the limits"),
         (status == "no_solution", "No schedule was found"),
         (runs.violated, "Violated under the full physics"),
@@ -128,6 +129,8 @@ def _table(runs: _Runs) -> pd.DataFrame:
         shown["Kind"] = table["kind"]
     shown["Outcome"] = table["verdict"].where(~runs.failed, table["status"].str.replace("_", " "))
     shown = shown.join(table[list(runs.headings)].round(3).rename(columns=runs.headings))
+    if "waived" in table and (waived := table["waived"].fillna("").astype(str)).any():
+        shown["Given up"] = waived.str.replace("_", " ")
     return shown.assign(Error=table["error"]) if table["status"].eq("error").any() else shown
 
 

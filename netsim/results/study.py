@@ -28,7 +28,7 @@ FIGURES = (
     "var",
     "cvar",
 )
-_TEXT = ("status", "verdict", "error")
+_TEXT = ("status", "verdict", "stopped", "error")
 _MOST_ROWS_SHOWN = 10
 
 
@@ -89,7 +89,7 @@ class Study:
 
 
 def study_table(labels: Sequence[dict[str, Any]], rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
-    results = pd.DataFrame(list(rows), columns=["status", "verdict", *FIGURES, "error"])
+    results = pd.DataFrame(list(rows), columns=["status", "verdict", *FIGURES, "stopped", "error"])
     results = results.fillna(dict.fromkeys(_TEXT, "")).astype(dict.fromkeys(FIGURES, float))
     return pd.concat([pd.DataFrame(list(labels)), results], axis=1)
 

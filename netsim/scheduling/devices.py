@@ -254,11 +254,25 @@ class DeviceModel:
         problem.constrain(self.table[given] - above + below, target[given], target[given])
         extra_shed = problem.variables(int(is_shed.sum()))
         problem.constrain(self.table[is_shed] - extra_shed, upper=np.nan_to_num(target[is_shed]))
-        prices = abs(problem.cost)
-        prices[self.table[is_shed].matrix.indices] = 0
-        # What a start, a stop or a square costs is no price of power.
-        prices[problem.discrete] = prices[self.curves.y] = 0
-        return 20 * (prices.max(initial=0) or 1.0) * ((weight[given] * (above + below)).sum() + 100 * extra_shed.sum())
+        moves = (weight[given] * (above + below)).sum() + 100 * extra_shed.sum()
+        return 20 * self.dearest_power(with_shed=False) * moves
+
+    @property
+    def _shed_columns(self) -> Array:
+        return self.table[:, self.names.str.endswith(".shed")].matrix.indices
+
+    @property
+    def shed_prices(self) -> Array:
+        """Per unit of energy, for each load and step."""
+        return self.problem.cost[self._shed_columns] / self.case.step_h
+
+    def dearest_power(self, with_shed: bool = True) -> float:
+        """For one step. What a start, a stop or a square costs is no price of power."""
+        prices = abs(self.problem.cost)
+        prices[self.problem.discrete] = prices[self.curves.y] = 0
+        if not with_shed:
+            prices[self._shed_columns] = 0
+        return float(prices.max(initial=0)) or 1.0
 
 
 def _by_step(values: Affine) -> Affine:

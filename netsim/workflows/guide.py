@@ -163,15 +163,8 @@ def _spans_windows(case: Case) -> bool:
     return bool(has_totals or case.robust or case.cvar or any(by_device))
 
 
-def _dearest_power(devices: DeviceModel) -> float:
-    """For one step."""
-    prices = abs(devices.problem.cost)
-    prices[devices.problem.discrete] = prices[devices.curves.y] = 0
-    return float(prices.max(initial=0)) or 1.0
-
-
 def _with_gaps(devices: DeviceModel) -> DeviceModel:
-    problem, price = devices.problem, _GAP_PRICE * _dearest_power(devices)
+    problem, price = devices.problem, _GAP_PRICE * devices.dearest_power()
     for carrier, injection in devices.injections.items():
         least, most = injection.range(problem.lower, problem.upper)
         fed = problem.variables(least.shape, 0, np.maximum(-most, 0))
@@ -218,7 +211,7 @@ def _forecast(devices: DeviceModel, x: Array, duals: Array, is_exact: bool) -> _
 def _straight(devices: DeviceModel, is_exact: bool) -> _Forecast:
     """For want of a solution, stocks go straight to their ends, and totals are shared by length."""
     case, problem, courses = devices.case, devices.problem, {}
-    none, stiff = np.zeros(case.steps + 1), np.full(case.steps + 1, _dearest_power(devices) / case.step_h)
+    none, stiff = np.zeros(case.steps + 1), np.full(case.steps + 1, devices.dearest_power() / case.step_h)
     for device in case.devices:
         if stock := device.spec.stock:
             end = device.spec.stock_limits(case.step_h)[0][-1]

@@ -18,7 +18,7 @@ from netsim.support.processes import Workers, core_count
 from netsim.validation.audit import read_schedule
 from netsim.workflows.foreign import validate_schedules
 from netsim.workflows.record import Run
-from netsim.workflows.rolling import resume, roll
+from netsim.workflows.rolling import roll
 from netsim.workflows.stages import Stages
 from netsim.workflows.stochastic_value import objective_of_mean_commitment
 from netsim.workflows.summary import Figures, make_result
@@ -96,13 +96,3 @@ def validate_case(
         given = read_schedule(case, schedule)
     with _workers(case, len(given), scheduler) as workers:
         return make_result(case, validate_schedules(case, given, replace(stages, workers=workers)), stages.progress)
-
-
-def run_surprise(changed: Case, planned: Run, from_step: int, stages: Stages) -> Result:
-    """A case that turns out other than planned: the steps before `from_step` happen as `planned` has them.
-
-    `planned` is `Stages.run` of the scenarios of a case that equals `changed` until then.
-    """
-    stages.progress.set_deadline(changed.solver.deadline_s)
-    scenarios = make_scenarios(changed)
-    return make_result(changed, resume(scenarios, stages, planned, from_step - 1), stages.progress)

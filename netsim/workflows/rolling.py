@@ -47,8 +47,8 @@ def roll(scenarios: Sequence[Scenario], stages: Stages, window: int, overlap: in
 
 
 def resume(scenarios: Sequence[Scenario], stages: Stages, begun: Run, done: int) -> Run:
-    """The first `done` steps happen as in `begun`, and the others are scheduled anew."""
-    rests = _advanced(with_planned_cycles(scenarios, begun), begun, done)
+    """The first `done` steps happen as in `begun`, and the others are scheduled anew. No store may be cyclic."""
+    rests = _advanced(scenarios, begun, done)
     run = replace(stages, rules=False).run(rests)
     if not run.has_schedule:
         return _failure(run, scenarios, done, [])

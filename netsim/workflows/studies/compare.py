@@ -23,8 +23,10 @@ def compare(
     out: str | Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    deadline: float | None = None,
 ) -> Study:
     """Set runs side by side. Cases are run. Results, and folders that hold one, are taken as they are."""
+    runner = Runner(out, workers, scheduler, deadline)
     items = list(items)
     opened = [open_item(item) for item in items]
     cases = [item.case if isinstance(item, Result) else item for item in opened]
@@ -34,7 +36,6 @@ def compare(
         Path(out).resolve() == Path(item).resolve() for item in items if isinstance(item, str | Path)
     ):
         raise InputError(f"{out} is input to this comparison: choose another --out")
-    runner = Runner(out, workers, scheduler)
     ran = iter(runner.rows([Job(item, {}, physics, repair) for item in opened if isinstance(item, Case)]))
     rows = [row_of(item) if isinstance(item, Result) else next(ran) for item in opened]
     names = [str(item) if isinstance(item, str | Path) else case.name for item, case in zip(items, cases, strict=True)]

@@ -27,17 +27,19 @@ def sweep(
     out: str | Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    deadline: float | None = None,
 ) -> Study:
     """Run a case for every combination of some values.
 
     `values` maps dotted paths to the values to try. With `out` the study is saved, and resumes if interrupted.
+    `deadline`, in seconds, is for all runs together.
     """
+    runner = Runner(out, workers, scheduler, deadline)
     case, options = load(case), {path: list(own) for path, own in values.items()}
     if not options or not 0 < math.prod(map(len, options.values())) <= MOST_RUNS:
         raise InputError(f"a sweep needs values to try, for {MOST_RUNS:,} runs at most")
     grid = [dict(zip(options, combination, strict=True)) for combination in product(*options.values())]
     _require_one_valid(case, grid)
-    runner = Runner(out, workers, scheduler)
     rows = runner.rows([Job(case, changes, physics, repair) for changes in grid])
     labels = [
         {path: value if isinstance(value, int | float) else str(value) for path, value in it.items()} for it in grid

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import json
 import shutil
+import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,15 @@ from netsim.results.folder import require_free
 from netsim.results.study import Study
 from netsim.support.errors import InputError
 from netsim.support.files import write_text
-from netsim.support.processes import ONE_THREAD, connect, core_count
+from netsim.support.processes import ONE_THREAD, connect, core_count, ignore_ctrl_c
+from netsim.support.progress import GRACE_S, Progress, current
 from netsim.workflows.studies.job import Job, do, failed
 
 Done = Iterator[tuple[Job, dict[str, Any]]]
+
+
+# Once the study must end, the runs in hand get this long to give their best schedule.
+_LAST_WORD_S = GRACE_S + 1.5
 
 
 @dataclass(frozen=True)
@@ -26,38 +32,54 @@ class Runner:
     out: str | Path | None
     workers: int | None
     scheduler: str | None
+    deadline_s: float | None = None
+    """For the whole study, counted from now."""
+    progress: Progress = field(default_factory=Progress)
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise InputError("workers must be 1 or more")
+        if self.deadline_s is not None and not self.deadline_s > 0:
+            raise InputError("the deadline must be above 0 seconds")
+        self.progress.set_deadline(self.deadline_s)
 
     @property
     def _kept(self) -> Path | None:
         return None if self.out is None else Path(self.out) / ".finished-runs"
 
     def rows(self, jobs: Sequence[Job]) -> list[dict[str, Any]]:
+        """One for each job. The deadline and Ctrl-C leave some that are `not_run`."""
         from rich.console import Console
         from rich.progress import track
 
-        if self.workers is not None and self.workers < 1:
-            raise InputError("workers must be 1 or more")
-        rows = {}
+        rows, progress = {}, self.progress
         if self._kept:
             require_free(self._kept.parent, {file for job in jobs for file in job.case.source.files})
             for job in jobs:
                 with suppress(OSError, ValueError):
                     rows[job.key] = json.loads((self._kept / f"{job.key}.json").read_text(encoding="utf-8"))
         left = list({job.key: job for job in jobs if job.key not in rows}.values())
-        done = _on_cluster(left, self.scheduler) if self.scheduler else _locally(left, self.workers or core_count())
         console = Console(stderr=True)
-        for job, row in track(
-            done, "runs", len(left), console=console, transient=True, disable=not console.is_terminal
-        ):
-            rows[job.key] = row
-            if self._kept and row["status"] != "error":
-                write_text(self._kept / f"{job.key}.json", json.dumps(row))
-        return [rows[job.key] for job in jobs]
+        with progress.interruptible(), progress.active():
+            done = _on_cluster(left, self.scheduler) if self.scheduler else _locally(left, self.workers or core_count())
+            for job, row in track(
+                done, "runs", len(left), console=console, transient=True, disable=not console.is_terminal
+            ):
+                rows[job.key] = row
+                if self._kept and row["status"] != "error" and not self._is_cut_short(row.get("stopped")):
+                    write_text(self._kept / f"{job.key}.json", json.dumps(row))
+        return [rows.get(job.key, {"status": "not_run", "stopped": progress.stopped}) for job in jobs]
+
+    def _is_cut_short(self, stopped: str | None) -> bool:
+        """By the study's end, so that the same run could do better another time."""
+        return stopped == "interrupted" or bool(stopped and self.deadline_s)
 
     def finish(self, study: Study) -> Study:
+        stops = [it for it in study.table["stopped"] if self._is_cut_short(it)]
+        study = replace(study, summary=study.summary | {"stopped": min(stops, default=None)})
         if self._kept:
             study.save(self._kept.parent)
-            if not (study.table["status"] == "error").any():
+            if not stops and not (study.table["status"] == "error").any():
                 shutil.rmtree(self._kept, ignore_errors=True)
         return study
 
@@ -66,21 +88,23 @@ def _locally(jobs: list[Job], workers: int) -> Done:
     """loky, unlike multiprocessing, needs no `if __name__ == "__main__"` in the user's script."""
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
-    waiting = jobs[::-1]
-    while waiting:
-        pool = ProcessPoolExecutor(min(workers, len(waiting)), env=ONE_THREAD)
+    waiting, progress = jobs[::-1], current()
+    while waiting and not progress.halted:
+        pool = ProcessPoolExecutor(min(workers, len(waiting)), initializer=ignore_ctrl_c, env=ONE_THREAD)
         running: dict[Any, Job] = {}
         try:
-            while waiting or running:
-                while waiting and len(running) < workers:
-                    running[pool.submit(do, waiting[-1])] = waiting[-1]
+            while running or (waiting and not progress.halted):
+                while waiting and len(running) < workers and not progress.halted:
+                    running[pool.submit(_until, waiting[-1], time.time() + progress.until_deadline_s)] = waiting[-1]
                     waiting.pop()
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                for future in wait(running, 0.2, FIRST_COMPLETED).done:
                     yield running[future], future.result()
                     del running[future]
+                if progress.until_deadline_s < -_LAST_WORD_S:
+                    return
         except BrokenProcessPool:
             # A process that dies takes the pool with it. Alone, each of its jobs shows whether it was the cause.
-            for job in running.values():
+            for job in () if progress.halted else running.values():
                 yield from (
                     _locally([job], 1) if len(running) > 1 else [(job, failed(RuntimeError("the worker process died")))]
                 )
@@ -88,15 +112,16 @@ def _locally(jobs: list[Job], workers: int) -> Done:
             pool.shutdown(kill_workers=bool(running))
 
 
-def _on_cluster(jobs: list[Job], address: str) -> Done:
-    client = connect(address)
-    from distributed import as_completed
+def _until(job: Job, end: float) -> dict[str, Any]:
+    """The end is a time of day, as a new process takes a while to begin."""
+    return do(job, end - time.time())
 
-    with client:
-        futures = {client.submit(do, job, pure=False): job for job in jobs}
-        for future in as_completed(futures, loop=client.loop):
-            try:
-                row = future.result()
-            except Exception as error:
-                row = failed(error)
-            yield futures[future], row
+
+def _on_cluster(jobs: list[Job], address: str) -> Done:
+    with connect(address) as client:
+        cluster = client.get_executor(pure=False)
+        futures = {cluster.submit(do, job): job for job in jobs}
+        while futures and not current().halted:
+            for future in wait(futures, 0.2, FIRST_COMPLETED).done:
+                error = future.exception()
+                yield futures.pop(future), failed(error) if error else future.result()
