@@ -136,7 +136,7 @@ class Profiles:
         self._read_so_far: dict[str, Array] = {}
         self._first_stamped: ProfileFile | None = None
 
-    def _columns(self, name: str) -> dict[str, str]:
+    def columns(self, name: str) -> dict[str, str]:
         """File → header. A header as it is written goes before one that differs in case or spaces."""
         found = {own: header for own, file in self.files.items() if (header := file.table.find(name))}
         if found:
@@ -145,13 +145,13 @@ class Profiles:
         return {own: header for own, rest in rests.items() if (header := self.files[own].table.find(rest))}
 
     def __contains__(self, name: str) -> bool:
-        return name in self._read_so_far or bool(self._columns(name))
+        return name in self._read_so_far or bool(self.columns(name))
 
     def series(self, name: str) -> Array:
         if name not in self._read_so_far:
             if not self.files:
                 raise ValueError(f"'{name}' is not a number, and the case has no profiles in which to look it up")
-            if not (columns := self._columns(name)):
+            if not (columns := self.columns(name)):
                 tables = [file.table for file in self.files.values()]
                 known = dict.fromkeys(header for table in tables for header in table.cells.columns)
                 files = " or ".join(dict.fromkeys(table.file for table in tables))
