@@ -43,28 +43,22 @@ class DcLine:
     price: float
 
     def add(self, draft: Draft) -> None:
-        """A link for what can vary, and loads for the rest: the fixed loss, and what must flow in any case."""
-        forced = min(max(self.least, 0), self.most)
+        """A link, with a constraint for its minimum. The fixed loss is a load, as is what must flow backwards."""
+        forced = min(self.most, 0)
         drawn = {"from": (self.start, forced), "to": (self.end, self.loss_mw - self.efficiency * forced)}
         for side, (bus, power) in drawn.items():
             if power:
                 draft.device(f"{self.name}_{side}", "demand", carrier="electricity", at=bus, profile=power)
         if forced * self.price:
             constant_cost(draft, f"{self.name}_cost", self.start, forced * self.price)
-        ahead, back = (min(room, UNLIMITED_MW) for room in (self.most - forced, forced - self.least))
+        ahead, back = (min(max(room, 0), UNLIMITED_MW) for room in (self.most, forced - self.least))
         if back and (self.efficiency != 1 or self.price):
             draft.note("In reverse, these DC lines have the same losses and price as forward", [self.name])
-        if ahead or back:
-            draft.device(
-                self.name,
-                "link",
-                carrier="electricity",
-                **{"from": self.start, "to": self.end},
-                max=ahead,
-                reverse_max=back or None,
-                efficiency=self.efficiency,
-                cost=self.price or None,
-            )
+        ends, limits = {"from": self.start, "to": self.end}, {"max": ahead, "reverse_max": back or None}
+        terms = {"efficiency": self.efficiency, "cost": self.price or None}
+        draft.device(self.name, "link", carrier="electricity", **ends, **limits, **terms)
+        if self.least > 0:
+            draft.constraint(f"{self.name}_min", terms={f"{self.name}@from.electricity": -1}, min=self.least)
 
 
 def dc_terminal(draft: Draft, name: str, bus: str, reactive: Fields, voltage_pu: float | None = None) -> None:

@@ -1,5 +1,6 @@
 """Faults, input_warnings, limits and the generated reference."""
 
+import cProfile
 import json
 from pathlib import Path
 
@@ -113,3 +114,14 @@ def test_the_generated_docs_are_current():
     docs = Path(__file__).parents[2] / "docs"
     assert (docs / "reference.md").read_text(encoding="utf-8") == reference_page()
     assert json.loads((docs / "case.schema.json").read_text(encoding="utf-8")) == json.loads(json_schema())
+
+
+def test_the_work_of_a_check_grows_in_proportion_to_the_devices():
+    def calls(count):
+        devices = {f"load {k}": {"type": "demand", "carrier": "gas", "profile": 1} for k in range(count)}
+        with cProfile.Profile() as profile:
+            input_warnings(netsim.build(time={"steps": 1}, devices=devices))
+        return sum(it.callcount for it in profile.getstats())
+
+    calls(1)
+    assert calls(1200) < 4.4 * calls(300)

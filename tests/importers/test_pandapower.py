@@ -20,6 +20,7 @@ def assert_same_voltages(net):
     pp.runpp(net, numba=False)
     powers = {f"{it}_{k}": mw for it in ("gen", "ext_grid") for k, mw in net[f"res_{it}"]["p_mw"].items()}
     powers |= {it.name: 0 for it in case.devices if it.name.endswith(("_source", "_converter"))}
+    powers |= {f"dcline_{k}@from": -abs(mw) for k, mw in net.dcline["p_mw"].items()}
     schedule = pd.DataFrame({f"{it.name}.electricity": [powers[it.name]] for it in case.devices if it.name in powers})
     ours = netsim.validate(case, schedule).tables["voltages"].iloc[0]
     theirs = net.res_bus["vm_pu"].dropna().add_prefix("electricity.")
@@ -163,6 +164,15 @@ def test_piecewise_costs():
     ours = netsim.schedule(netsim.import_case("pandapower", net)).cost
     pp.rundcopp(net)
     assert ours == approx(net.res_cost, rel=1e-4)
+
+
+@pytest.mark.parametrize("mw", [8, 0, -8])
+def test_a_dc_line_of_a_power_flow_is_a_link_that_keeps_its_power(mw):
+    net = ring(np.random.default_rng(0))
+    pp.create_ext_grid(net, 0)
+    pp.create_dcline(net, 1, 4, mw, 2, 0, 1, 1)
+    schedule = netsim.schedule(netsim.import_case("pandapower", net)).schedule
+    assert schedule.filter(like="dcline_0@").iloc[0].tolist() == approx([-abs(mw), 0.98 * abs(mw)])
 
 
 def test_generators_are_controllable_without_the_column():

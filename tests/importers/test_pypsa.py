@@ -88,8 +88,9 @@ def test_series_of_older_folders_go_by_their_dates(tmp_path):
 
 def test_unread_columns_series_and_files_are_named(tmp_path):
     more = {"loads": "name,bus,p_set,flexible\nl,a,5,False", "loads__mood": ",l\n0,2", "processes": "name\np"}
+    (tmp_path / "links.xlsx").touch()
     notes = folder(tmp_path, **more).description
-    assert all(part in notes for part in ("flexible, mood (l)", "processes.csv"))
+    assert all(part in notes for part in ("flexible, mood (l)", "processes.csv", "links.xlsx"))
 
 
 @pytest.mark.parametrize(
@@ -99,6 +100,7 @@ def test_unread_columns_series_and_files_are_named(tmp_path):
         ({"loads": "name,bus,p_set\nl,a,five"}, r"loads.csv, line 2: p_set: 'five' is not a number"),
         ({"loads": "name,bus\nl,a\nl,a"}, "line 3: the name 'l' is empty or given twice"),
         ({"loads__p_set": ",l\n0,1\n1,2"}, "loads-p_set.csv: its rows are not the 1 of snapshots.csv"),
+        ({"snapshots": ",snapshot,objective\n0,a,inf"}, "finite weights"),
         ({"snapshots": ",period,timestep\n0,2030,a"}, "investment periods"),
         ({"links": "name,bus0,bus1,efficiency,committable\nk,a,a,0,1"}, "link k has ramps, commitment"),
     ],

@@ -201,6 +201,10 @@ class Devices:
             return row.settle()
         sent, share, fixed = abs(row["p_mw"]), row.get("loss_percent", 0) / 100, row.get("loss_mw", 0)
         (start, end), sign = ends.values(), 1
+        if not self.grid.has_costs:
+            self.draft.note(
+                "These DC lines keep their power. To free one, set its `max` and remove NAME_min", [row.name]
+            )
         if row["p_mw"] <= 0:
             start, end, sign = end, start, -1
             self.draft.note("As in pandapower, these DC lines run from `to_bus`, as `p_mw` is not above 0", [row.name])

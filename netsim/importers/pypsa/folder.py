@@ -52,6 +52,10 @@ class Folder:
             raise InputError(f"snapshots × components is above the limit of {limits.STEPS_SCENARIOS_DEVICES:,}")
         self.rows = {table: self._rows(table, cells) for table in COMPONENTS}
         draft.note("Not carried over", (name for name in self._files if name not in OTHER_FILES))
+        others = (it.name for it in sorted(path.iterdir()) if it.suffix.lower() != ".csv")
+        draft.note(
+            "These are no CSV files, and are not read", (it for it in others if it.lower().startswith(COMPONENTS))
+        )
 
     def number(self, row: Row, attribute: str) -> float:
         """For what cannot vary in netsim."""
@@ -106,8 +110,8 @@ class Folder:
             weights = {k: table.numbers(it, complete=True) if it else np.ones(len(cells)) for k, it in headers.items()}
             unread = cells.columns[1:].difference([label, *filter(None, headers.values())])
             self.draft.note("Not carried over from snapshots", unread)
-            if cells.empty or (weights["stores"] <= 0).any():
-                raise InputError(Fault("needs a snapshot, and weights for the stores above 0", file=table.file))
+            if cells.empty or (weights["stores"] <= 0).any() or not np.isfinite([*weights.values()]).all():
+                raise InputError(Fault("needs a snapshot, and finite weights, for the stores above 0", file=table.file))
         self.steps, self.step_h = len(self._stamps), float(pd.Series(weights["stores"]).mode()[0])
         self.cost_factor, self.store_factor, self.energy_factor = (weights[it] / self.step_h for it in _WEIGHTS)
         if any((weight != self.step_h).any() for weight in weights.values()):
