@@ -28,7 +28,7 @@ from netsim.case.time import Time
 from netsim.devices.device import Device
 from netsim.networks import Network
 from netsim.support.errors import Fault, InputError, InputWarning, suggest
-from netsim.support.fields import Horizon
+from netsim.support.fields import Horizon, SeriesSource
 
 
 def load(case: str | Path | Case, *, set: Mapping[str, Any] | None = None, ignore: Iterable[str] = ()) -> Case:
@@ -123,6 +123,26 @@ def _checked(source: Source) -> Case:
     )
     _check_references(case)
     return case
+
+
+def with_series_from(case: Case, profiles: SeriesSource) -> Case:
+    """The case with its series looked up anew. Its networks stay as they were laid out."""
+    horizon = Horizon(case.steps, case.step_h, profiles)
+    keys = validated(CaseKeys, dict(case.source.keys), (), horizon)
+    networks = _networks(keys, []) if keys.ignore else case.networks
+    devices = Placer(horizon, networks, keys.ignore, (), limits.DEVICES).place(keys)
+    robust = keys.uncertainty and keys.uncertainty.robust
+    return replace(
+        case,
+        networks={carrier: _with_hydrogen(it, devices) for carrier, it in case.networks.items()},
+        devices=devices,
+        reserve=keys.reserve,
+        reserve_down=keys.reserve_down,
+        reserve_shortfall_cost=keys.reserve_shortfall_cost,
+        constraints=traced_constraints(keys, devices),
+        emissions=keys.emissions,
+        uncertainty=case.uncertainty and case.uncertainty.but(robust=robust),
+    )
 
 
 def _networks(keys: CaseKeys, faults: list[Fault]) -> dict[str, Network]:

@@ -177,3 +177,5 @@ class Scenario:
     case: Case
     distance: float | None = None
     """Between all samples and the scenarios that were kept of them. The same in each scenario of a set."""
+    columns: Mapping[str, Array] = field(default_factory=dict)
+    """The profile columns that it varies, where they stand for more than the uncertain values of devices."""

@@ -2,18 +2,34 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from netsim.case.model import Case
 from netsim.case.reading.tables import Table, fold, rows_by_step
+from netsim.case.scenarios.columns import ProfileUses
 from netsim.case.scenarios.values import uncertain, uncertain_devices
 from netsim.devices.device import Device
 from netsim.support.errors import Fault, InputError
 from netsim.support.fields import Array
 
 
-def read_scenarios(case: Case, table: Table) -> tuple[list[str], Array, dict[Device, Array]]:
-    """Names, probabilities, and scenarios × values for each device. Without probabilities all are equally likely."""
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The arrays have a row for each."""
+
+    probabilities: Array
+    values: dict[Device, Array]
+    """The uncertain values of devices."""
+    names: list[str] | None = None
+    columns: dict[str, Array] = field(default_factory=dict)
+    """Profile columns that have other uses, by the names that the case gives them."""
+
+
+def read_scenarios(case: Case, table: Table, uses: ProfileUses) -> Samples:
+    """Without probabilities all are equally likely."""
     if table.find("scenario") is None:
         raise InputError(Fault("the column scenario is missing", file=table.file))
     groups = rows_by_step(table, case.steps)
@@ -23,41 +39,60 @@ def read_scenarios(case: Case, table: Table) -> tuple[list[str], Array, dict[Dev
         if (probabilities <= 0).any() or abs(probabilities.sum() - 1) > 5e-3:
             message = f"the probabilities must be above 0 and add up to 1, but add up to {probabilities.sum():g}"
             raise InputError(Fault(message, file=table.file))
-    values = {}
-    for header in table.value_headers(("scenario", "probability", "step"), lambda it: bool(_meant(case, it))):
-        for device in _devices(case, table, header):
-            value = uncertain(device)
-            values[device] = own = (
-                _one_each(table, header, rows) if value.kind == "level" else table.numbers(header, complete=True)[rows]
-            )
-            low, high = value.low, value.high
-            for scenario, step in np.argwhere((own < low) | (own > high) | np.isinf(own)):
-                message = f"{header}: {own[scenario, step]:g} is not between {low:g} and {high:g}"
-                raise InputError(Fault(message, file=table.file, line=table.cells.index[rows[scenario, step]]))
-    if not values:
+    samples, headers = Samples(probabilities / probabilities.sum(), {}, list(groups)), _Headers(case, table, uses)
+    for header in table.value_headers(("scenario", "probability", "step"), headers.is_name):
+        devices, columns = headers.meant(header)
+        samples.columns.update({name: table.numbers(header, complete=True)[rows] for name in columns})
+        samples.values.update({device: _values(table, header, rows, device) for device in devices})
+    if not samples.values and not samples.columns:
         raise InputError(Fault("has no column for a device", file=table.file))
-    return list(groups), probabilities / probabilities.sum(), values
+    return samples
 
 
-def _meant(case: Case, header: str) -> list[str]:
-    """A column is named after a device, or after the profile column that devices take their value from."""
-    by_name, by_profile = [], []
-    for device in case.devices:
-        fields = case.source.keys
-        for key in device.keys:
-            fields = fields.get(key, {})
-        if fold(header) in map(fold, (device.name, device.group)):
-            by_name.append(device.name)
-        elif (value := device.spec.uncertain) and fold(header) == fold(str(fields.get(value.key))):
-            by_profile.append(device.name)
-    return by_name or by_profile or ([header] if case.named(header) else [])
+class _Headers:
+    """A column is named after a device, or after a profile column, of which it then changes every use."""
+
+    def __init__(self, case: Case, table: Table, uses: ProfileUses) -> None:
+        self._case, self._file, self._uses = case, table.file, uses
+        self._devices: dict[str, list[Device]] = defaultdict(list)
+        for device in case.devices:
+            for name in {fold(device.name), fold(device.group)}:
+                self._devices[name].append(device)
+
+    def is_name(self, header: str) -> bool:
+        return bool(fold(header) in self._devices or self._uses.meant(header) or self._case.named(header))
+
+    def meant(self, header: str) -> tuple[list[Device], list[str]]:
+        """The devices whose uncertain value it gives, and the names of the profile column if that has other uses."""
+        named, columns = self._devices.get(fold(header), []), self._uses.meant(header)
+        names = [name for own in columns for name in own]
+        users = [use for name in names for use in self._uses.by_name[name]]
+        # A device goes before a profile column of its name, unless it uses that column.
+        if not users or (named and not {device for device, _ in users}.intersection(named)):
+            try:
+                own = [device.name for device in named] or [header]
+                return [device for name in own for device in uncertain_devices(self._case, name)], []
+            except InputError as error:
+                raise InputError(Fault(f"the column {error}", file=self._file)) from None
+        if len(columns) > 1 and not set(columns[0]).intersection(*columns[1:]):
+            message = f"the column '{header}' is in several profile files: write {' or '.join(map(repr, names))}"
+            raise InputError(Fault(message, file=self._file))
+        devices = [device for device, key in users if device and _is_uncertain(device, key)]
+        return devices, names if len(devices) < len(users) else []
 
 
-def _devices(case: Case, table: Table, header: str) -> list[Device]:
-    try:
-        return [device for name in _meant(case, header) or [header] for device in uncertain_devices(case, name)]
-    except InputError as error:
-        raise InputError(Fault(f"the column {error}", file=table.file)) from None
+def _is_uncertain(device: Device, key: str) -> bool:
+    value = device.spec.uncertain
+    return value is not None and value.key == key and value.kind != "level"
+
+
+def _values(table: Table, header: str, rows: Array, device: Device) -> Array:
+    value = uncertain(device)
+    own = _one_each(table, header, rows) if value.kind == "level" else table.numbers(header, complete=True)[rows]
+    for scenario, step in np.argwhere((own < value.low) | (own > value.high) | np.isinf(own)):
+        message = f"{header}: {own[scenario, step]:g} is not between {value.low:g} and {value.high:g}"
+        raise InputError(Fault(message, file=table.file, line=table.cells.index[rows[scenario, step]]))
+    return own
 
 
 def _one_each(table: Table, header: str, rows: Array) -> Array:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from netsim.case.model import Case
+from netsim.case.scenarios.columns import named_columns
+from netsim.devices.base import DeviceSpec
 from netsim.devices.device import Device
 from netsim.devices.records import Uncertain
 from netsim.support.errors import Fault, InputError, suggest
@@ -36,11 +37,17 @@ def series_name(device: Device) -> str:
 
 
 def with_values(case: Case, values: Mapping[str, Array]) -> Case:
-    """By device name."""
-    devices = (
-        replace(it, spec=it.spec.with_uncertain(values[it.name])) if it.name in values else it for it in case.devices
-    )
-    return replace(case, devices=tuple(devices))
+    """By device name. Other keys of a device that name the same profile column, such as a `sell_price`, go along."""
+
+    def varied(device: Device) -> DeviceSpec:
+        if (value := values.get(device.name)) is None:
+            return device.spec
+        names, own = dict(named_columns(case, device)), uncertain(device)
+        twins = [key for key, name in names.items() if name == names.get(own.key) and own.kind != "level"]
+        twins = [key for key in twins if isinstance(getattr(device.spec, key), np.ndarray)]
+        return device.spec.but(**dict.fromkeys(twins, value)).with_uncertain(value)
+
+    return case.with_specs(varied)
 
 
 def weights(case: Case, device: Device) -> Array:
@@ -51,7 +58,9 @@ def weights(case: Case, device: Device) -> Array:
     value = uncertain(device)
     if value.kind == "power":
         return np.abs(value.scale) * case.step_h
-    if value.kind == "price":
-        mean_load = sum(abs(load).mean() for it in case.devices if (load := it.spec.load) is not None) or 1.0
-        return np.full(case.steps, mean_load * case.step_h / (abs(value.forecast).mean() or 1.0))
-    return np.ones(1)
+    return np.full(case.steps, weight_as_load(case, value.forecast)) if value.kind == "price" else np.ones(1)
+
+
+def weight_as_load(case: Case, values: Array) -> float:
+    mean_load = sum(abs(load).mean() for it in case.devices if (load := it.spec.load) is not None) or 1.0
+    return float(mean_load * case.step_h / (abs(values).mean() or 1.0))
