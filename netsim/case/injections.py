@@ -17,7 +17,7 @@ from netsim.optimization.algebra import Affine
 from netsim.support.fields import Array
 
 _OVER_TIME = ("power", "value", "throughput", "reactive_load", "room", "powers", "values", "hydrogen_shares")
-_CONTROLS = ("running", "low", "high", "setpoint", "reactive")
+_CONTROLS = ("running", "low", "high", "setpoint", "reactive", "capacity")
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class VoltageControllers:
     """NaN where it is free."""
     reactive: Array
     """As the schedule gives it, or NaN."""
+    capacity: Array
+    """The most active power."""
 
 
 class Injections:
@@ -120,6 +122,7 @@ class Injections:
             high=np.where(running, high, 0),
             setpoint=np.where(running, np.where(np.isnan(fixed), given, fixed), np.nan),
             reactive=self._side_by_side([self._scheduled(it).get("reactive", np.nan) for it in devices]),
+            capacity=self._side_by_side([it.spec.most_fed(self.carrier) for it in devices]),
         )
 
     @cached_property
@@ -133,6 +136,14 @@ class Injections:
         weights = self.room
         for fallback in (self.value.clip(0), np.ones(islands.shape)):
             weights = np.where(by_island(islands, weights)[islands] > 1e-9 * self.peak, weights, fallback)
+        return weights / by_island(islands, weights)[islands]
+
+    def loss_shares(self, islands: Array, steps: Array | list[int]) -> Array:
+        """Who takes up the change in losses after an outage: the running voltage controllers, by their capacity."""
+        controllers = self.controllers
+        weights = controllers.running[steps] * controllers.capacity[steps].clip(1e-6, 1e12)
+        weights = weights @ scatter(controllers.bus, islands.shape[1])
+        weights = np.where(by_island(islands, weights)[islands] > 0, weights, leaders(islands, self.value[steps]))
         return weights / by_island(islands, weights)[islands]
 
 

@@ -102,6 +102,10 @@ class Case:
     def with_specs(self, change: Callable[[Device], DeviceSpec]) -> Case:
         return replace(self, devices=tuple(replace(device, spec=change(device)) for device in self.devices))
 
+    @property
+    def has_contingencies(self) -> bool:
+        return any(network.has_contingencies for network in self.networks.values())
+
     def on_network(self, carrier: str, node: str) -> bool:
         """Whether a node is one of a network, and not a private or lossless one."""
         return carrier in self.networks and node in self.networks[carrier].nodes.index

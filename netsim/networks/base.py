@@ -64,6 +64,10 @@ class Margins:
     """Extra load at each node, in the case's unit."""
     rating: Array | float = 0.0
     """The fraction of each branch's limit to keep clear."""
+    emergency: Array | float = 0.0
+    """The same after a contingency."""
+    relief: Array | float = 0.0
+    """Flow that each line may carry beyond its limits, where the linear model overrates its flow or its angle."""
     p_min_bar: Array | float = 0.0
     p_max_bar: Array | float = 0.0
     """How far to keep from each gas node's limits."""
@@ -140,6 +144,14 @@ class Network:
     def is_switched(self) -> bool:
         """Whether the schedule chooses `valve_states` for it."""
         return False
+
+    @property
+    def has_contingencies(self) -> bool:
+        """Whether it must survive the loss of a branch."""
+        return False
+
+    def without_contingencies(self) -> Self:
+        return self
 
     @property
     def nodes(self) -> pd.DataFrame:

@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Annotated, Any, ClassVar, Literal, Self
 
+import networkx as nx
 import numpy as np
+from pydantic import BeforeValidator
 
 from netsim.networks.base import IN_SERVICE, POSITION, Column, Layout, Network, NodeState, RowFault
 from netsim.support.errors import suggest
 from netsim.support.fields import Array, Name, Positive, Spec
+
+
+def _all_or_list(value: Any) -> Any:
+    if value != "all" and not isinstance(value, list | tuple):
+        raise ValueError("must be `all` or a list of lines, such as [L1, L2]")
+    return value
 
 
 class PowerSettings(Spec):
@@ -19,6 +27,8 @@ class PowerSettings(Spec):
     """The base of the per-unit values."""
     slack: Name | None = None
     """The bus whose angle is zero. Other islands take their first bus."""
+    contingencies: Annotated[Literal["all"] | tuple[Name, ...], BeforeValidator(_all_or_list)] = ()
+    """Lines of which any one may be lost, without redispatch, and without a limit being broken (preventive N-1)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +55,7 @@ class PowerNetwork(Network):
                 "r_pu": Column("Series resistance"),
                 "x_pu": Column("Series reactance, not zero"),
                 "rating_mva": Column("Most apparent power at either end; empty for no limit", np.inf, "positive"),
+                "emergency_mva": Column("The same after a contingency; empty for `rating_mva`", np.nan, "positive"),
                 "b_pu": Column("Total charging susceptance", 0),
                 "g_pu": Column("Total shunt conductance, such as iron losses; AC only", 0),
                 "tap": Column("Ratio of an ideal transformer at `from`", 1, "positive"),
@@ -57,6 +68,39 @@ class PowerNetwork(Network):
     }
 
     settings: PowerSettings
+
+    @property
+    def has_contingencies(self) -> bool:
+        return bool(self.settings.contingencies)
+
+    @property
+    def emergency_mva(self) -> Array:
+        return self.branches["emergency_mva"].fillna(self.branches["rating_mva"]).to_numpy(float)
+
+    @property
+    def listed(self) -> Array:
+        """Steps × lines: the contingencies of the settings, while they are in service."""
+        names = self.settings.contingencies
+        return self.in_service & (names == "all" or self.branches.index.isin(names))
+
+    @cached_property
+    def contingencies(self) -> Array:
+        """`listed`, without the lines whose loss splits the grid."""
+        chosen = self.listed
+        for steps, mask in self.topologies() if chosen.any() else ():
+            graph = self.graph(mask)
+            bridges = np.array([key for start, end in nx.bridges(graph) for key in graph[start][end]], int)
+            chosen[np.ix_(steps, bridges)] = False
+        return chosen
+
+    def without_contingencies(self) -> Self:
+        return replace(self, settings=self.settings.but(contingencies=()))
+
+    def during(self, steps: slice | Array) -> Self:
+        part = super().during(steps)
+        if self.has_contingencies:
+            vars(part)["contingencies"] = self.contingencies[steps]
+        return part
 
     def reference(self, island: Array) -> int:
         """The position of the bus whose angle is zero."""
@@ -75,6 +119,9 @@ class PowerNetwork(Network):
     def faults(self) -> Iterator[RowFault]:
         yield from self._disorder("nodes", "v_min_pu", "v_max_pu")
         yield from self._disorder("lines", "angle_min_deg", "angle_max_deg")
+        lines, listed = self.branches.index, self.settings.contingencies
+        for name in (name for name in listed if listed != "all" and name not in lines):
+            yield "", "contingencies", f"'{name}' is not in the line table{suggest(name, lines)}"
         for name in self.branches.index[self.branches["x_pu"].eq(0) & self.branches["in_service"].eq(1)]:
             yield "lines", name, "x_pu is 0, which leaves the flow undefined: give a reactance, or merge the two buses"
         if (slack := self.settings.slack) is not None and slack not in self.nodes.index:

@@ -12,6 +12,8 @@ States = dict[str, pd.DataFrame]
 
 flows                all branches: power that enters at `from`, in the case's unit
 loading              lines and heat pipes that have a limit: the fraction of it in use
+contingency_loading  lines: the highest fraction of the emergency rating after any contingency
+after_outage_*       lost lines: the `line` (its position) with the highest `loading`, `v_min`, `v_max`, `survived`
 voltages, angles     buses: pu, degrees
 pressures            gas nodes: bar, absolute
 ratios               compressors
@@ -29,7 +31,7 @@ rolling horizon carries from window to window.
 """
 STATE_NAMES = (
     "flows", "loading", "voltages", "angles", "pressures", "ratios", "mass_flows", "linepack",
-    "temperatures", "return_temperatures", "heads", "losses", "valve_states", "hydrogen_shares",
+    "temperatures", "return_temperatures", "heads", "losses", "contingency_loading", "valve_states", "hydrogen_shares",
 )  # fmt: skip
 
 

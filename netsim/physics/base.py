@@ -28,6 +28,10 @@ class Aim:
     the amount by which limits are passed."""
     rough: bool = False
     """For a first solve in which choices such as the direction of a flow are left open, and the equations blurred."""
+    concession: float | None = None
+    """For the repair: the penalty beyond which a contingency is conceded, even while the balances are hard.
+
+    None leaves the contingencies out."""
 
 
 class Equations:
@@ -37,7 +41,7 @@ class Equations:
 
     def __init__(self, program: Program, injections: Injections, hint: States, aim: Aim) -> None:
         self.program, self.injections, self.hint = program, injections, hint
-        self.penalty, self.rough = aim.penalty, aim.rough
+        self.penalty, self.rough, self.concession = aim.penalty, aim.rough, aim.concession
         self.case, self.network = injections.case, injections.network
         self.unit = injections.peak
         """The power that counts as 1."""

@@ -83,6 +83,7 @@ class BranchEnds:
         tap = column("tap") * np.exp(1j * np.radians(column("shift_deg")))
         own = np.concatenate([(series + shunt) / abs(tap) ** 2, series + shunt])
         other = np.concatenate([-series / tap.conj(), -series / tap])
+        self.own, self.other = own, other
         none, mixed = np.zeros(len(own)), 2 * own * other.conj()
         self.active = Wave(np.array([own.real, none, other.real, other.imag]))
         self.reactive = Wave(np.array([-own.imag, none, -other.imag, other.real]))

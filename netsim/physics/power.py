@@ -13,6 +13,7 @@ from netsim.optimization.ipopt import Answer
 from netsim.optimization.program import COST
 from netsim.physics.base import Equations
 from netsim.physics.branches import BranchEnds, Wave
+from netsim.physics.security import OutageLimits
 from netsim.support.fields import Array
 
 # When injections are judged: the price of a unit of reactive power that no device has, of a unit of voltage, and of a
@@ -61,6 +62,19 @@ class PowerEquations(Equations):
         start = program.start_and_size()[0]
         hinted = self.hinted("loading", network.branches.index, np.inf)[ends.step, ends.line]
         self._add_limits(hinted, self._angle_use(start))
+        secure = network.has_contingencies and (self.penalty is None or self.concession is not None)
+        self.outages = self._outage_limits(self.reactive.combine(to_buses)) if secure else None
+
+    def _outage_limits(self, reactive: Affine) -> OutageLimits:
+        lines = self.network.branches.index
+        state = Affine.stack([self.angle, self.voltage, reactive])
+        state = state[tuple(np.indices(state.shape).swapaxes(1, 2))].reshape(len(self.live), -1)
+        price = _OVERLOAD_PRICE if self.concession is None else self.concession * self.unit
+        conceded = self.hinted("_conceded", lines, 0.0) > 0
+        limits = OutageLimits(self.program, self.injections, self.live, state, price, conceded)
+        was_solved = ~np.isnan(self.hinted("_outage_loading", lines, np.nan)).all(axis=1)
+        limits.add_near(self.program.start_and_size()[0], was_solved & self.live.max(axis=1))
+        return limits
 
     def _add_voltages(self, islands: Array) -> None:
         program, network, nodes = self.program, self.network, self.network.nodes
@@ -162,7 +176,17 @@ class PowerEquations(Equations):
         broken = ((loading > 1 + 1e-7) & ~self._has_rating_row) | ((angle_use > 1 + 1e-7) & ~self._has_angle_row)
         if broken.any():
             self._add_limits(loading, angle_use)
-        return bool(broken.any())
+        if self.outages is None:
+            return bool(broken.any())
+        chosen = self.live.max(axis=1) & (abs(self._missing_reactive.value(x)) < 1e-6).all(axis=1)
+        if self.penalty is None:
+            # No setting makes a step hold that has broken a limit already.
+            voltages, nodes = self.voltage.value(x), self.network.nodes
+            beyond = abs(voltages - voltages.clip(nodes["v_min_pu"].to_numpy(), nodes["v_max_pu"].to_numpy()))
+            chosen &= (beyond * self.live).max(axis=1) <= self.case.tolerances.voltage_pu
+            chosen &= self._ends.by_line(loading).max(axis=(0, 2), initial=0) <= 1 + self.case.tolerances.loading
+            chosen &= ~self.outages.conceded.any(axis=1)
+        return self.outages.add_broken(x, chosen) | bool(broken.any())
 
     def charge_losses(self, toll: Array) -> None:
         """The step's least toll is charged on all losses, and the rest where it arises, as the price is local."""
@@ -186,13 +210,14 @@ class PowerEquations(Equations):
 
     def prices(self, answer: Answer) -> States:
         reactive = self.network.labelled(answer.duals[self._reactive_rows] / self.unit, self.network.nodes.index)
-        return super().prices(answer) | {"_reactive_prices": reactive}
+        after_outages = self.outages.reactive_prices(answer) if self.outages else {}
+        return super().prices(answer) | {"_reactive_prices": reactive} | after_outages
 
     def states(self, x: Array) -> States:
         network, ends, nodes, lines = self.network, self._ends, self.network.nodes.index, self.network.branches.index
         active, voltages = ends.by_line(ends.active(*self._at(x)) * self.unit), self.voltage.value(x)
         in_shunts = network.nodes["shunt_mw"].to_numpy() / self.case.units.mw * (voltages**2 * self.live - 1)
-        return {
+        return (self.outages.states() if self.outages else {}) | {
             "voltages": network.labelled(np.where(self.live, voltages, np.nan), nodes),
             "angles": network.labelled(np.degrees(self.angle.value(x)), nodes),
             "flows": network.labelled(active[0], lines),

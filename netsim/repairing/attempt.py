@@ -11,6 +11,8 @@ from netsim.repairing.candidate import Candidate, is_cheaper
 from netsim.repairing.devices import FixedDevices, LinearSchedule
 from netsim.repairing.heat import HeatTrials
 from netsim.repairing.losses import lacks_only_losses, with_losses
+from netsim.repairing.need import Need
+from netsim.repairing.outage_needs import outage_needs
 from netsim.repairing.point import NOISE, OperatingPoint
 from netsim.repairing.redispatch import Redispatch
 from netsim.support.fields import Array
@@ -28,12 +30,15 @@ class Attempt:
     linear: LinearSchedule
     point: OperatingPoint
     troubled: Array
-    """The steps in which Ipopt failed, a balance is missed, or much more load is shed than the MILP did."""
+    """The steps in which Ipopt failed, a balance is missed, a contingency is conceded, or much more load is shed."""
     extra_cost: Array
     """Of each step, beyond the linear schedule."""
     penalty: float
     peaks: dict[str, float]
     """Each network's throughput."""
+    outage_needs: list[Need]
+    solved: Array
+    """The steps in which `point` is optimal, but for limits across steps."""
     candidate: Candidate | None = None
     """The best schedule, if it was checked."""
 
@@ -48,22 +53,30 @@ def obvious(linear: LinearSchedule, findings: Findings, rules: bool) -> Candidat
     return with_losses(devices, devices.x, findings, linear.states["_prices"], rules)
 
 
-def look_ahead(linear: LinearSchedule, hint: States, suspect: Array) -> Attempt:
-    """Each step alone, which is quick, and enough to show where a unit is missing."""
-    redispatch = Redispatch(linear, hint, apart=True, suspect=suspect)
-    return _attempt(redispatch, redispatch.solve(redispatch.start, np.ones(len(suspect), bool)))
+def look_ahead(linear: LinearSchedule, hint: States, steps: Array, suspect: Array, secure: bool) -> Attempt:
+    """Some steps, each alone: quick, and enough to show where a unit is missing. `secure` is for the contingencies."""
+    redispatch = Redispatch(linear, hint, apart=True, suspect=suspect, secure=secure)
+    outcome = _attempt(redispatch, point := redispatch.solve(redispatch.start, steps), steps)
+    is_final = redispatch.devices.is_exact and (secure or not redispatch.case.has_contingencies)
+    return replace(outcome, solved=steps & is_final & ~point.unsound)
 
 
-def attempt(linear: LinearSchedule, hint: States, rules: bool, best: Candidate | None) -> Attempt:
-    """The optimum for this commitment. `best` has the same one."""
-    redispatch = Redispatch(linear, hint)
+def attempt(
+    linear: LinearSchedule, hint: States, rules: bool, best: Candidate | None, ahead: Attempt | None
+) -> Attempt:
+    """The optimum for this commitment. `best` and `ahead` have the same one."""
+    redispatch, every = Redispatch(linear, hint), np.ones(linear.devices.case.steps, bool)
     if best:
         redispatch.start = replace(redispatch.start, x=best.x)
-    point = redispatch.with_pairs_turned(redispatch.optimum())
+    start, steps = redispatch.start, every
+    if ahead and ahead.solved.any():
+        redispatch.devices.hold_back()
+        start, steps = ahead.point, ~ahead.solved
+    point = redispatch.with_pairs_turned(redispatch.optimum(start, steps))
     for network in redispatch.case.networks.values():
         if trials := _TRIALS.get(network.physics):
             point = trials(redispatch, network, point).run()  # type: ignore[arg-type]
-    outcome, devices = _attempt(redispatch, point), redispatch.devices
+    outcome, devices = _attempt(redispatch, point, every), redispatch.devices
     if best and not is_cheaper(devices.objective(point.x), best.objective, best.gross):
         return replace(outcome, candidate=best)
     if point.failed.all():
@@ -83,9 +96,9 @@ def _checked(redispatch: Redispatch, point: OperatingPoint, rules: bool) -> Cand
     return Candidate.checked(redispatch.devices, point.x, redispatch.schedule(point), point.states, rules)
 
 
-def _attempt(redispatch: Redispatch, point: OperatingPoint) -> Attempt:
+def _attempt(redispatch: Redispatch, point: OperatingPoint, steps: Array) -> Attempt:
     devices, model = redispatch.devices, redispatch.devices.model
-    troubled = point.unsound
+    troubled = point.unsound | (point.conceded > 0)
     for carrier, injections in redispatch.injections.items():
         shed = model.columns(
             [name for it in injections.devices if (name := f"{it.name}.shed") in model.names and carrier in it.nodes]
@@ -95,4 +108,6 @@ def _attempt(redispatch: Redispatch, point: OperatingPoint) -> Attempt:
         troubled = troubled | ((now > 1e-5 * injections.peak) & (now > 1.1 * before))
     extra_cost = devices.by_step(devices.cost * (point.x - devices.x))
     peaks = {carrier: injections.peak for carrier, injections in redispatch.injections.items()}
-    return Attempt(redispatch.linear, point, troubled, extra_cost, redispatch.charges.penalty, peaks)
+    needs = [need for injections in redispatch.injections.values() for need in outage_needs(injections, point, steps)]
+    troubled[[need.step for need in needs]] = True
+    return Attempt(redispatch.linear, point, troubled, extra_cost, redispatch.charges.penalty, peaks, needs, steps)

@@ -17,6 +17,9 @@ from netsim.scheduling.devices import DeviceModel
 from netsim.scheduling.plan import Dispatch
 from netsim.support.fields import Array
 
+# From this many nodes in all steps, solving them together takes longer than solving some of them twice.
+_MANY_NODES = 1500
+
 
 @dataclass(frozen=True, eq=False)
 class LinearSchedule:
@@ -30,6 +33,8 @@ class LinearSchedule:
     """With `_prices`, for each unit of power in a step."""
     near: bool = False
     """Whether the objective is first of all the distance to a given schedule."""
+    has_gaps: bool = False
+    """Whether the linear networks' balances could be missed."""
 
     @staticmethod
     def of(dispatch: Dispatch, near: bool = False) -> LinearSchedule:
@@ -38,7 +43,9 @@ class LinearSchedule:
         # The price of a gap says nothing of the devices.
         prices = 0 * prices if model.has_gaps else prices
         states = dispatch.states | {"_prices": prices}
-        return LinearSchedule(model.devices, dispatch.point.x[:width], model.problem.discrete[:width], states, near)
+        return LinearSchedule(
+            model.devices, dispatch.point.x[:width], model.problem.discrete[:width], states, near, model.has_gaps
+        )
 
     @property
     def has_choices(self) -> bool:
@@ -54,8 +61,10 @@ class LinearSchedule:
 
 
 class FixedDevices:
-    """Bounds and rows for the devices' continuous columns. With `apart`, what ties steps together is given up:
-    limits such as ramps are dropped, and what a store or a moved load does stays as it is.
+    """Bounds and rows for the devices' continuous columns.
+
+    In a large case, limits that tie steps together, such as ramps, are held back until `tie` finds them broken.
+    With `apart` they always are, and what a store or a moved load does stays as it is.
     """
 
     def __init__(self, linear: LinearSchedule, apart: bool = False) -> None:
@@ -80,8 +89,8 @@ class FixedDevices:
         self._step = np.full(len(self.x), -1)
         for columns in (it for it in devices.variables.values() if len(it) == self.case.steps):
             self._step[columns] = np.arange(self.case.steps)
-        if apart:
-            self._untie(whole)
+        self.is_exact = not (apart and self._untie(whole))
+        """Whether nothing was given up that `tie` cannot bring back."""
         self.size = self._sizes(whole)
         whole.lower[:], whole.upper[:], _ = presolve(whole, self.size)
         known = whole.lower[curves.x] == whole.upper[curves.x]
@@ -91,7 +100,38 @@ class FixedDevices:
         self.x = np.clip(self.x, self.lower, self.upper)
         self._rows = Affine(whole.matrix[needed], np.zeros(needed.sum()))
         self._row_bounds = whole.row_lower[needed], whole.row_upper[needed]
+        nodes = self.case.steps * sum(len(network.nodes) for network in self.case.networks.values())
+        self._held_back = np.zeros(self._rows.size, bool)
+        if apart or nodes >= _MANY_NODES:
+            self.hold_back()
+        else:
+            self._find_groups()
+
+    def hold_back(self) -> None:
+        """The inequalities whose free columns each belong to a step, but not all to the same."""
+        first, last = self._least_and_most(self._step)
+        self._held_back = (first >= 0) & (first < last) & np.less(*self._row_bounds)
         self._find_groups()
+
+    def _least_and_most(self, labels: Array) -> tuple[Array, Array]:
+        """For each row, of the labels of its free columns."""
+        entries, (least, most) = self._rows.matrix.tocoo(), np.full((2, self._rows.size), [[len(labels)], [-1]])
+        free = (self.lower < self.upper)[entries.col]
+        np.minimum.at(least, entries.row[free], labels[entries.col[free]])
+        np.maximum.at(most, entries.row[free], labels[entries.col[free]])
+        return least, most
+
+    def tie(self, x: Array | None) -> Array:
+        """Take up the held-back limits that `x` breaks, or else all. Returns the steps whose groups have grown."""
+        broken = self._held_back.copy()
+        if x is not None:
+            values, noise = self._rows.value(x), 1e-8 * (abs(self._rows.matrix) @ self.size)
+            broken &= abs(values - values.clip(*self._row_bounds)) > noise
+        sizes = np.bincount(self.step_group)[self.step_group]
+        if broken.any():
+            self._held_back &= ~broken
+            self._find_groups()
+        return np.bincount(self.step_group)[self.step_group] > sizes
 
     def _free_pairs(self, whole: Program, discrete: Array) -> None:
         """Both flows of an exclusive pair stay open, as losses may turn a sale into a purchase.
@@ -120,7 +160,8 @@ class FixedDevices:
         forwards = np.where(np.max(x[self.pairs], axis=0) > 0, x[self.pairs[0]] > x[self.pairs[1]], forwards)
         self.shut[np.where(forwards, self.pairs[1], self.pairs[0])[binary]] = True
 
-    def _untie(self, whole: Program) -> None:
+    def _untie(self, whole: Program) -> bool:
+        """Returns whether it took more than to hold back limits."""
         step, entries = self._step, whole.matrix.tocoo()
         free = (whole.lower < whole.upper)[entries.col] & (entries.data != 0)
         rows, columns = entries.row[free], entries.col[free]
@@ -138,8 +179,11 @@ class FixedDevices:
         first, last = span(rows, first, last, whole.row_count)
         ties = first < last
         held = np.unique(columns[(ties & (whole.row_lower == whole.row_upper))[rows]])
+        if not held.size and (step[columns[ties[rows]]] >= 0).all():
+            return False
         whole.fix(held, self.x[held])
         whole.row_lower[ties], whole.row_upper[ties] = -np.inf, np.inf
+        return True
 
     def _sizes(self, whole: Program) -> Array:
         """What feeds or draws is sized by its carrier's peak, as one case may have GW of power and kW of heat."""
@@ -162,7 +206,8 @@ class FixedDevices:
         steps, curves, free = self.case.steps, self.curves, self.lower < self.upper
         free[curves.x] = free[curves.y] = True
         rows, count = self._rows.matrix.tocoo(), len(free)
-        edges = [(rows.col, count + steps + rows.row), (curves.x, curves.y)]
+        kept = ~self._held_back[rows.row]
+        edges = [(rows.col[kept], count + steps + rows.row[kept]), (curves.x, curves.y)]
         for injection in self.model.injections.values():
             entries = injection.matrix.tocoo()
             edges.append((entries.col, count + entries.row // injection.shape[1]))
@@ -178,6 +223,12 @@ class FixedDevices:
         self.column_group, self.step_group, self._row_group = np.split(number[labels], [count, count + steps])
         """−1 for columns that are fixed, or that no network's balance can feel."""
         self.group_count = len(used)
+        first, last = self._least_and_most(self.column_group)
+        if (self._held_back & (first < 0)).any():  # such a column would never be solved for
+            self._held_back &= first >= 0
+            return self._find_groups()
+        inside = self._held_back & (first == last)
+        self._row_group[inside], self._held_back[inside] = first[inside], False
 
     def program(self, groups: Array, x: Array, shut: Array, on_tangents: bool = False) -> tuple[Program, Array]:
         """For some groups, started at `x`, and the devices' columns that its first ones stand for."""

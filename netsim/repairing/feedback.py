@@ -13,7 +13,8 @@ from netsim.optimization.algebra import Affine
 from netsim.repairing.attempt import Attempt
 from netsim.repairing.devices import LinearSchedule
 from netsim.repairing.margins import with_margins
-from netsim.repairing.needs import Need, needs
+from netsim.repairing.need import Need
+from netsim.repairing.needs import needs
 from netsim.scheduling.model import Model
 from netsim.scheduling.plan import solve
 from netsim.support.fields import Array

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from netsim.support.wording import steps_text
 from netsim.validation.findings import Findings
 
 _ROUNDS = 8
-_LOOKS_AHEAD = 4
+_LOOKS_AHEAD = 3
 # Once a schedule passes, further rounds only try to make it cheaper, and end after this many without a gain.
 _PATIENCE = 2
 # A new commitment is sought for cost alone only if the physics adds this share, and more than the solver's gap.
@@ -62,6 +62,8 @@ class Repair:
         """Those that the best schedule came of, or else the last."""
         self._remarks: list[str] = []
         self._stopped: str | None = None
+        self._conceded: list[float] = []
+        """In each round so far, the number of contingencies and steps that were not survived."""
         self._is_large = len(linear) * len(linear[0].devices.first_stage) >= _MANY_UNIT_STEPS
 
     def run(self, before: Sequence[Findings] = ()) -> Repaired:
@@ -84,18 +86,15 @@ class Repair:
                     obvious, [(*it, self._rules) for it in zip(self._linear, before, strict=True)]
                 )
             self._offer(known)
-        suspect = [_violated_steps(it, self._case.steps) for it in before] or [np.zeros(self._case.steps, bool)] * count
-        looking, idle_rounds = self._is_large and not self._best and self._has_voltages(), 0
+        ahead: Sequence[Attempt | None] = [None] * count
+        if self._is_large and not self._best and self._has_voltages():
+            ahead = looks = self._look_ahead(hints, before)
+            hints = [it.point.states for it in looks]
+        idle_rounds = 0
         for number in range(1, _ROUNDS + 1):
             with progress.label(f"round {number}"):
-                if looking:
-                    attempts = self._workers.map(look_ahead, list(zip(self._linear, hints, suspect, strict=True)))
-                    hints, suspect = [it.point.states for it in attempts], [np.zeros_like(it) for it in suspect]
-                    if number <= _LOOKS_AHEAD and _any_trouble(attempts) and self._reschedule(attempts, only_add=True):
-                        continue
-                    looking = False
-                jobs = zip(self._linear, hints, known, strict=True)
-                attempts = self._workers.map(attempt, [(linear, hint, self._rules, own) for linear, hint, own in jobs])
+                jobs = zip(self._linear, hints, [self._rules] * count, known, ahead, strict=True)
+                attempts, ahead = self._workers.map(attempt, list(jobs)), [None] * count
                 gained = self._offer([it.candidate for it in attempts], attempts)
                 idle_rounds = 0 if gained or number == 1 else idle_rounds + 1
                 if number == _ROUNDS or not self._is_worth_a_round(attempts, idle_rounds):
@@ -104,11 +103,43 @@ class Repair:
                     return
                 hints, known = [it.point.states for it in attempts], [None] * count
                 hints = [
-                    overlaid(hint, _gas_and_heat(linear)) for hint, linear in zip(hints, self._linear, strict=True)
+                    overlaid(_without_concessions(hint), _gas_and_heat(linear))
+                    for hint, linear in zip(hints, self._linear, strict=True)
                 ]
+
+    def _look_ahead(self, hints: Sequence[States], before: Sequence[Findings]) -> list[Attempt]:
+        """Add units until no step, taken alone, lacks one. Only the steps that did are looked at again."""
+        every, count = np.ones(self._case.steps, bool), len(hints)
+        steps, suspect = [every] * count, [_violated_steps(it, len(every)) for it in before] or [~every] * count
+
+        def look(secure: bool) -> list[Attempt]:
+            jobs = zip(self._linear, hints, steps, suspect, [secure] * count, strict=True)
+            return self._workers.map(look_ahead, list(jobs))
+
+        for number in range(1, _LOOKS_AHEAD + 1):
+            with self._progress.label(f"look-ahead {number}"):
+                attempts = look(secure=False)
+                hints, steps = [it.point.states for it in attempts], [it.troubled for it in attempts]
+                suspect = [~every] * count
+                if not _any_trouble(attempts) or not self._reschedule(attempts, only_add=True):
+                    break
+        else:
+            attempts = [replace(it, solved=~every) for it in attempts]
+        if self._case.has_contingencies:
+            with self._progress.label("contingencies"):
+                steps = [every] * count
+                return look(secure=True)
+        return attempts
 
     def _has_voltages(self) -> bool:
         return any(network.node_state.table == "voltages" for network in self._case.networks.values())
+
+    def _has_trouble(self, attempts: Sequence[Attempt]) -> bool:
+        """Once a round. Contingencies that are conceded count only while new commitments make them fewer."""
+        self._conceded.append(sum(it.point.conceded.sum() for it in attempts))
+        tries = _PATIENCE + 1
+        hopeless = self._is_large or min(self._conceded[-tries:]) >= min(self._conceded[:-tries], default=np.inf)
+        return any((it.troubled & ~(hopeless & (it.point.conceded > 0))).any() for it in attempts)
 
     def _offer(self, candidates: Sequence[Candidate | None], attempts: Sequence[Attempt] = ()) -> bool:
         """Keep these schedules if together they are better than the best. Returns whether they are by much."""
@@ -134,11 +165,14 @@ class Repair:
         if not any(it.has_choices for it in self._linear) or all(it.point.failed.all() for it in attempts):
             return False
         passes = bool(self._best) and all(it.passes for it in self._best)
-        if _any_trouble(attempts) or not passes:
+        trouble = self._has_trouble(attempts)
+        if not trouble and self._conceded[-1]:
+            return False
+        if trouble or not passes:
             return not passes or idle_rounds < _PATIENCE
         added = self._risk.probabilities @ [it.extra_cost.sum() for it in attempts]
         gross = self._risk.probabilities @ [it.gross for it in self._best]
-        return idle_rounds == 0 and added > max(_WORTH_A_ROUND, self._case.solver.gap) * gross
+        return idle_rounds == 0 and abs(added) > max(_WORTH_A_ROUND, self._case.solver.gap) * gross
 
     def _reschedule(self, attempts: Sequence[Attempt], only_add: bool) -> bool:
         """Returns whether there is a new commitment. While there is trouble, caution grows until there is."""
@@ -189,6 +223,10 @@ def _any_trouble(attempts: Sequence[Attempt]) -> bool:
 
 def _violated_steps(findings: Findings, steps: int) -> Array:
     return np.isin(np.arange(steps) + 1, [violation.step for violation in findings.violations])
+
+
+def _without_concessions(states: States) -> States:
+    return {name: table for name, table in states.items() if name != "_conceded"}
 
 
 def _gas_and_heat(linear: LinearSchedule) -> States:

@@ -34,11 +34,20 @@ def _power(network: PowerNetwork, attempt: Attempt, caution: Array) -> Margins:
     losses = hinted(states, network, "_losses", network.nodes.index, 0.0)
     fed = devices.injections[network.carrier][:, : len(network.nodes)].value(attempt.point.x)
     dc = PowerFlow(Problem(), devices.case, replace(network, margins=Margins(losses=losses)), Affine.fixed(fed))
-    unused = 1 - abs(dc.flows(np.zeros(0))) * devices.case.units.mw / network.branches["rating_mva"].to_numpy()
-    # It never gets more than its rating: what AC flow gains over DC hangs on the units that run.
-    margin = np.where(caution > 0, unused.clip(0) + caution, unused - _LEEWAY).clip(0, 0.5)
-    rating = np.where(_is_full(network, attempt), margin, old.rating)
-    return Margins(losses=losses * (1 + 10 * caution), rating=rating)
+    flows, mw = dc.flows(np.zeros(0)), devices.case.units.mw
+
+    def margin(flows: Array, rating_mva: Array) -> Array:
+        unused = 1 - abs(flows) * mw / rating_mva
+        return np.where(caution > 0, unused.clip(0) + caution, unused - _LEEWAY).clip(0, 0.5)
+
+    rating = np.where(_is_full(network, attempt), margin(flows, network.branches["rating_mva"].to_numpy()), old.rating)
+    full_after = hinted(states, network, "_outage_loading", network.branches.index, 0.0) > 0.998
+    emergency = np.where(full_after, margin(dc.contingencies.worst(flows)[0], network.emergency_mva), old.emergency)
+    # What AC flow gains over DC hangs on the units that run, so it is only granted where DC has cost money.
+    held_back = ((attempt.extra_cost < 0) | attempt.linear.has_gaps) & ~attempt.troubled
+    beyond = dc.beyond_limits(flows) * held_back[:, None]
+    relief = np.where(beyond > 0, beyond + _LEEWAY * abs(flows), 0)
+    return Margins(losses * (1 + 10 * caution), np.where(relief > 0, 0, rating), emergency, relief)
 
 
 def _pressures(network: GasNetwork, attempt: Attempt, caution: Array) -> Margins:

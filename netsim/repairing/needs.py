@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,30 +11,17 @@ from netsim.devices.device import Device
 from netsim.networks import Network
 from netsim.physics.base import hinted
 from netsim.repairing.attempt import Attempt
+from netsim.repairing.need import Need
 from netsim.repairing.point import NOISE
 from netsim.support.fields import Array
 
 # Reactive power is scarce where its price is this share of the price of power, and of the step's highest.
 _SCARCE, _OF_HIGHEST = 0.5, 0.1
-# A unit that would meet less than this share of a need is left out of it.
-_LEAST_SHARE = 0.02
-
-
-@dataclass(frozen=True, eq=False)
-class Need:
-    """Σ share·(on − was_on) ≥ 1 in one step, or else `cost` for the part that is not met."""
-
-    step: int
-    units: list[str]
-    shares: Array
-    was_on: Array
-    cost: float
-    """Infinite where a balance is missed without it."""
-    for_voltage: bool
 
 
 def needs(attempt: Attempt, everything: bool) -> Iterator[Need]:
     """For reactive power, one in each region that lacks it. With `everything`, one more for each troubled step."""
+    yield from attempt.outage_needs
     units = _Units(attempt)
     if not units.devices:
         return
@@ -61,6 +47,10 @@ class _Units:
     def _state(self, network: Network, name: str) -> Array:
         return hinted(self._attempt.point.states, network, name, network.nodes.index, 0.0)
 
+    def _reactive_prices(self, network: Network) -> Array:
+        """A unit that runs helps before an outage, and after it."""
+        return self._state(network, "_reactive_prices") + self._state(network, "_outage_reactive_prices")
+
     def _at(self, network: Network) -> Iterator[tuple[int, Device, int]]:
         for number, device in enumerate(self.devices):
             if self._case.on_network(network.carrier, node := device.nodes.get(network.carrier, "")):
@@ -68,7 +58,7 @@ class _Units:
 
     def _reactive_worth(self, network: Network) -> Array:
         """What each unit's reactive range is worth at its bus's price."""
-        prices, worth = self._state(network, "_reactive_prices"), np.zeros(self._on.shape)
+        prices, worth = self._reactive_prices(network), np.zeros(self._on.shape)
         peak = self._attempt.peaks[network.carrier]
         for number, device, bus in self._at(network):
             if limits := device.spec.reactive_range:
@@ -85,7 +75,7 @@ class _Units:
         return worth
 
     def reactive_needs(self, network: Network) -> Iterator[Need]:
-        attempt, scarcity = self._attempt, abs(self._state(network, "_reactive_prices"))
+        attempt, scarcity = self._attempt, abs(self._reactive_prices(network))
         if not scarcity.any():
             return
         prices, linear = (
@@ -108,7 +98,7 @@ class _Units:
         for step in np.flatnonzero(scarce.any(axis=1) & ~attempt.point.failed).tolist():
             for region in np.unique(regions[step, scarce[step]]):
                 inside = regions[step] == region
-                value = lacking[region] or beyond[step] * scarcity[step, inside].max() / scarcity[step].max()
+                value = float(lacking[region] or beyond[step] * scarcity[step, inside].max() / scarcity[step].max())
                 own = worth[step] * (inside[buses] & (buses >= 0))
                 yield from self._need(step, own, value, np.inf if lacking[region] else value, for_voltage=True)
 
@@ -124,13 +114,5 @@ class _Units:
             yield from self._need(step, worth[step], value, np.inf if missed[step] else value, for_voltage=False)
 
     def _need(self, step: int, worth: Array, value: float, cost: float, for_voltage: bool) -> Iterator[Need]:
-        """A first-order estimate overrates a large unit, so one switch meets the need once at most."""
-        if value <= 0:
-            return
-        on = self._on[step]
-        shares = np.where(on, np.maximum(worth / value, -1), np.minimum(worth / value, 1))
-        helps = np.where(on, -shares, shares) > _LEAST_SHARE
-        if helps.any():
-            chosen = np.flatnonzero(abs(shares) > _LEAST_SHARE)
-            names = [self.devices[number].name for number in chosen]
-            yield Need(step, names, shares[chosen].clip(None, 10), on[chosen], cost, for_voltage)
+        if value > 0:
+            yield from Need.of(step, [it.name for it in self.devices], worth / value, self._on[step], cost, for_voltage)

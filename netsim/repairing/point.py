@@ -31,6 +31,12 @@ class OperatingPoint:
         return self.failures != ""
 
     @property
+    def conceded(self) -> Array:
+        """For each step, how many contingencies it does not survive."""
+        table = self.states.get("_conceded")
+        return np.zeros(len(self.missed)) if table is None else np.nansum(table.to_numpy(float), axis=1)
+
+    @property
     def unsound(self) -> Array:
         return self.failed | (self.missed > NOISE)
 

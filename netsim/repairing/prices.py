@@ -36,10 +36,16 @@ class Charges:
         self._least = _LEAST_TOLL * (float(np.quantile(prices, 0.25)) if prices.size else 1.0)
         self._offers = {carrier: self._paid_to_feed(devices, carrier) for carrier in self._networks}
         # Flows around a loop can make a bus's price negative with nobody paid to feed. That is no gain from losses.
-        tied = devices.group_count < devices.case.steps or any(len(it.nodes) > 1 for it in devices.case.devices)
-        self._can_gain = tied or devices.move_price > 0 or bool((devices.cost[free] < 0).any())
-        self._can_gain |= any(offers.any() for offers in self._offers.values())
+        coupled, self._devices = any(len(it.nodes) > 1 for it in devices.case.devices), devices
+        self._is_paid = coupled or devices.move_price > 0 or bool((devices.cost[free] < 0).any())
+        self._is_paid |= any(offers.any() for offers in self._offers.values())
         self._floor = self._least + _OUTWEIGH * devices.move_price
+
+    @property
+    def _can_gain(self) -> Array:
+        """Steps × 1. Where a step is tied to others, burning power in it may save money in them."""
+        groups = self._devices.step_group
+        return (self._is_paid | (np.bincount(groups)[groups] > 1))[:, None]
 
     @staticmethod
     def _paid_to_feed(devices: FixedDevices, carrier: str) -> Array:

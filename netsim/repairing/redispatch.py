@@ -23,6 +23,7 @@ from netsim.support.fields import Array
 
 # A limit can be worth more than the penalty. Only one that is this many times higher shows that it cannot be met.
 _HARSHER = 300
+_TIE_ROUNDS = 3
 _PAIR_ROUNDS = 4
 # The states that hold a network's discrete choices.
 _CHOICES = ("_resting", "_direction", "valve_states")
@@ -68,13 +69,21 @@ class Redispatch:
     Balances are hard at first. Only where that fails may they be missed at a penalty, which shows where the trouble is.
     """
 
-    def __init__(self, linear: LinearSchedule, hint: States, apart: bool = False, suspect: Array | None = None) -> None:
+    def __init__(
+        self,
+        linear: LinearSchedule,
+        hint: States,
+        apart: bool = False,
+        suspect: Array | None = None,
+        secure: bool = True,
+    ) -> None:
         """`suspect` marks the steps that are expected to be in trouble, for which hard balances are not tried."""
         self.linear, self.devices, self._apart = linear, FixedDevices(linear, apart), apart
         self.case, model = self.devices.case, linear.devices
         self._suspect = np.zeros(self.case.steps, bool) if suspect is None else suspect
         self._iterations = 0
         self.charges = Charges(self.devices)
+        self._concession = self.charges.penalty if secure else None
         self.tolls = self.charges.tolls(linear.states)
         schedule = model.schedule(linear.x)
         self.injections = {it: Injections(self.case, it, schedule, model.table) for it in self.case.networks}
@@ -83,16 +92,27 @@ class Redispatch:
             self.devices.x, self.devices.shut, states, np.zeros(steps), np.full(steps, "", object)
         )
 
-    def optimum(self) -> OperatingPoint:
-        """Of all steps, with tolls that are high enough and no higher."""
-        point, count = self.solve(self.start, np.ones(self.case.steps, bool)), self.case.steps
+    def optimum(self, start: OperatingPoint, steps: Array) -> OperatingPoint:
+        """Of all steps, with tolls that are high enough and no higher. Those outside the mask are solved already."""
+        point, count = self._with_ties(self.solve(start, steps)), self.case.steps
         for revise in (lambda it: self.charges.raised(self.tolls, it.states), lambda it: self.charges.tolls(it.states)):
             tolls = revise(point)
             if not (changed := self.charges.differ(self.tolls, tolls, count) & ~point.unsound).any():
                 break
             self.tolls = {it: np.where(changed[:, None], tolls[it], self.tolls[it]) for it in tolls}
             again = self.solve(point, changed)
-            point = self._taking(point, again, np.bincount(self.devices.step_group, again.unsound > point.unsound) == 0)
+            worse = (again.unsound > point.unsound) | (again.conceded > point.conceded)
+            point = self._with_ties(self._taking(point, again, np.bincount(self.devices.step_group, worse) == 0))
+        self.devices.tie(None)
+        return point
+
+    def _with_ties(self, point: OperatingPoint) -> OperatingPoint:
+        """Once it keeps the limits across steps that were held back."""
+        rounds = 0
+        while (steps := self.devices.tie(point.x)).any():
+            if (rounds := rounds + 1) > _TIE_ROUNDS:
+                steps = steps | self.devices.tie(None)
+            point = self.solve(point, steps)
         return point
 
     def solve(self, start: OperatingPoint, steps: Array, rough: bool = True, hard_only: bool = False) -> OperatingPoint:
@@ -148,7 +168,8 @@ class Redispatch:
             np.zeros(self.case.steps),
         )
         failed, missed, tolls = (
-            np.bincount(devices.step_group, it) for it in (point.failed, point.missed * (point.missed > NOISE), tolled)
+            np.bincount(devices.step_group, it)
+            for it in (point.failed, point.missed * (point.missed > NOISE) + point.conceded, tolled)
         )
         cost, gross = (
             np.bincount(devices.column_group[own], it[own], devices.group_count) for it in (costs, abs(costs))
@@ -224,6 +245,7 @@ class Redispatch:
     def problem(self, start: OperatingPoint, groups: Array, aim: Aim) -> NonlinearProblem:
         steps, x = np.flatnonzero(np.isin(self.devices.step_group, groups)), start.x
         program, columns = self.devices.program(groups, x, start.shut)
+        aim = replace(aim, concession=self._concession)
         problem, hint = NonlinearProblem(program, columns, steps, [], []), in_steps(start.states, steps)
         for carrier, whole in self.linear.devices.injections.items():
             injection, network = whole[steps].restricted(columns, x), self.case.networks.get(carrier)

@@ -13,7 +13,20 @@ from netsim.results.result import Result
 from netsim.support.errors import Fault, InputError
 from netsim.support.files import write_csv, write_text
 
-_TEXT = ("scenario", "network", "carrier", "element", "node", "device", "quantity", "unit", "kind", "cause", "verdict")
+_TEXT: tuple[str, ...] = (
+    "scenario",
+    "network",
+    "carrier",
+    "element",
+    "node",
+    "device",
+    "quantity",
+    "unit",
+    "kind",
+    "cause",
+    "verdict",
+)
+_TEXT += ("contingency", "outcome", "line")
 
 
 _UNFINISHED = "unfinished"

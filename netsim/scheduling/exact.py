@@ -63,7 +63,7 @@ def make_exact(model: Model, x: Array) -> Point | None:
     fixed.fix(discrete, x[discrete].round())
     fixed.fix(model.devices.day_ahead, x[model.devices.day_ahead])
     exclusives.settle(fixed, x, exclusives.broken(x))
-    money = max(abs(model.problem.cost) @ abs(x[:width]), abs(model.problem.cost).max(initial=0), 1e-9)
+    money = max(float(abs(model.problem.cost) @ abs(x[:width])), abs(model.problem.cost).max(initial=0), 1e-9)
     # At first, an error as large as the whole quantity costs as much as ten whole steps.
     penalty = 10 * money / model.case.steps
     if not any(flow.stores_energy for flow in model.flows.values()):

@@ -56,6 +56,7 @@ def _complete(model: Model) -> None:
     for flow in model.flows.values():
         if isinstance(flow, PowerFlow):
             flow.add_limits(problem, flow.network.in_service & (flow._rows < 0))
+            flow.contingencies.add_all(problem)
     for curves in (model.convex, model.curves):
         curves.add_hull(problem, CURVE_ERROR, _TANGENTS)
 
@@ -108,4 +109,7 @@ def _row_names(model: Model) -> list[str]:
             _label_table(names, rows, f"{carrier}.{rule}", elements)
         if isinstance(flow, PowerFlow):
             _label_table(names, flow._rows, f"{carrier}.line_flow", flow.network.branches.index)
+            after, lines = flow.contingencies, flow.network.branches.index
+            triples = zip(after.steps, lines[after.lines], lines[after.lost], strict=True)
+            names[after.rows] = [f"{carrier}.line_flow.{line}.without.{lost}({t + 1})" for t, line, lost in triples]
     return names.tolist()

@@ -20,6 +20,8 @@ class Violation:
     value: float | None
     """None where there is no number, as for a flow that does not converge."""
     limit: float | None
+    contingency: str | None = None
+    """The line after whose loss it is broken."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TypeVar
 
 import numpy as np
@@ -13,7 +14,9 @@ from netsim.optimization.program import Program
 from netsim.physics import EQUATIONS
 from netsim.physics.base import Aim, Equations, solve_with_limits
 from netsim.physics.batches import Batches
+from netsim.physics.outages import OutageFlows
 from netsim.support.fields import Array
+from netsim.validation.replay.network_check import Outages
 from netsim.validation.valves import with_valve_states
 
 Kind = TypeVar("Kind", bound=Equations)
@@ -51,3 +54,12 @@ def best_setting(injections: Injections, hint: States) -> tuple[States, Array]:
             states = with_steps(states, equations.states(answer.x), steps, count)
             extra[steps] = equations.extra.value(answer.x) * equations.unit if answer.converged else 0
     return states, extra
+
+
+def flows_after_outages(injections: Injections, live: Array, voltage: Array, reactive: Array) -> Iterator[Outages]:
+    """A proposal too, with which the simulator need not search for the controllers that reach their limits."""
+    for step in np.flatnonzero(live.any(axis=1)).tolist():
+        flows = OutageFlows(injections, step, live[step])
+        for after in flows.after(voltage[step], reactive[step] / injections.peak, flows.lines, in_part=False):
+            steps = np.full(len(after.lines), step)
+            yield Outages(steps, after.lines, after.voltage, after.more_losses * injections.peak)

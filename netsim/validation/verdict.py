@@ -17,7 +17,7 @@ from netsim.support.progress import checkpoint
 from netsim.validation.audit import audit
 from netsim.validation.findings import Findings
 from netsim.validation.replay.network_check import NetworkCheck
-from netsim.validation.settings import best_setting
+from netsim.validation.settings import best_setting, flows_after_outages
 
 # By `Network.physics`. Imported only when needed, as the simulators take seconds to load.
 _CHECKS = {
@@ -36,7 +36,10 @@ def checker(physics: str) -> Callable[[NetworkCheck, States], None]:
 
 def check(case: Case, schedule: pd.DataFrame, hint: States | None = None, rules: bool = True) -> Findings:
     """Of a complete schedule. `hint` offers settings, such as gas pressures, which are tried first but not trusted."""
-    parts = [NetworkCheck(Injections(case, carrier, schedule), best_setting, rules) for carrier in case.networks]
+    parts = [
+        NetworkCheck(Injections(case, carrier, schedule), best_setting, rules, flows_after_outages)
+        for carrier in case.networks
+    ]
     with quiet():
         for part in parts:
             checkpoint()

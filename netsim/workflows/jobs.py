@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from netsim.case.model import Case
+from netsim.case.model import Case, Scenario
 from netsim.case.scenarios import make_scenarios
 from netsim.results.result import Result
 from netsim.support.errors import InputError
@@ -19,6 +19,7 @@ from netsim.validation.audit import read_schedule
 from netsim.workflows.foreign import validate_schedules
 from netsim.workflows.record import Run
 from netsim.workflows.rolling import roll
+from netsim.workflows.security import without_contingencies
 from netsim.workflows.stages import Stages
 from netsim.workflows.stochastic_value import objective_of_mean_commitment
 from netsim.workflows.summary import Figures, make_result
@@ -51,14 +52,22 @@ def run_case(
     if vss and (rolling or len(scenarios) == 1):
         raise InputError("the value of the stochastic solution needs several scenarios, and no window")
     with _workers(case, len(scenarios) * stages.physics, scheduler) as workers:
-        stages = replace(stages, workers=workers)
-        if window and rolling:
-            return make_result(
-                case, roll(scenarios, stages, window, window // 3 if overlap is None else overlap), progress
-            )
-        if keep:
-            stages = replace(stages, before_repair=lambda run: keep(make_result(case, _unfinished(run), progress)))
-        run, value = stages.run(scenarios), None
+        stages, value = replace(stages, workers=workers), None
+
+        def through(scenarios: Sequence[Scenario], stages: Stages) -> Run:
+            if window and rolling:
+                return roll(scenarios, stages, window, window // 3 if overlap is None else overlap)
+            return stages.run(scenarios)
+
+        def save(run: Run) -> None:
+            if keep and not rolling:
+                keep(make_result(case, _unfinished(run), progress))
+
+        run = through(scenarios, replace(stages, before_repair=save))
+        if case.has_contingencies and run.has_schedule and not progress.halted:
+            with progress.label("without the contingencies, for their cost"):
+                plain = through(without_contingencies(scenarios), replace(stages, diagnose=False))
+            run = replace(run, cost_without_security=_cost(case, plain), stopped=run.stopped or progress.halted)
     if vss and run.has_schedule and run.has_linear and not progress.halted:
         with progress.stage("schedule", "commitment for the mean"):
             planned = Figures(case, run.records, [record.original for record in run.records]).objective
@@ -66,6 +75,13 @@ def run_case(
     if vss and progress.halted:
         run, value = replace(run, stopped=progress.halted), None
     return make_result(case, run, progress, value)
+
+
+def _cost(case: Case, run: Run) -> float | None:
+    """Of a run that has finished with a schedule that breaks nothing."""
+    if run.stopped or not run.has_schedule or any(it.findings and not it.findings.holds for it in run.records):
+        return None
+    return Figures(case, run.records, [record.schedule for record in run.records]).mean("cost")
 
 
 def _unfinished(run: Run) -> Run:

@@ -52,6 +52,8 @@ class Run:
     """Sentences on what failed or was cut short, and on what was tried."""
     has_linear: bool = True
     """False if the linear model had no schedule. Each record's `original` is then the one that Ipopt found."""
+    cost_without_security: float | None = None
+    """Of the same run without its contingencies."""
 
     @property
     def has_schedule(self) -> bool:

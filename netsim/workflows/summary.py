@@ -21,6 +21,7 @@ from netsim.support.progress import Progress
 from netsim.validation.audit import costs, emissions, robust_term
 from netsim.validation.findings import Findings
 from netsim.workflows.record import Record, Run
+from netsim.workflows.security import security_summary
 from netsim.workflows.tables import result_tables
 
 _STAGES = ("read", "schedule", "validate", "repair", "report")
@@ -92,6 +93,8 @@ def make_result(case: Case, run: Run, progress: Progress, vss: float | None = No
     elif stochastic:
         scenarios = [(record.scenario.name, record.scenario.probability) for record in run.records]
         tables["scenarios"] = pd.DataFrame(scenarios, columns=["scenario", "probability"])
+    if case.has_contingencies:
+        summary["security"] = security_summary(case, run, summary["cost"], run.cost_without_security)
     summary["findings"] = findings(case, summary, tables, run.remarks)
     summary["seconds"] = {stage: round(progress.seconds.get(stage, 0.0), 3) for stage in _STAGES}
     return Result(case, _plain(summary), tables)
@@ -134,7 +137,8 @@ def _shed_energy(case: Case, schedule: pd.DataFrame) -> dict[str, float]:
 
 def _violations(run: Run, each: list[Findings | None], stochastic: bool) -> list[dict[str, Any]]:
     return [
-        asdict(violation) | ({"scenario": record.scenario.name} if stochastic else {})
+        {key: value for key, value in asdict(violation).items() if key != "contingency" or value}
+        | ({"scenario": record.scenario.name} if stochastic else {})
         for record, found in zip(run.records, each, strict=True)
         for violation in (found.violations if found else ())
     ]

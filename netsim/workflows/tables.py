@@ -13,6 +13,7 @@ from netsim.networks.states import STATE_NAMES, States
 from netsim.validation.audit import emissions
 from netsim.validation.findings import Findings, Violation
 from netsim.workflows.record import Record, Run
+from netsim.workflows.security import contingency_table
 
 
 def result_tables(run: Run, stochastic: bool) -> dict[str, pd.DataFrame]:
@@ -52,6 +53,10 @@ def _scenario_tables(record: Record) -> dict[str, pd.DataFrame]:
     steps = pd.Series(np.arange(1, case.steps + 1), name="step")
     tables = {name: pd.concat([steps, table], axis=1) for name, table in series.items() if table is not None}
     tables["violations"] = _violations(record.findings)
+    if not case.has_contingencies:
+        del tables["violations"]["contingency"]
+    elif record.findings:
+        tables["contingencies"] = contingency_table(case, record.findings.states)
     if record.after:
         tables["moves"] = _moves(case, record.original, schedule)
     return tables | record.explanations
@@ -64,7 +69,7 @@ def _named(states: States, prefix: str) -> dict[str, pd.DataFrame]:
 def _violations(findings: Findings | None) -> pd.DataFrame:
     rows = [astuple(violation) for violation in findings.violations] if findings else []
     table = pd.DataFrame(rows, columns=[field.name for field in fields(Violation)])
-    return table.astype({"step": int, "value": float, "limit": float})
+    return table.astype({"step": int, "value": float, "limit": float}).fillna({"contingency": ""})
 
 
 def _moves(case: Case, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:

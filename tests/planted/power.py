@@ -85,7 +85,8 @@ class Power:
         size, angle = (state(result, it, "electricity", range(self.count)) for it in ("voltages", "angles"))
         live = ~np.isnan(size).any(axis=1)
         voltages, fed = (size * np.exp(1j * np.radians(angle)))[live], (fed_mw + 1j * reactive_mvar)[live]
-        tolerance = 3e-4 * abs(fed_mw).sum(axis=1).max() + 1e-9 * self.base
+        # A load that shares its bus with the plant is throughput too, though nothing of it is in the net injections.
+        tolerance = 3e-4 * max(abs(fed_mw).sum(axis=1).max(), self.load_mw.sum(axis=1).max()) + 1e-9 * self.base
         assert abs(fed_mw[~live]).max(initial=0) <= tolerance
         assert abs(self._injected(voltages) - fed).max(initial=0) <= tolerance
         assert ((size[live] >= self.v_min - 1.1e-4) & (size[live] <= self.v_max + 1.1e-4)).all()

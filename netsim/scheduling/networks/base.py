@@ -28,6 +28,8 @@ class Limit:
     limit: Array
     saving: Array
     """What one unit of relief would save in that step. Zero where the limit does not bind."""
+    contingencies: pd.Index | None = None
+    """For limits that apply after an outage: the line that is lost, for each element."""
 
 
 class Flow:
@@ -67,8 +69,13 @@ class Flow:
         """Steps × nodes: what one more unit of power drawn for one step would cost."""
         return duals[self.balance_rows]
 
-    def burden(self, step: int, node: int, elements: pd.Index, directions: Array) -> Array:
-        """How much an injection at a node adds to each of some elements at their limits, in any common unit."""
+    def burden(
+        self, step: int, node: int, elements: pd.Index, directions: Array, lost: pd.Index | None = None
+    ) -> Array:
+        """How much an injection at a node adds to each of some elements at their limits, in any common unit.
+
+        `lost` names each limit's contingency, and has anything else where there is none.
+        """
         return np.ones(len(elements))
 
     def states(self, x: Array) -> States:

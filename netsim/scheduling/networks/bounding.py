@@ -15,6 +15,9 @@ from netsim.scheduling.networks.blending import BlendingFlow
 from netsim.scheduling.networks.heat import HeatFlow
 from netsim.support.fields import Array
 
+# A proof that takes a larger LP than this is not tried.
+_MOST_FLOWS_AFTER_OUTAGES = 50_000
+
 
 class PowerBounds(Flow):
     """Power takes any way, within the ratings. A branch loses from 0 to r·(rating/v_min)², and in its shunt."""
@@ -26,16 +29,34 @@ class PowerBounds(Flow):
         low, high, base = nodes["v_min_pu"].to_numpy(), nodes["v_max_pu"].to_numpy(), network.settings.base_mva
         r, g, b, tap, rating = (lines[name].to_numpy() for name in ("r_pu", "g_pu", "b_pu", "tap", "rating_mva"))
         top = np.maximum(high[network.ends[0]] / tap, high[network.ends[1]])
-        # The current through the series impedance is that of the `to` end, less what the shunt there takes.
-        current = rating / base / np.maximum(low[network.ends[1]], 1e-3) + np.hypot(g, b) / 2 * top
-        lost = np.array([r * np.where(r == 0, 0, current) ** 2, g * top**2]) * base / mw
-        most = np.where(network.in_service, rating / mw, 0)
-        entering = [problem.variables(most.shape, -most, most) for _ in network.ends]
-        problem.constrain(entering[0] + entering[1], lost.clip(None, 0).sum(axis=0), lost.clip(0).sum(axis=0))
-        leaving = sum(it.combine(scatter(end, len(nodes))) for it, end in zip(entering, network.ends, strict=True))
+
+        def losses(rating: Array) -> Array:
+            # The current through the series impedance is that of the `to` end, less what the shunt there takes.
+            current = rating / base / np.maximum(low[network.ends[1]], 1e-3) + np.hypot(g, b) / 2 * top
+            return np.array([r * np.where(r == 0, 0, current) ** 2, g * top**2]) * base / mw
+
         # A bus on a dead island has no voltage, so its shunt may take nothing.
         shunt = nodes["shunt_mw"].to_numpy() / mw * high**2
-        self.balance_rows = problem.constrain(self.injection - leaving, shunt.clip(None, 0), shunt.clip(0))
+
+        def carry(injection: Affine, most: Array, lost: Array) -> Array:
+            entering = [problem.variables(most.shape, -most, most) for _ in network.ends]
+            problem.constrain(entering[0] + entering[1], lost.clip(None, 0).sum(axis=0), lost.clip(0).sum(axis=0))
+            ends = zip(entering, network.ends, strict=True)
+            leaving = sum(power.combine(scatter(end, len(nodes))) for power, end in ends)
+            return problem.constrain(injection - leaving, shunt.clip(None, 0), shunt.clip(0))
+
+        lost = losses(rating)
+        self.balance_rows = carry(self.injection, np.where(network.in_service, rating / mw, 0), lost)
+        steps, out = np.nonzero(network.contingencies)
+        if 0 < len(steps) * len(lines) <= _MOST_FLOWS_AFTER_OUTAGES:
+            most = np.where(network.in_service[steps], network.emergency_mva / mw, 0)
+            most[np.arange(len(steps)), out] = 0
+            # The losses change, and a bus with a voltage controller may take up all of that.
+            after = losses(network.emergency_mva)
+            change = abs(lost).sum() + abs(after).sum() + abs(shunt).sum()
+            held = [it.nodes.get(network.carrier) for it in self.case.devices if it.spec.reactive_range]
+            room = np.where(nodes.index.isin(held), change, 0)
+            carry(self.injection[steps] + problem.variables((len(steps), len(nodes)), -room, room), most, after)
 
     def states(self, x: Array) -> States:
         return {}

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from netsim.networks import PowerNetwork
 from netsim.networks.states import States
 from netsim.optimization.algebra import Problem
 from netsim.scheduling.networks.base import Flow, Limit
-from netsim.support.errors import Fault, InputError
+from netsim.scheduling.networks.contingencies import ContingencyLimits, in_steps
+from netsim.scheduling.networks.grid import Grid
 from netsim.support.fields import Array
 
 # Up to this many limits are all added at once, which saves solving again.
@@ -22,45 +22,6 @@ _FEW_LIMITS = 400
 _NEARLY = 0.9
 _LINES_A_ROUND = 30
 _BROKEN = 1e-7
-
-
-class _Grid:
-    """The linear map from injections to flows for one set of lines in service, all in per unit.
-
-    flow = b·(θ_from − θ_to − shift), with b = 1/(x·tap), and at each bus Σ flows out = injection.
-    """
-
-    def __init__(self, network: PowerNetwork, steps: Array, mask: Array) -> None:
-        lines = network.branches
-        self.steps = steps
-        self.islands = network.islands(mask)
-        self.susceptance = mask / np.where(mask, lines["x_pu"] * lines["tap"], 1.0)
-        self.shifted = self.susceptance * np.radians(lines["shift_deg"].to_numpy())
-        self._incidence = network.incidence
-        self._weighted = sparse.csr_array(sparse.diags_array(self.susceptance) @ network.incidence)
-        self._free = np.setdiff1d(np.arange(len(network.nodes)), [network.reference(it) for it in self.islands])
-        try:
-            self._factors = splu(sparse.csc_array((network.incidence.T @ self._weighted)[self._free][:, self._free]))
-        except RuntimeError:
-            message = "positive and negative reactances cancel, which leaves the flow undefined"
-            raise InputError(Fault(message, ("networks", network.carrier))) from None
-
-    def _solve(self, rows: Array) -> Array:
-        solved = np.zeros(rows.shape)
-        if self._free.size:
-            solved[:, self._free] = self._factors.solve(np.asfortranarray(rows[:, self._free].T)).T
-        return solved
-
-    def angles(self, injection: Array) -> Array:
-        return self._solve(injection + self._incidence.T @ self.shifted)
-
-    def flows(self, injection: Array) -> Array:
-        return (self._weighted @ self.angles(injection).T).T - self.shifted
-
-    def shift_factors(self, lines: Array) -> Array:
-        """Lines × buses: the flow caused by a unit that goes from the bus to its island's reference."""
-        factors = self._solve(self._weighted[lines].toarray())
-        return np.where(abs(factors) < 1e-10, 0.0, factors)
 
 
 class PowerFlow(Flow):
@@ -73,13 +34,15 @@ class PowerFlow(Flow):
         self._base = network.settings.base_mva / mw
         self.own_load = network.nodes["shunt_mw"].to_numpy() / mw
         self.injection = self.injection - self.own_load
-        self._grids = [_Grid(network, steps, mask) for steps, mask in network.topologies()]
+        self._grids = [Grid(network, steps, mask) for steps, mask in network.topologies()]
+        self.contingencies = ContingencyLimits(network, self._grids, self.injection, mw)
         self._rating = lines["rating_mva"].to_numpy() / mw
         usable = np.broadcast_to(self._rating * (1 - network.margins.rating), network.in_service.shape)
         # A limit on the angle across a line is a limit on its flow.
         angles = np.radians(lines[["angle_min_deg", "angle_max_deg"]].sub(lines["shift_deg"], axis=0).to_numpy())
         by_angle = angles * self._base / (lines["x_pu"] * lines["tap"]).replace(0, 1).to_numpy()[:, None]
         self._least, self._most = np.maximum(-usable, by_angle.min(1)), np.minimum(usable, by_angle.max(1))
+        self._least, self._most = self._least - network.margins.relief, self._most + network.margins.relief
         self._rows = np.full(network.in_service.shape, -1)
         for grid in self._grids:
             island_of = np.zeros(len(network.nodes), int)
@@ -99,9 +62,7 @@ class PowerFlow(Flow):
                 continue
             steps, (distinct, which) = grid.steps[steps], np.unique(lines, return_inverse=True)
             factors = sparse.csr_array(grid.shift_factors(distinct))[which]
-            moved = factors.indices + np.repeat(steps * buses, np.diff(factors.indptr))
-            mix = sparse.csr_array((factors.data, moved, factors.indptr), shape=(len(steps), self.injection.size))
-            flow = self.injection.transform(mix) + self._base * grid.flows(np.zeros((1, buses)))[0, lines]
+            flow = in_steps(self.injection, steps, factors) + self._base * grid.flows(np.zeros((1, buses)))[0, lines]
             self._rows[steps, lines] = problem.constrain(flow, self._least[steps, lines], self._most[steps, lines])
 
     def flows(self, x: Array) -> Array:
@@ -110,20 +71,24 @@ class PowerFlow(Flow):
             flows[grid.steps] = self._base * grid.flows(injection[grid.steps])
         return flows
 
-    def _excess(self, x: Array) -> Array:
+    def beyond_limits(self, flows: Array) -> Array:
+        return np.maximum(flows - self._most, self._least - flows).clip(-1e30)
+
+    def _excess(self, flows: Array) -> Array:
         """By what share of its flow each line passes a limit that has no row yet."""
-        flows, open_ = self.flows(x), (self._rows < 0) & self.network.in_service
-        beyond = np.maximum(flows - self._most, self._least - flows)
-        return np.where(open_, beyond / np.maximum(abs(flows), 1e-3), -np.inf)
+        open_ = (self._rows < 0) & self.network.in_service
+        return np.where(open_, self.beyond_limits(flows) / np.maximum(abs(flows), 1e-3), -np.inf)
 
     def breaks_limits(self, x: Array) -> bool:
-        return bool((self._excess(x) > _BROKEN).any())
+        flows = self.flows(x)
+        return bool((self._excess(flows) > _BROKEN).any()) or self.contingencies.are_broken(flows)
 
     def add_broken_limits(self, problem: Problem, x: Array) -> bool:
-        excess = self._excess(x)
+        flows = self.flows(x)
+        excess, added = self._excess(flows), self.contingencies.add_broken(problem, flows)
         broken = np.flatnonzero(excess.max(axis=0, initial=0) > _BROKEN)
         if not broken.size:
-            return False
+            return added
         # Relieving the worst lines relieves many others, whose rows would be dead weight.
         worst = np.isin(np.arange(excess.shape[1]), broken[np.argsort(-excess.max(axis=0)[broken])[:_LINES_A_ROUND]])
         self.add_limits(problem, worst & (excess > 1 - 1 / _NEARLY))
@@ -133,18 +98,24 @@ class PowerFlow(Flow):
         return np.where((self._rows >= 0) & (self._rows < len(duals)), duals[self._rows.clip(0, len(duals) - 1)], 0)
 
     def marginal_costs(self, duals: Array) -> Array:
-        costs, on_lines = duals[self.balance_rows], self._line_duals(duals)
+        costs, on_lines = duals[self.balance_rows] + self.contingencies.marginal_costs(duals), self._line_duals(duals)
         for grid in self._grids:
             lines = np.flatnonzero(on_lines[grid.steps].any(axis=0))
             if lines.size:
                 costs[grid.steps] += on_lines[np.ix_(grid.steps, lines)] @ grid.shift_factors(lines)
         return costs
 
-    def burden(self, step: int, node: int, elements: pd.Index, directions: Array) -> Array:
+    def burden(
+        self, step: int, node: int, elements: pd.Index, directions: Array, lost: pd.Index | None = None
+    ) -> Array:
         """The flow that is added if the injection goes to the bus for which it is largest."""
         grid = next(grid for grid in self._grids if step in grid.steps)
         island = next(island for island in grid.islands if node in island)
-        factors = directions[:, None] * grid.shift_factors(self.network.branches.index.get_indexer(elements))
+        lines = self.network.branches.index.get_indexer(elements)
+        factors = grid.shift_factors(lines)
+        if lost is not None and (after := (out := self.network.branches.index.get_indexer(lost)) >= 0).any():
+            factors[after] = grid.factors_after(lines[after], out[after])[0]
+        factors *= directions[:, None]
         return factors[:, node] - factors[:, island].min(axis=1)
 
     def states(self, x: Array) -> States:
@@ -153,7 +124,12 @@ class PowerFlow(Flow):
         for grid in self._grids:
             angles[grid.steps] = np.degrees(grid.angles(injection[grid.steps]))
         rated = np.isfinite(self._rating)
-        return {
+        after_outage = {}
+        if network.has_contingencies:
+            loading = self.contingencies.worst(self.flows(x))[0] * self.case.units.mw / network.emergency_mva
+            limited = np.isfinite(network.emergency_mva)
+            after_outage["contingency_loading"] = network.labelled(loading[:, limited], network.branches.index[limited])
+        return after_outage | {
             "flows": network.labelled(flows, network.branches.index),
             "loading": network.labelled(abs(flows[:, rated]) / self._rating[rated], network.branches.index[rated]),
             "angles": network.labelled(angles, network.nodes.index),
@@ -171,3 +147,5 @@ class PowerFlow(Flow):
         degrees = np.degrees((lines["x_pu"] * lines["tap"]).to_numpy() / self._base)
         across, most = (lines["shift_deg"].to_numpy() + degrees * it for it in (flows, np.where(by_angle, limit, 0)))
         yield Limit("line_angle", "°", lines.index, across, most, saving * by_angle / np.maximum(abs(degrees), 1e-300))
+        if self.network.has_contingencies:
+            yield self.contingencies.limit(x, duals, self.case.units.power)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,34 @@ Proposer = Callable[[Injections, States], tuple[States, Array]]
 """From injections and a start: settings to try, such as voltages, and what the sources must add at each node."""
 
 
+@dataclass(frozen=True, eq=False)
+class Outages:
+    """Pairs of a step and a lost line, each with a state to try. Those are outages × buses, or NaN."""
+
+    steps: Array
+    lines: Array
+    voltage: Array
+    """Complex."""
+    more_losses: Array
+    """Of each island, at one of its buses."""
+
+    @staticmethod
+    def join(parts: Sequence[Outages]) -> Outages:
+        return Outages(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def __getitem__(self, chosen: Array | list[int]) -> Outages:
+        return Outages(*(it[chosen] for it in vars(self).values()))
+
+
+Foreseer = Callable[[Injections, Array, Array, Array], Iterator[Outages]]
+"""From injections, and the live buses with their complex voltages and reactive powers: all contingencies."""
+
+
 class NetworkCheck:
-    def __init__(self, injections: Injections, propose: Proposer, whole: bool = True) -> None:
-        self.propose = propose
+    def __init__(
+        self, injections: Injections, propose: Proposer, whole: bool = True, foresee: Foreseer | None = None
+    ) -> None:
+        self.propose, self.foresee = propose, foresee
         self.whole = whole
         """False for a window of a longer horizon, whose next one needs the state of pipes that store energy."""
         self.injections, self.case = injections, injections.case
@@ -46,9 +72,9 @@ class NetworkCheck:
         """All arrays are steps × elements."""
         value, limit = (np.broadcast_to(it, wrong.shape) for it in (value, limit))
         for step, element in np.argwhere(wrong):
-            numbers = (float(it[step, element]) if np.isfinite(it[step, element]) else None for it in (value, limit))
+            own, most = (float(it[step, element]) if np.isfinite(it[step, element]) else None for it in (value, limit))
             self.violations.append(
-                Violation(self.network.carrier, elements[element], int(step) + 1, quantity, *numbers)
+                Violation(self.network.carrier, elements[element], int(step) + 1, quantity, own, most)
             )
 
     def within(

@@ -8,6 +8,7 @@ from netsim.case.injections import by_island, leaders, scatter
 from netsim.networks.states import States
 from netsim.support.fields import Array
 from netsim.support.progress import checkpoint
+from netsim.validation.replay.contingencies import ContingencyReplay, Intact
 from netsim.validation.replay.network_check import NetworkCheck
 from netsim.validation.replay.power_net import PowerNet
 
@@ -89,6 +90,10 @@ def check_network(check: NetworkCheck, hint: States) -> None:
     limits = lines["angle_min_deg"].to_numpy(), lines["angle_max_deg"].to_numpy()
     check.within("angle", lines.index, across, *limits, np.degrees(tolerances.voltage_pu), carrying)
     _check_units(check, replay, known)
+    if network.has_contingencies:
+        fed = check.injections.value + replay.extra - 1j * check.injections.reactive_load.constant
+        voltage = replay.voltages * np.exp(1j * np.radians(replay.angles))
+        ContingencyReplay(check, Intact(known, replay.islands, voltage, fed, replay.given + replay.made)).run()
     lost = (check.injections.value + replay.extra) * known
     check.balance(replay.islands, by_island(replay.islands, replay.extra), by_island(replay.islands, lost), known)
 

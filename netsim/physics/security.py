@@ -1,0 +1,221 @@
+"""Preventive N-1 under AC flow, as linear cuts on the state before the outage.
+
+A limit that an outage breaks gets the tangent of the quantity after it. That is repeated until none is broken.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from netsim.case.injections import Injections
+from netsim.networks.states import States
+from netsim.optimization.algebra import Affine
+from netsim.optimization.ipopt import Answer
+from netsim.optimization.program import Program
+from netsim.physics.outages import After, OutageFlows
+from netsim.support.fields import Array
+
+_ROUNDS = 12
+# In tolerances of the check. Each round's cuts keep further from their limits, so that the rounds come to an end.
+_BROKEN, _FIRST_MARGIN, _MOST_MARGIN = 0.5, 0.5, 40
+# From this many buses in all outages of a step, there is always one more limit to break, so the first margin is wide.
+_MANY_BUSES, _WIDE_MARGIN = 3000, 20
+# Where a contingency is conceded, in penalties. Among many, a high price lets a hopeless one shed all load first.
+_PRICE, _PRICE_AMONG_MANY = 10, 0.2
+# Limits that are this near get cuts along with the broken ones.
+_NEAR = 50
+# A tangent that binds, and is too strict by this many first margins, is worth another round.
+_TOO_STRICT = 10
+# Of each outage in a round. Its worst limits mostly settle the others.
+_CUTS_AN_OUTAGE = 3
+_OUTAGES_A_LIMIT = 2
+_AS_BAD = 0.4
+_LEAST_SLOPE = 1e-9
+
+
+@dataclass(eq=False)
+class Cut:
+    """side·(quantity after the outage − its limit) − excess ≤ −margin, with the quantity on its tangent."""
+
+    line: int
+    quantity: int
+    """A position in `OutageFlows.quantities`."""
+    side: int
+    slopes: Array
+    offset: float
+    """The tangent of the left side is `slopes` · state + `offset`."""
+    by_reactive: Array
+    """How that side rises with reactive power that is fed at each bus after the outage."""
+    margin: float
+    weight: float
+    """Turns an excess into the power that is lacking: reactive for a voltage, and active for a loading."""
+    row: int = -1
+    excess_column: int = -1
+
+
+class _Step:
+    def __init__(self, injections: Injections, step: int, live: Array) -> None:
+        self.flows = flows = OutageFlows(injections, step, live)
+        tolerances, ends = injections.case.tolerances, len(flows.ends.here)
+        each = [tolerances.loading, tolerances.voltage_pu, injections.tolerance[step, 0] / injections.peak]
+        self.tolerance = np.repeat(each, [ends, flows.count, flows.count]).clip(1e-6)
+        many = len(flows.lines) * flows.count >= _MANY_BUSES
+        self.margin = _WIDE_MARGIN if many else _FIRST_MARGIN
+        self.price = _PRICE_AMONG_MANY if many else _PRICE
+        self.cuts: list[Cut] = []
+        self.loading = np.zeros(len(injections.network.branches))
+        """The highest of each line after any outage."""
+
+
+class OutageLimits:
+    """`state` is steps × (each bus's θ, then v, then its controllers' q). A cut may be missed at `price`.
+
+    Where that remains so, the outage is conceded in that step: its cuts are dropped, so that a limit which cannot be
+    kept does not distort all else. The check then names it.
+    """
+
+    def __init__(
+        self, program: Program, injections: Injections, live: Array, state: Affine, price: float, conceded: Array
+    ) -> None:
+        self._program, self._injections, self._state, self._price = program, injections, state, price
+        self.steps = [_Step(injections, *it) for it in enumerate(live)]
+        self.conceded = conceded
+        """Steps × lines."""
+        self._rounds = 0
+
+    def add_near(self, x: Array, chosen: Array) -> None:
+        for step in np.flatnonzero(chosen).tolist():
+            self._revise(step, x, -_NEAR)
+
+    def add_broken(self, x: Array, chosen: Array) -> bool:
+        """In the steps of a mask. Returns whether any row has changed."""
+        self._rounds += 1
+        return any([self._revise(step, x, _BROKEN) for step in np.flatnonzero(chosen).tolist()])  # noqa: C419
+
+    def _revise(self, step: int, x: Array, threshold: float) -> bool:
+        own, state = self.steps[step], self._state[step].value(x)
+        angle, size, reactive = np.split(state, 3)
+        voltage, flows = size * np.exp(1j * angle), own.flows
+        if self._concede(step, voltage, reactive, state, x):
+            return True
+        changed, new, lost, own.loading[:] = False, [], [], 0
+        for after in flows.after(voltage, reactive, flows.lines[~self.conceded[step, flows.lines]]):
+            values = flows.quantities(after)
+            np.fmax.at(own.loading, flows.ends.line, np.fmax.reduce(values[:, : len(flows.ends.line)]))
+            if self._rounds <= _ROUNDS:
+                beyond = own.flows.beyond(values)
+                changed |= self._lower_tangents(own, after, beyond, state, x)
+                new += self._new_cuts(own, voltage, state, after, beyond, threshold)
+            lost += after.lines[(own.flows.beyond(values) > own.tolerance).any(axis=(0, 2)) | (after.lost < 1)].tolist()
+        if new:
+            program, slopes = self._program, sparse.csr_array(np.array([cut.slopes for cut in new]))
+            weights = np.array([cut.weight for cut in new])
+            excess = program.excess(np.ones(len(new), bool), own.price * self._price)
+            upper = -np.array([cut.offset + cut.margin for cut in new])
+            program.guess(excess.columns, ((slopes @ state - upper) * weights).clip(0))
+            rows = program.constrain(self._state[step].transform(slopes) - excess / weights, upper=upper)
+            for cut, row, column in zip(new, rows, excess.columns, strict=True):
+                cut.row, cut.excess_column = row, column
+            own.cuts += new
+        if not (changed or new) and threshold > 0:
+            # The rounds are used up, or the voltage collapses with no limit in sight.
+            self.conceded[step, lost] = True
+        return changed or bool(new)
+
+    def _concede(self, step: int, voltage: Array, reactive: Array, state: Array, x: Array) -> bool:
+        """The outages whose cuts are missed by most, and truly so. Lesser ones may be missed only for their sake."""
+        own = self.steps[step]
+        if not (missed := [cut for cut in own.cuts if _is_missed(own, cut, x)]):
+            return False
+        lines, lacking = np.unique([cut.line for cut in missed]), {}
+        for after in own.flows.after(voltage, reactive, lines):
+            for line, beyond, solved in zip(
+                after.lines, own.flows.beyond(own.flows.quantities(after)).swapaxes(0, 1), after.solved, strict=True
+            ):
+                for cut in (cut for cut in missed if cut.line == line):
+                    tangent = cut.slopes @ state + cut.offset
+                    if not solved or beyond[int(cut.side > 0), cut.quantity] > tangent / 2:
+                        lacking[cut] = tangent * cut.weight
+        most = max(x[cut.excess_column] for cut in missed)
+        conceded = False
+        for cut in sorted(lacking, key=lambda it: -lacking[it]):
+            if lacking[cut] >= _AS_BAD * most and not self.conceded[step, cut.line]:
+                self.conceded[step, cut.line] = conceded = True
+        for cut in (cut for cut in own.cuts if self.conceded[step, cut.line]):
+            self._program.row_upper[cut.row] = np.inf
+            self._program.fix(np.array([cut.excess_column]), 0)
+        own.cuts = [cut for cut in own.cuts if not self.conceded[step, cut.line]]
+        return conceded
+
+    def _lower_tangents(self, own: _Step, after: After, beyond: Array, state: Array, x: Array) -> bool:
+        """Those that lie above the truth. Returns whether that is worth another round."""
+        changed, place = False, {line: k for k, line in enumerate(after.lines)}
+        for cut in (cut for cut in own.cuts if cut.line in place):
+            true, tangent = beyond[int(cut.side > 0), place[cut.line], cut.quantity], cut.slopes @ state + cut.offset
+            tolerance = own.tolerance[cut.quantity]
+            if np.isfinite(true) and tangent > true:
+                binds = tangent > -cut.margin - tolerance / 10
+                changed |= _is_missed(own, cut, x) or (binds and tangent - true > _TOO_STRICT * own.margin * tolerance)
+                cut.offset -= tangent - true
+                self._program.row_upper[cut.row] += tangent - true
+        return changed
+
+    def _new_cuts(
+        self, own: _Step, voltage: Array, state: Array, after: After, beyond: Array, least: float
+    ) -> list[Cut]:
+        """If a limit is passed by `least` tolerances: for each that is near, from the outage that is worst for it."""
+        excess, buses = beyond / own.tolerance, own.flows.count
+        # A voltage that is held has its limits already, and a reactive limit is where the voltage gives way.
+        holding = own.flows.held & (after.limited == 0)
+        excess[:, :, -2 * buses : -buses][:, holding] = -np.inf
+        excess[:, :, -buses:][(excess[:, :, -buses:] < _BROKEN) | ~holding] = -np.inf
+        if excess.max(initial=-np.inf) <= least:
+            return []
+        place = {line: k for k, line in enumerate(after.lines)}
+        for cut in (cut for cut in own.cuts if cut.line in place):
+            at = int(cut.side > 0), place[cut.line], cut.quantity
+            if excess[at] <= _BROKEN or cut.slopes @ state + cut.offset > beyond[at] - own.tolerance[cut.quantity] / 9:
+                excess[at] = -np.inf
+        rank = (-excess).argsort(axis=1).argsort(axis=1)
+        side, outage, quantity = np.nonzero((rank < _OUTAGES_A_LIMIT) & (excess > -_NEAR))
+        order = np.lexsort((-excess[side, outage, quantity], outage))
+        rank = np.arange(len(order)) - np.searchsorted(outage[order], outage[order])
+        side, outage, quantity = (it[order[rank < _CUTS_AN_OUTAGE]] for it in (side, outage, quantity))
+        if not outage.size:
+            return []
+        cuts, margin = [], min(own.margin * 2 ** max(self._rounds - 1, 0), _MOST_MARGIN)
+        tangents = zip(*own.flows.slopes(voltage, after[outage], quantity), strict=True)
+        for k, (slopes, by_power) in enumerate(tangents):
+            sign, by_reactive = 2 * int(side[k]) - 1, by_power.imag
+            slopes = np.where(abs(slopes) > _LEAST_SLOPE, sign * slopes, 0)
+            offset = beyond[side[k], outage[k], quantity[k]] - slopes @ state
+            line, clear = after.lines[outage[k]], margin * own.tolerance[quantity[k]]
+            is_loading = quantity[k] < len(own.flows.emergency)
+            weight = 5 * own.flows.emergency[quantity[k]] if is_loading else 1 / max(abs(by_reactive).max(), 1e-3)
+            cuts.append(Cut(line, quantity[k], sign, slopes, offset, sign * by_reactive, clear, weight))
+        return cuts
+
+    def states(self) -> States:
+        network = self._injections.network
+        return {
+            "_conceded": network.labelled(self.conceded * 1.0, network.branches.index),
+            "_outage_loading": network.labelled(np.array([it.loading for it in self.steps]), network.branches.index),
+        }
+
+    def reactive_prices(self, answer: Answer) -> States:
+        """What a unit of reactive power would save if it were fed only after an outage, as by a unit that is off."""
+        network, prices = self._injections.network, np.zeros(self._injections.value.shape)
+        for step, own in enumerate(self.steps):
+            for cut in (cut for cut in own.cuts if cut.row < len(answer.duals)):
+                prices[step] += np.nan_to_num(answer.duals[cut.row]) * cut.by_reactive
+        return {"_outage_reactive_prices": network.labelled(prices / self._injections.peak, network.nodes.index)}
+
+
+def _is_missed(own: _Step, cut: Cut, x: Array) -> bool:
+    return (
+        cut.excess_column < len(x)
+        and x[cut.excess_column] / cut.weight > cut.margin + _BROKEN * own.tolerance[cut.quantity]
+    )

@@ -1,0 +1,114 @@
+"""Preventive N-1 in the DC model: limits on the flows after the loss of a line, added only where they break."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from netsim.networks import PowerNetwork
+from netsim.optimization.algebra import Affine, Problem
+from netsim.scheduling.networks.base import Limit
+from netsim.scheduling.networks.grid import Grid
+from netsim.support.fields import Array
+from netsim.support.progress import checkpoint
+
+_BROKEN, _NEARLY = 1e-7, 0.9
+_LINES_A_ROUND = 30
+
+
+class ContingencyLimits:
+    """|flow + LODF · the lost line's flow| ≤ emergency rating. `injection` and all flows are in the case's unit."""
+
+    def __init__(self, network: PowerNetwork, grids: Sequence[Grid], injection: Affine, mw: float) -> None:
+        self._network, self._grids, self._injection = network, grids, injection
+        self._base, self._rating = network.settings.base_mva / mw, network.emergency_mva / mw
+        self._usable = np.broadcast_to(self._rating * (1 - network.margins.emergency), network.in_service.shape)
+        self.steps, self.lines, self.lost, self.rows = np.zeros((4, 0), int)
+        """Of each limit that has a row."""
+
+    def worst(self, flows: Array) -> tuple[Array, Array]:
+        """Steps × lines: the highest flow after any contingency, and which that is. −1 where there is none."""
+        highest, lost = np.zeros(flows.shape), np.full(flows.shape, -1)
+        for grid in self._grids:
+            for part, factors in grid.outage_factors():
+                checkpoint()
+                for step in grid.steps:
+                    after = abs(flows[step, :, None] + factors * flows[step, part])
+                    higher = after.max(axis=1) > highest[step]
+                    highest[step, higher], lost[step, higher] = after.max(axis=1)[higher], part[after.argmax(1)[higher]]
+        return highest, lost
+
+    def _open(self, flows: Array) -> tuple[Array, Array]:
+        """`worst` as a share of the limit, and zero where that pair has its row."""
+        highest, lost = self.worst(flows)
+        known = lost[self.steps, self.lines] == self.lost
+        highest[self.steps[known], self.lines[known]] = 0
+        return highest / self._usable, lost
+
+    def are_broken(self, flows: Array) -> bool:
+        return bool((self._open(flows)[0] > 1 + _BROKEN).any())
+
+    def add_broken(self, problem: Problem, flows: Array) -> bool:
+        """Only each line's worst contingency, as relief from that mostly settles the others."""
+        used, lost = self._open(flows)
+        peaks = used.max(axis=0, initial=0)
+        worst = np.argsort(-peaks)[: min(_LINES_A_ROUND, (peaks > 1 + _BROKEN).sum())]
+        steps, lines = np.nonzero((used > _NEARLY) & np.isin(np.arange(len(peaks)), worst))
+        self._add(problem, steps, lines, lost[steps, lines])
+        return bool(steps.size)
+
+    def add_all(self, problem: Problem) -> None:
+        if not (network := self._network).has_contingencies:
+            return
+        rated = network.in_service & np.isfinite(self._rating)
+        pairs = rated[:, :, None] & network.contingencies[:, None] & ~np.eye(rated.shape[1], dtype=bool)
+        self._add(problem, *np.nonzero(pairs))
+
+    def _factors(self, steps: Array, lines: Array, lost: Array) -> Iterator[tuple[Array, sparse.csr_array, Array]]:
+        """For each grid, its part of some limits, their shift factors, and their flows from phase shifts."""
+        for grid in self._grids:
+            if (own := np.flatnonzero(np.isin(steps, grid.steps))).size:
+                pairs, which = np.unique([lines[own], lost[own]], axis=1, return_inverse=True)
+                factors, idle = grid.factors_after(*pairs)
+                yield own, sparse.csr_array(factors)[which], self._base * idle[which]
+
+    def _flows(self, steps: Array, lines: Array, lost: Array) -> Iterator[tuple[Array, Affine]]:
+        for own, factors, idle in self._factors(steps, lines, lost):
+            yield own, in_steps(self._injection, steps[own], factors) + idle
+
+    def _add(self, problem: Problem, steps: Array, lines: Array, lost: Array) -> None:
+        rows, usable = np.zeros(len(steps), int), self._usable[steps, lines]
+        for own, flows in self._flows(steps, lines, lost):
+            rows[own] = problem.constrain(flows, -usable[own], usable[own])
+        old = (self.steps, self.lines, self.lost, self.rows)
+        self.steps, self.lines, self.lost, self.rows = np.hstack([old, (steps, lines, lost, rows)])
+
+    def _duals(self, duals: Array) -> Array:
+        return np.where(self.rows < len(duals), duals[self.rows.clip(0, len(duals) - 1)], 0)
+
+    def marginal_costs(self, duals: Array) -> Array:
+        """Steps × buses: the part of the price that these limits cause."""
+        costs, weights = np.zeros(self._injection.shape), self._duals(duals)
+        steps, lines, lost, weights = (it[weights != 0] for it in (self.steps, self.lines, self.lost, weights))
+        for own, factors, _ in self._factors(steps, lines, lost):
+            np.add.at(costs, steps[own], weights[own, None] * factors.toarray())
+        return costs
+
+    def limit(self, x: Array, duals: Array, unit: str) -> Limit:
+        """With an element for each pair of a line and a lost one."""
+        pairs, which = np.unique([self.lines, self.lost], axis=1, return_inverse=True)
+        value, saving = np.zeros((2, len(self._usable), pairs.shape[1]))
+        for own, flows in self._flows(self.steps, self.lines, self.lost):
+            value[self.steps[own], which[own]] = flows.value(x)
+        saving[self.steps, which] = abs(self._duals(duals))
+        lines, lost = (pd.Index(self._network.branches.index[it]) for it in pairs)
+        return Limit("line_flow", unit, lines, value, np.copysign(self._usable[:, pairs[0]], value), saving, lost)
+
+
+def in_steps(injection: Affine, steps: Array, factors: sparse.csr_array) -> Affine:
+    """Each row of `factors` times the injections of its own step."""
+    moved = factors.indices + np.repeat(steps * injection.shape[1], np.diff(factors.indptr))
+    return injection.transform(sparse.csr_array((factors.data, moved, factors.indptr), (len(steps), injection.size)))
