@@ -255,6 +255,32 @@ def zone_in_a_column(starts):
     yield from shuffled([f'"{it:%m/%d/%Y %H:%M:%S}","{it:%Z}",{value}' for it, _, _, value in rows(starts)])
 
 
+@download("Europe/Berlin", 15, "Wert")
+def zones_of_start_and_end_in_columns(starts):
+    yield "Datum;von;Zeitzone von;bis;Zeitzone bis;Wert"
+    yield from (f"{utc(a):%d.%m.%Y;%H:%M};UTC;{utc(b):%H:%M};UTC;{german(value)}" for a, b, _, value in rows(starts))
+
+
+@download("Europe/Berlin", 60, "load")
+def name_of_a_zone_in_a_column(starts):
+    yield "time,timezone,load"
+    yield from (
+        f"{it.tz_convert('Europe/London'):%Y-%m-%d %H:%M},Europe/London,{value}" for it, _, _, value in rows(starts)
+    )
+
+
+@download("Europe/Berlin", 60, "load")
+def offset_in_a_column(starts):
+    yield "time,utc_offset,load"
+    yield from (f"{it.tz_convert('Etc/GMT+5'):%Y-%m-%d %H:%M},-5,{value}" for it, _, _, value in rows(starts))
+
+
+@download("Europe/Berlin", 60, "wind", timezone="UTC")
+def weather_below_a_table_on_the_site(starts):
+    yield from ("latitude,longitude,utc_offset_seconds,timezone", "52.5,13.4,0,GMT", "", "time,wind")
+    yield from (f"{utc(it):%Y-%m-%dT%H:%M},{value}" for it, _, _, value in rows(starts))
+
+
 @download("Europe/Paris", 60, "load")
 def local_time_newest_first(starts):
     yield "Date,Time,load"

@@ -1,5 +1,7 @@
 """A list in `extends`."""
 
+from contextlib import nullcontext
+
 import pandas as pd
 import pytest
 from systems import case, demand, gas_network, power_network, supply
@@ -38,6 +40,14 @@ def test_devices_of_one_name_on_two_carriers_are_both_kept(tmp_path):
     with pytest.warns(netsim.InputWarning, match="is called gas_ext_grid_0 here"):
         both = load(tmp_path, "extends: [grid, gas]\ndevices: {gas_ext_grid_0: {price: 20}}")
     assert netsim.schedule(both).cost == pytest.approx(30 * 50 + 3 * 20)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("device", ["works", "ext_grid_0"])
+def test_a_device_that_a_constraint_names_is_not_renamed(tmp_path, device):
+    save_both(tmp_path, names=("ext_grid_0",) * 2, constraints={"most": {"terms": {f"{device}.gas": 1}, "max": 9}})
+    with pytest.raises(netsim.InputError, match="rename one") if device == "ext_grid_0" else nullcontext():
+        assert load(tmp_path, "extends: [grid, gas]").named("gas_ext_grid_0")
 
 
 def test_a_column_of_one_name_in_both_is_not_taken_for_the_other(tmp_path):

@@ -64,6 +64,7 @@ def test_a_download_gives_each_hour_its_own_value(tmp_path, name, season):
         ("ercot_day_ahead_unsorted", "where to {SettlementPoint: "),
         ("entsoe_with_sequences_and_zones_at_the_change", "where to {Sequence: "),
         ("pvgis_typical_year", "typical_year"),
+        ("weather_below_a_table_on_the_site", "timezone"),
         ("meter_with_end_stamps_and_a_preamble", "stamps"),
     ],
 )

@@ -148,6 +148,9 @@ def _doubt_step_lengths(earlier: Source, later: Source) -> None:
 def _with_own_names(earlier: Source, later: Source, name: str) -> Source:
     """Two imports may each have an ext_grid_0. Devices of different types or carriers are both kept."""
     theirs, renamed = _devices(earlier), {}
+    rules = _at(later, "constraints")
+    tables = (_at(later, "constraints", rule, "terms") for rule in (rules if isinstance(rules, Mapping) else ()))
+    terms = [column for table in tables if isinstance(table, Mapping) for column in table]
     for own, device in _devices(later).items():
         if own not in theirs:
             continue
@@ -155,7 +158,7 @@ def _with_own_names(earlier: Source, later: Source, name: str) -> Source:
         if any(device.get(key) != theirs[own].get(key) for key in ("type", "carrier")):
             renamed[own] = new = unused_name(f"{name}_{own}", {*theirs, *later.keys["devices"]})
             message = "has the name of another device in the case before it in extends"
-            if _at(later, "uncertainty") or _at(later, "constraints"):
+            if _at(later, "uncertainty") or any(it.startswith((f"{own}.", f"{own}@", f"{own}#")) for it in terms):
                 raise InputError(later.locate(Fault(f"{message}: rename one", ("devices", own))))
             message += f", and is called {new} here"
         elif repr(device) == repr(theirs[own]):

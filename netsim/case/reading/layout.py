@@ -58,6 +58,10 @@ def _header_line(rows: Rows) -> int:
 
 def _after_preamble(rows: Rows, usual: int) -> int | None:
     """Lines such as 'Meter,4711' may be as full as the table. The header is then the row of words below them."""
+    for (line, row), (_, below) in islice(pairwise(rows.items()), 1, 4):
+        # A small table of its own, on the site, may stand above an empty row.
+        if line - 1 not in rows and not any(map(_is_value, row)) and _filled(row) >= usual and DATE.match(below[0]):
+            return line
     header = None
     for (above, earlier), (line, row) in pairwise(rows.items()):
         if _is_value(next(filter(None, row))):

@@ -174,7 +174,11 @@ def _zones(dated: Dated, columns: TimeColumns, time: Time) -> list[tzinfo | None
     if found == [] and _PVGIS.fullmatch(first):
         return [UTC]
     if found == [] and np.isnan(Stamps.of(columns.texts.iloc[:1], True).offset_s[0]):
-        found = zones.in_notes(dated.table.notes, columns.headers[0], own)
+        if columns.zones:
+            in_cells = [zones.in_cell(text) for text in columns.zones]
+            found = [in_cells[0]] if len(in_cells) == 1 and in_cells[0] else None
+        else:
+            found = zones.in_notes(dated.table.notes, columns.headers[0], own)
     if found == [] and columns.length_s == 1800 and is_settlement_period(columns.headers[-1]):
         # These are British, and a case on another clock must say whether they are.
         london, seasons = ZoneInfo("Europe/London"), np.array([55.0, 55.5]) * 365.25 * DAY_S

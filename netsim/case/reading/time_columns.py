@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import UTC, timedelta
 from itertools import pairwise
 from typing import Literal
 
@@ -18,7 +18,7 @@ import pandas as pd
 from netsim.case.reading.clock import DATE, DAY_S, EPOCH, clock_s, parse_stamp, split_range
 from netsim.case.reading.numbers import readings
 from netsim.case.reading.tables import Table
-from netsim.case.reading.zones import OFFSETS_H, in_header, words
+from netsim.case.reading.zones import OFFSETS_H, in_cell, in_header, words
 from netsim.case.time import TableKeys
 from netsim.support.errors import Fault, InputError, KeyPath, suggest
 from netsim.support.fields import Array
@@ -39,6 +39,7 @@ _PARTS = {
     "period": r"((settlement|sett|trading|delivery|opr) ?)?(period|periodo|interval)( (id|no|number))?"
     r"|sp|ptu|isp|mtu|quarter( hour)?|half hour|viertelstunde",
 }
+_ZONE = re.compile(r"(\w+ )?(time ?zone|tz|zeitzone|tid?ss?zone|fuseau|(utc|gmt|tz) ?offset|offset (from )?utc)( \w+)?")
 _CLOCK_ZONE = re.compile(r"(?<=:\d\d)(Z| ?[+-]\d\d:?\d\d| \(?(?:UTC|[A-Z]{2,3}[TZ])\)?|\*)$")
 _PERIODS_A_DAY = {3600: (23, 25), 1800: (46, 50), 900: (92, 100), 300: (276, 300)}
 
@@ -86,6 +87,8 @@ class TimeColumns:
     repeated: Array | bool = False
     other: TimeColumns | None = None
     """A second clock in the same table."""
+    zones: frozenset[str] = frozenset()
+    """The names or offsets in a column of zones."""
 
 
 def column_kinds(table: Table) -> dict[str, list[str]]:
@@ -101,7 +104,7 @@ def _kind(header: str, cells: pd.Series) -> str | None:
     name, top = " ".join(words(header)), cells.to_numpy()[:20]
     if re.fullmatch(r"(dst|repeated ?hour) ?(flag)?", name):
         return "flag"
-    if name in ("time zone", "timezone", "tz") and len(top) and top[-1] in OFFSETS_H:
+    if _ZONE.fullmatch(name) and len(top) and (top[-1] in OFFSETS_H or in_cell(top[-1])):
         return "zone"
     sample = [text for text in top if re.search(r"\d", text)]
     # A date here and there is a remark, unless the header says otherwise.
@@ -196,8 +199,11 @@ def find_time(dated: Dated, kinds: dict[str, list[str]], undated: pd.Timestamp) 
             message = f"{header}: '{text[:40]}' is not understood as a time. Write it as 2026-01-31 06:00; or"
             raise dated.fault(f"{message}, to take a row for each step", line, "time", "to none")
         return None
-    for header in kinds["zone"][:1]:
-        found = replace(found, texts=found.texts + " " + cells[header])
+    for header in sorted(kinds["zone"], key=lambda it: _mark(it) == "end")[:1]:
+        if cells[header].iloc[-1] not in OFFSETS_H:
+            found = replace(found, zones=frozenset(cells[header]))
+        elif not dated.keys.timezone and in_header(" ".join(found.headers), None) != [UTC]:
+            found = replace(found, texts=found.texts + " " + cells[header])
     for header in kinds["flag"][:1]:
         found = replace(found, repeated=cells[header].str.lower().isin(["y", "yes", "true", "1"]).to_numpy())
     return found

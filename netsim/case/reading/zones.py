@@ -36,6 +36,15 @@ def by_name(name: str) -> tzinfo | None:
         return None
 
 
+def in_cell(text: str) -> tzinfo | None:
+    """As `by_name`, or an offset as a plain number of hours, minutes or seconds."""
+    if not re.fullmatch(r"[+-]?\d{1,5}(\.\d+)?", text) or re.fullmatch(r"[+-]0\d{3}", text):
+        return by_name(text) if text else None
+    size = abs(number := float(text))
+    seconds = number * (3600 if size <= 14 else 60 if size <= 14 * 60 else 1)
+    return timezone(timedelta(seconds=seconds)) if seconds % 900 == 0 and abs(seconds) <= 14 * 3600 else None
+
+
 def is_utc(zone: tzinfo | None) -> bool:
     return zone is not None and zone.utcoffset(None) == timedelta()
 
@@ -76,4 +85,6 @@ def in_notes(notes: str, header: str, own: tzinfo | None) -> list[tzinfo] | None
             return in_header(f"({said[1]})", own)
     # A zone after a time of day is that of a download or an update.
     in_doubt = re.search(r"(?<![\d:]\d )\bUTC\b", notes) and "local" not in words(header)
-    return None if in_doubt and not is_utc(own) else []
+    # Weather files give the zone in a table of their own, often as a number.
+    speaks_of_zone = re.search(r"(?i)time[ _]?zone|zeitzone|utc[ _]offset", notes) and str(own) not in notes
+    return None if (in_doubt and not is_utc(own)) or speaks_of_zone else []
