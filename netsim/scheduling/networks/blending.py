@@ -90,7 +90,7 @@ class BlendingFlow(GasFlow):
         states, network, shares, flows = super().states(x), self.network, self._shares(x), self.flow.value(x)
         states["mass_flows"] *= network.blend.mass(np.where(flows >= 0, *(shares[:, end] for end in network.ends)))
         through = sum(leaving.value(x) @ scatter(nodes, len(self._cap)) for nodes, leaving, _ in self._outlets)
-        by_volume = np.where(through > 1e-7 * self.case.size, network.blend.by_volume(shares), np.nan)
+        by_volume = np.where(through > 1e-7 * self.case.size, network.blend.by_volume(shares).round(9), np.nan)
         return states | {"hydrogen_shares": network.labelled(by_volume, network.nodes.index)}
 
     def limits(self, x: Array, duals: Array, reduced: Array) -> Iterator[Limit]:

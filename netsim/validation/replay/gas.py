@@ -127,4 +127,5 @@ def _check_replay(check: NetworkCheck, replay: GasReplay) -> None:
         negligible, tolerance = check.injections.negligible, check.tolerances.hydrogen_share
         counts = replay.too_rich > negligible
         check.within("hydrogen_share", nodes.index, replay.shares, 0, network.hydrogen_max, tolerance, counts)
-        check.state("hydrogen_shares", np.where(replay.entering > 10 * negligible, replay.shares, np.nan), nodes.index)
+        shares = np.where(replay.entering > 10 * negligible, replay.shares.round(9), np.nan)
+        check.state("hydrogen_shares", shares, nodes.index)
