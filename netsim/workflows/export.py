@@ -35,9 +35,11 @@ def export(result: Result, carrier: str, step: int, scenario: str | None = None)
     if physics == "blending":
         raise InputError(f"the {carrier} network blends hydrogen (`hydrogen_share`), and pandapipes has no mixtures")
     with quiet():
-        replay: Any = (
-            HeatReplay(check) if physics == "heat" else (GasReplay if physics == "gas" else PowerReplay)(check, states)
-        )
+        replay: Any
+        if physics == "gas":
+            replay = GasReplay(check, states, plain=True)
+        else:
+            replay = HeatReplay(check) if physics == "heat" else PowerReplay(check, states)
         if not replay.solved[step - 1] or not replay.solve(np.array([step - 1])):
             raise InputError(f"the {carrier} network has no flow in step {step}, or none that converges")
     return replay.net.net

@@ -25,7 +25,9 @@ class GasReplay:
     fails beside another. Its ratio is then read from the pressures that pandapipes finds.
     """
 
-    def __init__(self, check: NetworkCheck, setting: States) -> None:
+    def __init__(self, check: NetworkCheck, setting: States, plain: bool = False) -> None:
+        """`plain` is for a net that is to be exported."""
+        self._plain = plain
         self.check, self.network, network, injections = check, check.network, check.network, check.injections
         self.switching, own = network.switched(setting), network.is_compressor
         self.per_kg_s = network.settings.heating_value_mj_kg / check.case.units.mw
@@ -62,7 +64,8 @@ class GasReplay:
             if mixing:
                 blend = mixing.in_branches(mixing.shares(expected)[0], expected)
             fixed = (self.fed[steps] / self.per_kg_s, self.target[steps], self.reference[steps], open_)
-            self.net = GasNet(network, GasSetting(*fixed, expected / self.per_kg_s, *blend), self._precision_bar)
+            setting = GasSetting(*fixed, expected / self.per_kg_s, *blend)
+            self.net = GasNet(network, setting, self._precision_bar, self._plain)
             if (found := self.net.solve()) is None:
                 return False
             pressures, kg_s = found

@@ -12,6 +12,7 @@ from pandapipes.properties.fluids import FluidPropertyLinear
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from netsim.networks.friction import Friction
 from netsim.networks.gas import NORMAL_TEMPERATURE_K, GasNetwork
 from netsim.support.fields import Array
 from netsim.validation.replay.pipe_flow import pipe_flow
@@ -42,8 +43,8 @@ class GasNet:
     drop, and its ends get the heights at which it weighs the same.
     """
 
-    def __init__(self, network: GasNetwork, setting: GasSetting, precision_bar: Array) -> None:
-        """`precision_bar` is for each node."""
+    def __init__(self, network: GasNetwork, setting: GasSetting, precision_bar: Array, plain: bool = False) -> None:
+        """`precision_bar` is for each node. A `plain` net has no shifts and lifts, which its tables cannot hold."""
         self._network, self._setting, gas, shape = network, setting, network.settings, setting.fed.shape
         self._varies = bool(network.friction.reynolds.any())
         self.net = net = pp.create_empty_network(fluid=_fluid(gas, self._varies), add_stdtypes=False)
@@ -53,14 +54,16 @@ class GasNet:
         self._is_pipe, self._is_valve = setting.open & network.is_pipe, setting.open & ~network.is_pipe
         heaviness, density = setting.heaviness[self._is_pipe], setting.density[self._is_pipe]
         friction = network.friction.where(self._is_pipe).scaled(heaviness, density)
-        self.law = PipeLaw(friction, setting.expected[self._is_pipe])
+        self.law = PipeLaw(friction, setting.expected[self._is_pipe], 0.0 if plain else self._trickles(friction))
         self._height, self._unmet_m = self._heights(abs(friction.drop(setting.expected[self._is_pipe])))
         self._air_bar = p_correction_height_air(self._height)
         gauge, names = setting.target_bar.ravel() - self._air_bar, np.tile(network.nodes.index, shape[0])
         pp.create_junctions(net, len(gauge), gauge, self._kelvin, self._height, name=names)
         reference = np.flatnonzero(setting.reference)
         pp.create_ext_grids(net, reference, gauge[reference], self._kelvin)
-        pp.create_sinks(net, np.arange(len(gauge)), -setting.fed.ravel(), name=names)
+        entering, leaving = (np.bincount(it, self.law.shift, len(gauge)) for it in self._ends(self._is_pipe))
+        pp.create_sinks(net, np.arange(len(gauge)), leaving - entering - setting.fed.ravel(), name=names)
+        self._lifts_bar = np.zeros(0)
         self._first_section = self._pipe_of_section = np.zeros(0, int)
         if self._is_pipe.any():
             self._add_pipes(self._geometry(heaviness, density), np.tile(precision_bar, shape[0]))
@@ -71,6 +74,13 @@ class GasNet:
     def _ends(self, chosen: Array) -> list[Array]:
         steps, which = np.nonzero(chosen)
         return [steps * len(self._network.nodes) + end[which] for end in self._network.ends]
+
+    def _trickles(self, friction: Friction) -> Array:
+        """In each open pipe, a flow whose drop is too small to matter. Outside loops, standing is no trouble."""
+        most = abs(self._setting.fed).max() * np.where(friction.reynolds > 0, 1, 1e-4)
+        bar = self._setting.target_bar.ravel()[self._ends(self._is_pipe)[0]]
+        in_loop = ~self._network.bridges[np.nonzero(self._is_pipe)[1]]
+        return in_loop * np.minimum(friction.flow(1e-5 * bar**2), most).clip(1e-6)
 
     def _heights(self, drops: Array) -> tuple[Array, Array]:
         """Of the junctions, and by how much each pipe should fall more. Around a loop of different blends the falls do
@@ -108,11 +118,7 @@ class GasNet:
                 np.isnan(roughness_mm), diameter_mm / 10 ** ((factor**-0.5 - 1.14) / 2), roughness_mm
             )
             length_m = np.where(pipes["weymouth_kg_s_bar"].isna(), length_m, loss * diameter_mm / 1000 / factor)
-            loss = 0 * loss
-        expected, squares = self._setting.expected[self._is_pipe], self._setting.target_bar.ravel() ** 2
-        weight_bar2 = network.lift_per_m * self._unmet_m * sum(squares[end] for end in self._ends(self._is_pipe)) / 2
-        least = 1e-6 * abs(self._setting.fed).max() + 1e-30
-        loss = loss - weight_bar2 * np.sign(expected) / (per_loss * np.maximum(abs(expected), least) ** 2)
+            length_m, loss = np.where(law.stands, 0, length_m), loss * law.stands
         return {
             "length_km": length_m / 1000,
             "inner_diameter_mm": diameter_mm,
@@ -129,6 +135,8 @@ class GasNet:
         count = np.clip(np.ceil(wanted), 1, _MOST_SECTIONS).astype(int)
         pipe, self._first_section = np.repeat(np.arange(len(count)), count), np.cumsum(count) - count
         self._pipe_of_section = pipe
+        lifts_bar = self.law.lift / (2 * mean) + self._network.lift_per_m * self._unmet_m * mean / 2
+        self._lifts_bar = (lifts_bar / count)[pipe]
         way = (np.arange(len(pipe)) - self._first_section[pipe]) / count[pipe]
         inlet, inner = start[pipe], way > 0
         if inner.any():
@@ -149,12 +157,12 @@ class GasNet:
             return setting.target_bar, flows
         if self._varies:
             pp.set_user_pf_options(net, **COLEBROOK)
-        start = {"pipe": setting.expected[self._is_pipe][self._pipe_of_section]}
+        start = {"pipe": (setting.expected[self._is_pipe] + self.law.shift)[self._pipe_of_section]}
         start["valve"] = setting.expected[self._is_valve]
-        if not pipe_flow(net, start, tol_p=1e-8, tol_m=self.noise_kg_s, tol_res=1e-7):
+        if not pipe_flow(net, start, self._lifts_bar, tol_p=1e-8, tol_m=self.noise_kg_s, tol_res=1e-7):
             return None
         if self._is_pipe.any():
-            flows[self._is_pipe] = net.res_pipe["mdot_from_kg_per_s"].to_numpy()[self._first_section]
+            flows[self._is_pipe] = net.res_pipe["mdot_from_kg_per_s"].to_numpy()[self._first_section] - self.law.shift
         if self._is_valve.any():
             flows[self._is_valve] = net.res_valve["mdot_from_kg_per_s"].to_numpy()
         gauge = net.res_junction["p_bar"].to_numpy()[: setting.fed.size]

@@ -14,7 +14,7 @@ from pandapipes.pipeflow import execute_pipeflow, init_pipeflow
 from netsim.support.fields import Array
 
 
-def pipe_flow(net: Any, start_kg_s: Mapping[str, Array], **options: Any) -> bool:
+def pipe_flow(net: Any, start_kg_s: Mapping[str, Array], pipe_lifts_bar: Array | None = None, **options: Any) -> bool:
     """Whether it converges, to pandapipes' own tolerances. `start_kg_s` has the flows of whole tables of branches.
 
     From its own start, one speed in all pipes, pandapipes takes ten times the iterations, and in a loop of narrow
@@ -24,6 +24,8 @@ def pipe_flow(net: Any, start_kg_s: Mapping[str, Array], **options: Any) -> bool
     for table, kg_s in start_kg_s.items():
         if kg_s.size:
             net["_pit"]["branch"][slice(*get_lookup(net, "branch", "from_to")[table]), IdxBranch.MDOTINIT] = kg_s
+    if pipe_lifts_bar is not None and pipe_lifts_bar.any():
+        net["_pit"]["branch"][slice(*get_lookup(net, "branch", "from_to")["pipe"]), IdxBranch.PL] = pipe_lifts_bar
     try:
         execute_pipeflow(net)
         extract_all_results(net)
