@@ -158,6 +158,7 @@ MIXED = """from,to,load
         (table("Updated", hours("2026-01-13 23:00", 4)), BERLIN, [1, 2]),
         (table("t", hours("2026-01-13 22:00", 6, "%Y%m%d%H")), BERLIN, [2, 3]),
         (table("t", [1768345200 + 3600 * k for k in range(-1, 4)]), BERLIN, [1, 2]),
+        (table("", [1000 * (1768345200 + 3600 * k) for k in range(-1, 4)]), BERLIN, [1, 2]),
         (table("date,hour", [f"2026-01-14,{k}" for k in (1, 4, 7)]), BERLIN | {"start": "2026-01-14 02:00"}, [0, 1]),
         (table("time", ["(UTC)", *hours("2026-01-13 22:00", 4)]), BERLIN, [2, 3]),
         ("time;load\n14.01.2026 00:00;1.234\n14.01.2026 01:00;2.345\n14.01.2026 02:00;0,5\n", BERLIN, [1234, 2345]),
@@ -186,7 +187,7 @@ MIXED = """from,to,load
         ),
         ("time,load\n,MW\n2026-01-14 00:00,3\n2026-01-14 01:00,4\n,7\n", BERLIN, [3, 4]),
     ],
-    ids=range(30),
+    ids=range(31),
 )
 def test_other_ways_to_write_time(tmp_path, text, time, expected):
     assert values(system(tmp_path, text, **time)) == expected

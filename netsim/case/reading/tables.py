@@ -160,7 +160,8 @@ def read_table(path: Path) -> Table:
     columns = {header[k]: [row[k] if k < len(row) else "" for row in body.values()] for k in named}
     if named[0] and any(index := [row[named[0] - 1] if named[0] <= len(row) else "" for row in body.values()]):
         # pandas writes its index without a header. It matters only if it holds times.
-        columns = columns if readings(index[0]) else {"time": index} | columns
+        only_counts = readings(index[0]) and not re.fullmatch(r"\d{8,14}", index[0])
+        columns = columns if only_counts else {"time": index} | columns
     notes = "\n".join(islice((" ".join(row) for line, row in rows.items() if line not in body and row != header), 100))
     return Table(pd.DataFrame(columns, index=list(body), dtype=object), file, separator, notes)
 
