@@ -11,19 +11,20 @@ import pandas as pd
 
 from netsim.case.constraints import CONSTRAINTS, OVER_HORIZON, STARTS, Constraint
 from netsim.case.model import Case
-from netsim.explain.sentences import describe_limit
-from netsim.scheduling.plan import Dispatch
+from netsim.explain.words import describe_limit
+from netsim.scheduling.devices import DeviceModel
+from netsim.support.fields import Array
 
 
-def constraint_limits(dispatch: Dispatch, noise: float) -> Iterator[pd.DataFrame]:
+def constraint_limits(devices: DeviceModel, x: Array, row_duals: Array, noise: float) -> Iterator[pd.DataFrame]:
     """Rows of `binding_limits`. A constraint over the horizon has one, in the last step.
 
     Shadow prices hold with the discrete choices fixed, so a constraint on those is listed wherever it is reached.
     """
-    case, devices = dispatch.model.case, dispatch.model.devices
+    case = devices.case
     for it in case.constraints:
         steps, rows = devices.rules[it.name, "constraint"]
-        value, duals = devices.constraint_values[it.name].value(dispatch.point.x), dispatch.sensitivities.duals[rows]
+        value, duals = devices.constraint_values[it.name].value(x), row_duals[rows]
         quantities = OVER_HORIZON if it.over_horizon else ("constraint_min", "constraint_max")
         for quantity, limit, saving in zip(quantities, (it.min, it.max), (duals, -duals), strict=True):
             saving = np.where(saving > noise, saving, 0)

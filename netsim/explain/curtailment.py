@@ -8,7 +8,9 @@ What is left is surplus. So each cause gets what would be freed without it, once
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,15 +23,39 @@ from netsim.devices.records import Scheduled
 from netsim.explain.congestion import ON_DEVICES
 from netsim.explain.constraints import BindingConstraints
 from netsim.explain.surroundings import Surroundings
+from netsim.scheduling.devices import DeviceModel
 from netsim.scheduling.plan import Dispatch
 
-COLUMNS = ["step", "device", "cause", "element", "energy"]
+COLUMNS = ["step", "device", "cause", "element", "energy", "contingency"]
 _ORDER = (FREE, RESERVE_DOWN, "ramp", "heat_duty", "min_time", "min_output", "full_store")
+
+
+class Cause(NamedTuple):
+    cause: str
+    element: str
+    contingency: str = ""
+
+
+SURPLUS = Cause("surplus", "")
+Blocker = Callable[[Device, int, Device | None], Cause]
+"""(a renewable, a step, a device that could give way or None) → a network's limit between them, or no element."""
 
 
 def curtailment_causes(dispatch: Dispatch, limits: pd.DataFrame) -> pd.DataFrame:
     """Of the linear schedule. `limits` are its binding limits."""
-    case, schedule = dispatch.model.case, dispatch.schedule
+
+    @cache
+    def limit(device: Device, step: int, priced: bool) -> Cause:
+        return _blocker(dispatch, limits[limits["shadow_price"] > 0] if priced else limits, device, step)
+
+    def blocker(device: Device, step: int, other: Device | None) -> Cause:
+        return limit(device, step, other is None)
+
+    return causes(dispatch.model.devices, dispatch.schedule, limits, blocker)
+
+
+def causes(devices: DeviceModel, schedule: pd.DataFrame, limits: pd.DataFrame, blocker: Blocker) -> pd.DataFrame:
+    case = devices.case
     surroundings, constraints, rows = Surroundings(case, schedule), BindingConstraints(case, limits), []
     layers_of = cache(
         lambda device, carrier: device.spec.layers(carrier, Scheduled(schedule, device.name, case.step_h))
@@ -42,7 +68,6 @@ def curtailment_causes(dispatch: Dispatch, limits: pd.DataFrame) -> pd.DataFrame
             ((carrier, node),) = renewables[name].nodes.items()
             others = surroundings.of(carrier, node, step, downstream=True)
             link, own_rule = _full_link(limits, others, step), constraints.resisting(name, carrier, step, rise=True)
-            blocker = _blocker(dispatch, limits, renewables[name], step) or link
             for layer in _ORDER:
                 for other in (it for it in others if layer in layers_of(it, carrier)):
                     key = other.name, carrier, layer
@@ -51,35 +76,36 @@ def curtailment_causes(dispatch: Dispatch, limits: pd.DataFrame) -> pd.DataFrame
                         used[key], left = used.get(key, 0) + part, left - part
                         if layer == FREE:
                             rule = own_rule or constraints.resisting(other.name, carrier, step, rise=False)
-                            cause = _first(constraint=rule, network=blocker, cheaper_source=other.name)
+                            between = _first(blocker(renewables[name], step, other), Cause("network", link))
+                            cause = _first(Cause("constraint", rule), between, Cause("cheaper_source", other.name))
                         else:
                             rule = constraints.keeping_on(other.name, step) if layer == "min_output" else ""
-                            cause = _first(constraint=rule, **{layer: other.name})
+                            cause = _first(Cause("constraint", rule), Cause(layer, other.name))
                         rows.append((step + 1, name, *cause, part))
                 for other in others if layer == FREE else ():
                     key, (limit, spare) = (
                         (other.name, carrier, "blend"),
-                        _held_by_blend(dispatch, blend, other, carrier, step),
+                        _held_by_blend(devices, schedule, blend, other, carrier, step),
                     )
                     if (part := min(left, spare - used.get(key, 0))) > 1e-6 * left:
                         used[key], left = used.get(key, 0) + part, left - part
-                        rows.append((step + 1, name, "hydrogen_max", limit, part))
+                        rows.append((step + 1, name, *Cause("hydrogen_max", limit), part))
             if left > 1e-9:
-                priced = _blocker(dispatch, limits[limits["shadow_price"] > 0], renewables[name], step) or link
+                between = blocker(renewables[name], step, None)
                 rules = (constraints.resisting(it.name, carrier, step, rise=False) for it in others if it.name != name)
                 rule = own_rule or next(filter(None, rules), "")
-                rows.append((step + 1, name, *_first(constraint=rule, network=priced), left))
-    table = pd.DataFrame(rows, columns=COLUMNS).groupby(COLUMNS[:-1], as_index=False, sort=False).sum()
+                rows.append((step + 1, name, *_first(Cause("constraint", rule), between, Cause("network", link)), left))
+    keys = ["step", "device", *Cause._fields]
+    table = pd.DataFrame(rows, columns=[*keys, "energy"]).groupby(keys, as_index=False, sort=False).sum()[COLUMNS]
     return table.assign(energy=table["energy"].astype(float) * case.step_h)
 
 
-def _first(**elements: str) -> tuple[str, str]:
-    """The first cause that has an element, and that element."""
-    return next((item for item in elements.items() if item[1]), ("surplus", ""))
+def _first(*causes: Cause) -> Cause:
+    return next((it for it in causes if it.element), SURPLUS)
 
 
 def _held_by_blend(
-    dispatch: Dispatch, limits: pd.DataFrame, device: Device, carrier: str, step: int
+    devices: DeviceModel, schedule: pd.DataFrame, limits: pd.DataFrame, device: Device, carrier: str, step: int
 ) -> tuple[str, float]:
     """For a device that makes hydrogen from the carrier: the node whose limit holds it back, and how much more it could
     draw. `limits` are the binding ones on hydrogen.
@@ -89,11 +115,11 @@ def _held_by_blend(
     rows = limits[limits["step"].eq(step + 1) & limits["network"].isin(device.nodes.keys() - {carrier})]
     if rows.empty:
         return "", 0.0
-    model, column = dispatch.model, f"{device.name}.{carrier}"
-    least = model.devices.columns([column])[step].range(model.problem.lower, model.problem.upper)[0].item()
+    problem, column = devices.problem, f"{device.name}.{carrier}"
+    least = devices.columns([column])[step].range(problem.lower, problem.upper)[0].item()
     own = rows[rows["element"] == rows["network"].map(device.nodes)]
     rows = own if len(own) else rows
-    return rows["element"].iloc[rows["shadow_price"].argmax()], dispatch.schedule[column].iloc[step] - least
+    return rows["element"].iloc[rows["shadow_price"].argmax()], schedule[column].iloc[step] - least
 
 
 def _full_link(limits: pd.DataFrame, devices: list[Device], step: int) -> str:
@@ -110,19 +136,20 @@ def curtailed_power(case: Case, schedule: pd.DataFrame) -> pd.DataFrame:
     return schedule[[f"{name}.curtailed" for name in names]].set_axis(names, axis=1).clip(lower=0)
 
 
-def _blocker(dispatch: Dispatch, limits: pd.DataFrame, device: Device, step: int) -> str:
-    """The limit of the device's network that more of its output would press on most, or ''."""
+def _blocker(dispatch: Dispatch, limits: pd.DataFrame, device: Device, step: int) -> Cause:
+    """The limit of the device's network that more of its output would press on most, if any."""
     ((carrier, node),) = device.nodes.items()
     if not dispatch.model.case.on_network(carrier, node):
-        return ""
+        return SURPLUS
     flow = dispatch.model.flows[carrier]
     rows = limits[limits["step"].eq(step + 1) & limits["network"].eq(carrier) & ~limits["quantity"].isin(ON_DEVICES)]
     if rows.empty:
-        return ""
+        return SURPLUS
     position = flow.network.nodes.index.get_loc(node)
-    burden = flow.burden(step, position, pd.Index(rows["element"]), np.sign(rows["limit"].to_numpy()))
+    elements, lost = pd.Index(rows["element"]), pd.Index(rows["contingency"])
+    burden = flow.burden(step, position, elements, np.sign(rows["limit"].to_numpy()), lost)
     weights = np.where(burden > 1e-6, burden * (rows["shadow_price"].to_numpy() + 1e-9), 0)
-    return rows["element"].iloc[weights.argmax()] if weights.any() else ""
+    return Cause("network", elements[weights.argmax()], lost[weights.argmax()]) if weights.any() else SURPLUS
 
 
 def after_repair(case: Case, causes: pd.DataFrame, schedule: pd.DataFrame) -> pd.DataFrame:
@@ -133,7 +160,12 @@ def after_repair(case: Case, causes: pd.DataFrame, schedule: pd.DataFrame) -> pd
     # What Ipopt's tolerance leaves over is no cause of its own.
     linear_part = final.where(final < linear * (1 + 1e-4), linear)
     scale = (linear_part / linear).reindex(pd.MultiIndex.from_frame(causes[["step", "device"]]))
-    more = (final - linear_part).rename("energy").reset_index().assign(cause="physics", element="")[COLUMNS]
+    more = (
+        (final - linear_part)
+        .rename("energy")
+        .reset_index()
+        .assign(cause="physics", element="", contingency="")[COLUMNS]
+    )
     parts = [part[part["energy"] > 0] for part in (causes.assign(energy=causes["energy"] * scale.to_numpy()), more)]
     table = pd.concat([part for part in parts if len(part)] or parts[:1])
     return table.sort_values("step", kind="stable", ignore_index=True)

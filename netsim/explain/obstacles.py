@@ -13,8 +13,8 @@ from netsim.devices.device import Device
 from netsim.devices.records import Scheduled, Shortage
 from netsim.explain.congestion import ON_DEVICES
 from netsim.explain.constraints import BindingConstraints
-from netsim.explain.sentences import describe_limit
 from netsim.explain.surroundings import Surroundings
+from netsim.explain.words import describe_limit
 from netsim.scheduling.plan import Dispatch
 from netsim.support.wording import listing
 from netsim.validation.audit import reserve_shortfalls

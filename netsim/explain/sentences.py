@@ -8,46 +8,11 @@ from typing import Any
 import pandas as pd
 
 from netsim.case.model import Case
+from netsim.explain import cost_sentences as costs
+from netsim.explain.names import with_contingency
+from netsim.explain.words import after_loss, describe_cause
 from netsim.support.wording import listing, number, steps_text
 
-CAUSES = {
-    "network": "the limit of {}",
-    "hydrogen_max": "the hydrogen limit at gas node {}",
-    "constraint": "the constraint {}",
-    "reserve_down": "the downward reserve of {}",
-    "heat_duty": "the heat duty of {}",
-    "ramp": "the ramp limit of {}",
-    "min_time": "the minimum up or down time of {}",
-    "min_output": "the minimum output of {}",
-    "full_store": "{} being full",
-    "cheaper_source": "{} being cheaper",
-    "surplus": "plain surplus",
-    "physics": "limits that only the full physics shows",
-}
-_LIMITS = {
-    "line_flow": ("line {}", "rating"),
-    "line_angle": ("line {}", "angle limit"),
-    "pipe_flow": ("heat pipe {}", "flow limit"),
-    "pressure_min": ("{network} node {}", "lowest pressure"),
-    "pressure_max": ("{network} node {}", "highest pressure"),
-    "ratio_min": ("compressor {}", "lowest ratio"),
-    "ratio_max": ("compressor {}", "highest ratio"),
-    "inlet_min": ("compressor {}", "lowest inlet pressure"),
-    "outlet_max": ("compressor {}", "highest outlet pressure"),
-    "station_flow": ("compressor {}", "flow limit"),
-    "hydrogen_max": ("{network} node {}", "hydrogen limit"),
-    "consumer_head": ("{network} node {}", "least head"),
-    "pump_head": ("{network} node {}", "most pump head"),
-    "temperature_min": ("{network} node {}", "lowest temperature"),
-    "temperature_max": ("{network} node {}", "highest temperature"),
-    "supply_max": ("supply {}", "max"),
-    "supply_min": ("supply {}", "min"),
-    "link_flow": ("link {}", "limit"),
-    "constraint_max": ("constraint {}", "max"),
-    "constraint_min": ("constraint {}", "min"),
-    "total_max": ("constraint {}", "highest total"),
-    "total_min": ("constraint {}", "lowest total"),
-}
 _AT_NODES = (
     "voltage",
     "pressure",
@@ -65,12 +30,6 @@ _HANG_ON_VOLTAGES = ("voltage", "loading", "angle", "reactive", "reactive_balanc
 _MOST_OF_A_KIND = 3
 
 
-def describe_limit(row: Any) -> str:
-    element, limit = _LIMITS.get(row.quantity, ("{network} {}", row.quantity.replace("_", " ")))
-    amount = f"{number(abs(row.limit))} {row.unit}".strip()
-    return f"{element.format(row.element, network=row.network)} is at its {limit} of {amount}"
-
-
 def findings(
     case: Case, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], remarks: Iterable[str]
 ) -> list[str]:
@@ -82,10 +41,13 @@ def findings(
     sentences += _shortfalls(tables.get("shortfalls"), summary, weights)
     if summary["ignored"] and summary["verdict"] != "unchecked":
         sentences.append(f"The verdict does not cover the ignored networks: {', '.join(summary['ignored'])}.")
+    sentences += costs.security(summary)
     sentences += _repair(summary)
     sentences += _standing_water(case, tables, weights)
     sentences += _curtailment(tables.get("curtailment"), summary, weights)
-    sentences += _congestion(tables, summary["units"]["currency"])
+    sentences += costs.congestion(tables, summary)
+    sentences += costs.price_parts(tables, summary)
+    sentences += costs.without_final_prices(case, summary, tables)
     return sentences
 
 
@@ -122,7 +84,7 @@ def _kept_setpoints(case: Case, summary: Mapping[str, Any]) -> Iterator[str]:
 def _violations(table: pd.DataFrame | None) -> Iterator[str]:
     if table is None or table.empty:
         return
-    table = table.assign(excess=(table["value"] - table["limit"]).abs().fillna(0))
+    table = with_contingency(table).assign(excess=(table["value"] - table["limit"]).abs().fillna(0))
     # The worst element of each kind comes first, so that many low voltages do not hide a pipe.
     table = table.sort_values("excess", ascending=False, kind="stable")
     rank = table.groupby(["network", "quantity"])["element"].transform(lambda names: names.factorize()[0])
@@ -132,7 +94,10 @@ def _violations(table: pd.DataFrame | None) -> Iterator[str]:
     for (network, element, quantity), rows in groups[: 2 * _MOST_OF_A_KIND]:
         worst = rows.loc[rows["excess"].idxmax()]
         amounts = f", at worst {worst['value']:.6g} against {worst['limit']:.6g}" if worst["excess"] else ""
-        yield f"Violated: {_subject(quantity, element)} ({network}) in {steps_text(rows['step'])}{amounts}."
+        # Where it is broken with all lines in service too, that is the news.
+        lost = rows["contingency"].unique()
+        after = "" if "" in lost else after_loss(listing(lost, most=3, separator=" or "))
+        yield f"Violated: {_subject(quantity, element)} ({network}){after} in {steps_text(rows['step'])}{amounts}."
     if (more := len(groups) - 2 * _MOST_OF_A_KIND) > 0:
         yield f"{more} more limits are violated: see violations.csv."
 
@@ -177,7 +142,10 @@ def _repair(summary: Mapping[str, Any]) -> Iterator[str]:
             "The sources have room for it, but the cost leaves it out."
         )
     if repair := summary["repair"]:
-        broken = dict.fromkeys(_subject(it["quantity"], it["element"]) for it in summary["linear"]["violations"])
+        broken = dict.fromkeys(
+            _subject(it["quantity"], it["element"]) + " after an outage" * bool(it.get("contingency"))
+            for it in summary["linear"]["violations"]
+        )
         before = f"broke {listing(broken, most=3)}" if broken else "lacked the networks' losses"
         change = f"{'added' if repair['cost'] >= 0 else 'saved'} {number(abs(repair['cost']))} {units['currency']}"
         yield f"Before repair the schedule {before}. The repair {change}."
@@ -204,25 +172,11 @@ def _standing_water(case: Case, tables: Mapping[str, pd.DataFrame], weights: Map
 def _curtailment(table: pd.DataFrame | None, summary: Mapping[str, Any], weights: Mapping[str, float]) -> Iterator[str]:
     if table is None or (total := _expected(table, "energy", weights).sum()) < 0.01:
         return
-    shares = (_expected(table, "energy", weights) / total).groupby([table["cause"], table["element"]]).sum()
+    table = with_contingency(table).assign(share=_expected(table, "energy", weights) / total)
+    shares = table.groupby(["cause", "element", "contingency"])["share"].sum()
     parts = [
-        f"{share:.{1 if 0.995 <= share < 0.9995 else 0}%} by {CAUSES[cause].format(element)}"
-        for (cause, element), share in shares.nlargest(_MOST_OF_A_KIND).items()
+        f"{share:.{1 if 0.995 <= share < 0.9995 else 0}%} by {describe_cause(*cause)}"
+        for cause, share in shares.nlargest(_MOST_OF_A_KIND).items()
         if share >= 0.005
     ]
     yield f"{number(total)} {summary['units']['power']}h is curtailed, caused {', '.join(parts)}."
-
-
-def _congestion(tables: Mapping[str, pd.DataFrame], currency: str) -> Iterator[str]:
-    if "congestion" not in tables:
-        return
-    ranked, keys = tables["congestion"], ["network", "element", "quantity"]
-    # The worst of each kind, as one tight gas pipe shows up as limits on several nodes.
-    worst = ranked.groupby(["network", "quantity"], sort=False).head(1).head(2 * _MOST_OF_A_KIND)
-    for row in worst.itertuples():
-        steps = tables["binding_limits"].merge(worst.loc[[row.Index], keys])
-        text = describe_limit(next(steps.itertuples()))
-        worth = f"; at the margin, 1 % more room is worth {number(row.relief_worth)} {currency}" * (
-            row.relief_worth > 0
-        )
-        yield f"{text[0].upper()}{text[1:]} in {steps_text(steps['step'])}{worth}."

@@ -72,6 +72,8 @@ class Answer:
     reduced: Array
     """The same for each column's bounds."""
     iterations: int
+    money: float = 1.0
+    """The cost that counted as 1."""
 
     @property
     def converged(self) -> bool:
@@ -113,7 +115,8 @@ def solve(program: Program, warm: bool = False, impatient: bool = False) -> Answ
         checkpoint()
     with np.errstate(all="ignore"):
         duals = scaled.duals(multipliers)
-        return Answer(scaled.whole(z), failure, duals, scaled.reduced_costs(z, duals), scaled.iterations)
+        reduced = scaled.reduced_costs(z, duals)
+        return Answer(scaled.whole(z), failure, duals, reduced, scaled.iterations, scaled.money)
 
 
 def snapped_to_bounds(program: Program, x: Array) -> Array:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from netsim.case.injections import Injections, by_island
 from netsim.networks import Network
@@ -13,6 +14,7 @@ from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
 from netsim.optimization.ipopt import Answer, solve
 from netsim.optimization.program import Program
+from netsim.physics.limits import Limits, shifting
 from netsim.support.fields import Array
 
 
@@ -90,6 +92,15 @@ class Equations:
             return {}
         costs = answer.duals[self.balance_rows] / self.unit - self._toll
         return {"_prices": self.network.labelled(costs, self.network.nodes.index)}
+
+    def draws(self, x: Array) -> sparse.csr_array:
+        """(steps · nodes) × rows: how far one more unit of power drawn at a node moves the rows' bounds."""
+        assert self.balance_rows is not None
+        return shifting(self.program.row_count, (self.balance_rows, 1 / self.unit))
+
+    def limits(self, x: Array) -> Iterator[Limits]:
+        """In the repair: the rows and columns that hold the case's limits, whether those bind or not."""
+        raise NotImplementedError
 
     def missed(self, x: Array) -> Array:
         """For each step, the largest of the `misses`."""

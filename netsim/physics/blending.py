@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
 from netsim.optimization.jets import smooth_abs
 from netsim.physics.gas import GasEquations
+from netsim.physics.limits import Limits
 from netsim.support.fields import Array
 
 # Of a step's throughput: a flow turns over this width. Through a pipe that stands, so much passes both ways.
@@ -131,6 +133,17 @@ class BlendingEquations(GasEquations):
         named = self.program.unknowns(start)
         self.program.constrain(named - values, 0, 0)
         return named
+
+    def limits(self, x: Array) -> Iterator[Limits]:
+        yield from super().limits(x)
+        network, flows, limit = self.network, self._all_flows(x), self.network.hydrogen_max
+        fed = self.injections.powers.value(x).clip(0) @ scatter(self.injections.node, len(limit)) / self.unit
+        entering = fed + sum(
+            (sign * flows).clip(0) @ scatter(end, len(limit)) for sign, end in zip((-1, 1), network.ends, strict=True)
+        )
+        shift, watched = entering * self._blend.energy_per_volume_share(limit), self.program.row_upper[self.limit_rows]
+        chosen = np.isfinite(watched) & (shift > 0)
+        yield Limits.where(chosen, "hydrogen_max", "", network.nodes.index, limit, self.limit_rows, shift)
 
     def states(self, x: Array) -> States:
         states, network, shares = super().states(x), self.network, self._share.value(x).clip(0, 1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,7 @@ from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
 from netsim.optimization.program import COST
 from netsim.physics.base import Equations
+from netsim.physics.limits import Limits, spread
 from netsim.support.fields import Array
 
 # When injections are judged, a shortfall should show as low pressure, not as a well or a compressor overdoing it.
@@ -126,6 +128,32 @@ class GasEquations(Equations):
         costs = abs(self.program.cost * self.program.start_and_size()[1])
         token = _TOKEN * (np.quantile(costs[costs > 0], 0.25) if costs.any() else 1.0)
         self.program.add_terms(np.full(flows.size, COST), [flows], lambda flow: token * flow)
+
+    def limits(self, x: Array) -> Iterator[Limits]:
+        return self._limits(x, self._squared, 2)
+
+    def _limits(self, x: Array, pressure: Affine, power: int, substeps: int = 1) -> Iterator[Limits]:
+        """`pressure` holds p to this power."""
+        network, table = self.network, self.network.compressors
+
+        def per_bar(bar: Array) -> Array:
+            return power * bar ** (power - 1) / self._top_bar**power
+
+        for side, sign in (("min", -1), ("max", 1)):
+            bar, everywhere = network.nodes[f"p_{side}_bar"].to_numpy(), np.ones(pressure.shape, bool)
+            own = pressure.columns, sign * per_bar(bar)
+            yield Limits.where(everywhere, f"pressure_{side}", "bar", network.nodes.index, bar, *own, True, substeps)
+        inlet = pressure.value(x)[:, network.ends[0][network.is_compressor]]
+        for name, (where, rows) in self.station_rows.items():
+            if name == "station_flow":
+                unit, limit, shift = "kg/s", table["max_flow_kg_s"].to_numpy(), np.array(1 / self._kg_s)
+            elif name.startswith("ratio"):
+                unit, limit = "", table[name].to_numpy()
+                shift = power * limit ** (power - 1) * inlet
+            else:
+                unit, limit = "bar", table[f"{name}_bar"].to_numpy()
+                shift = per_bar(limit)
+            yield Limits.where(where, name, unit, table.index, limit, spread(where, rows), -shift, substeps=substeps)
 
     def _all_flows(self, x: Array) -> Array:
         return np.hstack([self._flow.value(x), self._through.value(x)])

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from netsim.case.injections import Injections, by_island, leaders
 from netsim.networks import HeatNetwork
@@ -15,6 +17,7 @@ from netsim.optimization.algebra import Affine
 from netsim.optimization.ipopt import Answer
 from netsim.optimization.jets import smooth_abs
 from netsim.physics.base import Equations, hinted
+from netsim.physics.limits import Limits, shifting, spread
 from netsim.support.fields import Array
 
 # A flow that stands may run this far backwards, as a share of its pipe's cooling k, so that Ipopt has an interior.
@@ -114,7 +117,8 @@ class HeatEquations(Equations):
         backwards = np.where(self._blurred, most, np.minimum(most, self._epsilon))
         lower, upper = np.where(self._direction > 0, (-backwards, most), (-most, backwards))
         self._flow = program.unknowns(flows, lower, upper, self._size(flows))
-        program.constrain((self._exchanged - self._flow.combine(network.incidence))[circuit.wet], 0, 0)
+        unbalanced = (self._exchanged - self._flow.combine(network.incidence))[circuit.wet]
+        self._water_rows = spread(circuit.wet, program.constrain(unbalanced, 0, 0))
 
     def _size(self, flows: Array) -> Array:
         return np.maximum(abs(flows), 0.1 if self.rough else 0.01)
@@ -131,8 +135,8 @@ class HeatEquations(Equations):
         capped = self._circuit.wet & (hottest < self._hot)
         assert self.penalty is not None
         too_cold, too_hot = (program.excess(it, self.penalty * self.unit) for it in (draws, capped))
-        program.constrain((self._supply + too_cold - coldest)[draws], lower=0)
-        program.constrain((self._supply - too_hot - hottest)[capped], upper=0)
+        self._cold_rows = spread(draws, program.constrain((self._supply + too_cold - coldest)[draws], lower=0))
+        self._hot_rows = spread(capped, program.constrain((self._supply - too_hot - hottest)[capped], upper=0))
         self.misses += [too_cold, too_hot]
 
     def _add_exchanges(self, load: Array) -> None:
@@ -146,10 +150,13 @@ class HeatEquations(Equations):
         self.balance_rows = program.constrain((fed - unavoidable) / load, 0, 0)
         self._load = load
         self._add_side(1, circuit.feeds, self._supply, self._back, hot)
-        self._add_side(-1, circuit.draws, self._back, self._supply, hot - 1)
+        self._back_rows = self._add_side(-1, circuit.draws, self._back, self._supply, hot - 1)
 
-    def _add_side(self, sign: int, enters: Array, own: Affine, other: Affine, entering: float) -> None:
-        """The supply (1) or the return side (−1). Where water `enters` it, that is taken from the `other` side."""
+    def _add_side(self, sign: int, enters: Array, own: Affine, other: Affine, entering: float) -> Array:
+        """The supply (1) or the return side (−1). Where water `enters` it, that is taken from the `other` side.
+
+        Returns the rows of its mixing.
+        """
         program, circuit = self.program, self._circuit
         both_ways = (circuit.feeds & circuit.draws)[enters]
         epsilon = np.where(both_ways, 1e-3, 1e-7)
@@ -167,6 +174,7 @@ class HeatEquations(Equations):
         rows[circuit.wet] = program.constrain(Affine.fixed(np.zeros(circuit.wet.sum())), 0, 0)
         program.add_terms(rows[enters], [self._exchanged[enters], own[enters]], lambda w, t: inflow(w) * (entering - t))
         self._add_inflows(rows, own, sign)
+        return rows
 
     def _add_inflows(self, rows: Array, temperature: Affine, sign: int) -> None:
         """A pipe is an inflow at the end that its water runs to, and a blurred one at both."""
@@ -239,6 +247,35 @@ class HeatEquations(Equations):
                 np.where(self._circuit.feeds | self._circuit.draws, costs, np.nan), self.network.nodes.index
             )
         }
+
+    def draws(self, x: Array) -> sparse.csr_array:
+        """At a node that is idle, a new consumer would take water, if that is warm enough, and return it cold."""
+        assert self.balance_rows is not None
+        circuit, supply, returned = self._circuit, self._supply.value(x), self._hot - 1
+        exchanges, per_power = circuit.feeds | circuit.draws, 1 / (self.unit * self._load)
+        coldest = np.maximum(self._scaled(self.network.nodes["t_min_c"].to_numpy()), returned + 1e-4)
+        passed = circuit.wet & ~exchanges & (supply >= coldest)
+        water = per_power / np.where(passed, supply - returned, 1)
+        return shifting(
+            self.program.row_count,
+            (np.where(exchanges, self.balance_rows, -1), per_power),
+            (np.where(passed, self._water_rows, -1), water),
+            (np.where(passed, self._back_rows, -1), water * (self._back.value(x) - returned)),
+        )
+
+    def limits(self, x: Array) -> Iterator[Limits]:
+        network, water, nodes, circuit = self.network, self.network.settings, self.network.nodes, self._circuit
+        for side, sign, rows in (("min", -1, self._cold_rows), ("max", 1, self._hot_rows)):
+            limit = nodes[f"t_{side}_c"].to_numpy()
+            yield Limits.where(rows >= 0, f"temperature_{side}", "°C", nodes.index, limit, rows, sign / self._spread)
+        most = self._direction * network.branches["max_flow_kg_s"].to_numpy()
+        own = self._flow.columns, self._direction / self._kg_s
+        yield Limits.where(circuit.live, "pipe_flow", "kg/s", network.branches.index, most, *own, True)
+        if self._head is not None and self._heads_limited:
+            heads = ("consumer_head", -1, water.consumer_head_min_bar), ("pump_head", 1, water.pump_head_max_bar)
+            for name, sign, bar in heads:
+                own = self._head.columns, sign / self._bar
+                yield Limits.where(circuit.wet, name, "bar", nodes.index, bar or 0.0, *own, True)
 
     def states(self, x: Array) -> States:
         network, circuit, water = self.network, self._circuit, self.network.settings

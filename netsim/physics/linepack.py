@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -11,6 +13,7 @@ from netsim.networks.gas import end_weights
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
 from netsim.physics.gas import HIGH_PRICE, LOW_PRICE, MAKE_UP_PRICE, GasEquations
+from netsim.physics.limits import Limits, shifting
 from netsim.support.fields import Array
 
 _SUBSTEPS = 2
@@ -69,7 +72,8 @@ class LinepackEquations(GasEquations):
         fed = fed - self._add_stations(pressure[:, :count], 1, steps)
 
         leaving = self._flow.combine(inlets - outlets) + self._packing.combine(ends) / 2
-        program.constrain(fed.combine(sparse.eye_array(count, along.shape[1])) - leaving, 0, 0)
+        rows = program.constrain(fed.combine(sparse.eye_array(count, along.shape[1])) - leaving, 0, 0)
+        self._node_rows = rows[:, :count]
         self._mean_by_pipe = sparse.diags_array(share) @ scatter(pipe_of, len(network.pipes))
 
     def _cut_pipes(self) -> tuple[Array, Array, Array, Array, sparse.csr_array]:
@@ -85,6 +89,14 @@ class LinepackEquations(GasEquations):
         way = sparse.diags_array((number * share)[inner])
         between = scatter(start[inner], count) + way @ (scatter(end[inner], count) - scatter(start[inner], count))
         return pipe_of, share, a, b, sparse.csr_array(sparse.hstack([sparse.eye_array(count), between.T]))
+
+    def draws(self, x: Array) -> sparse.csr_array:
+        return shifting(
+            self.program.row_count, *((self._node_rows[k::_SUBSTEPS], 1 / self.unit) for k in range(_SUBSTEPS))
+        )
+
+    def limits(self, x: Array) -> Iterator[Limits]:
+        return self._limits(x, self._pressure[:, : len(self.network.nodes)], 1, _SUBSTEPS)
 
     def node_pressures(self, x: Array) -> Array:
         """Steps × substeps × nodes, in bar."""

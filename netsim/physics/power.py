@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
@@ -13,6 +15,7 @@ from netsim.optimization.ipopt import Answer
 from netsim.optimization.program import COST
 from netsim.physics.base import Equations
 from netsim.physics.branches import BranchEnds, Wave
+from netsim.physics.limits import Limits
 from netsim.physics.security import OutageLimits
 from netsim.support.fields import Array
 
@@ -57,8 +60,7 @@ class PowerEquations(Equations):
         shunts = np.array([-nodes["shunt_mw"], nodes["shunt_mvar"]])[:, None] * self.live * self._per_mw
         self._add_squares(rows.reshape(shunts.shape), shunts)
 
-        self._has_rating_row = np.zeros(len(ends.here), bool)
-        self._has_angle_row = np.zeros(len(ends.here), bool)
+        self._rating_rows, self._angle_rows = np.full((2, len(ends.here)), -1)
         start = program.start_and_size()[0]
         hinted = self.hinted("loading", network.branches.index, np.inf)[ends.step, ends.line]
         self._add_limits(hinted, self._angle_use(start))
@@ -154,9 +156,9 @@ class PowerEquations(Equations):
     def _add_limits(self, loading: Array, angle_use: Array) -> None:
         """|S|² = v²·|I|² ≤ rating², and the angle across, for the ends that come near these limits."""
         program, ends, judging = self.program, self._ends, self.penalty is None
-        new = np.flatnonzero((loading > _WATCHED) & np.isfinite(ends.rating) & ~self._has_rating_row)
-        self._has_rating_row[new] = True
+        new = np.flatnonzero((loading > _WATCHED) & np.isfinite(ends.rating) & (self._rating_rows < 0))
         rows = program.constrain(-program.excess(np.full(len(new), judging), _OVERLOAD_PRICE), upper=1)
+        self._rating_rows[new] = rows
         current = ends.current_squared[new] * ends.rating[new] ** -2.0
         program.add_terms(
             rows,
@@ -164,16 +166,16 @@ class PowerEquations(Equations):
             lambda v, *others: v * v * current(v, *others),
             current.jet_times_square,
         )
-        new = np.flatnonzero((angle_use > _WATCHED) & ~self._has_angle_row)
-        self._has_angle_row[new] = True
+        new = np.flatnonzero((angle_use > _WATCHED) & (self._angle_rows < 0))
         start, (here, there) = program.start_and_size()[0], self._columns_of(new)[2:]
         whole_turns = start[here] - start[there] - self._across(start)[new]
         over = program.excess(np.full(len(new), judging), _ANGLE_PRICE)
-        program.constrain(Affine.of(here) - Affine.of(there) - over, upper=ends.angle_max[new] + whole_turns)
+        across = Affine.of(here) - Affine.of(there) - over
+        self._angle_rows[new] = program.constrain(across, upper=ends.angle_max[new] + whole_turns)
 
     def add_broken_limits(self, x: Array) -> bool:
         loading, angle_use = self._loading(x), self._angle_use(x)
-        broken = ((loading > 1 + 1e-7) & ~self._has_rating_row) | ((angle_use > 1 + 1e-7) & ~self._has_angle_row)
+        broken = ((loading > 1 + 1e-7) & (self._rating_rows < 0)) | ((angle_use > 1 + 1e-7) & (self._angle_rows < 0))
         if broken.any():
             self._add_limits(loading, angle_use)
         if self.outages is None:
@@ -212,6 +214,26 @@ class PowerEquations(Equations):
         reactive = self.network.labelled(answer.duals[self._reactive_rows] / self.unit, self.network.nodes.index)
         after_outages = self.outages.reactive_prices(answer) if self.outages else {}
         return super().prices(answer) | {"_reactive_prices": reactive} | after_outages
+
+    def limits(self, x: Array) -> Iterator[Limits]:
+        program, network, controllers, ends = self.program, self.network, self.injections.controllers, self._ends
+        prefix, voltage = self.case.units.power.removesuffix("W"), self.voltage.columns
+        free = program.lower[voltage] < program.upper[voltage]
+        for side, sign, reactive in (("min", -1.0, controllers.low), ("max", 1.0, controllers.high)):
+            limit = network.nodes[f"v_{side}_pu"].to_numpy()
+            yield Limits.where(free, f"voltage_{side}", "pu", network.nodes.index, limit, voltage, sign, True)
+            chosen, own = controllers.running & np.isfinite(reactive), (self.reactive.columns, sign / self.unit)
+            yield Limits.where(chosen, f"reactive_{side}", f"{prefix}var", controllers.names, reactive, *own, True)
+        # As in the linear model, a limit counts from `from` to `to`.
+        lines, none = network.branches.index.to_numpy()[ends.line], np.full(len(ends.line), "", object)
+        rating, way = ends.rating * self.unit, np.repeat([1.0, -1.0], len(ends.line) // 2)
+        signed = np.where(way * ends.active(*self._at(x)) < 0, -rating, rating)
+        for quantity, unit, limit, rows, shift in (
+            ("line_flow", f"{prefix}VA", signed, self._rating_rows, 2 / rating),
+            ("line_angle", "°", way * np.degrees(ends.angle_max), self._angle_rows, np.radians(abs(way))),
+        ):
+            yield Limits(quantity, unit, ends.step, lines, limit, rows, shift, none)[rows >= 0]
+        yield from self.outages.limits() if self.outages else ()
 
     def states(self, x: Array) -> States:
         network, ends, nodes, lines = self.network, self._ends, self.network.nodes.index, self.network.branches.index

@@ -5,6 +5,7 @@ A limit that an outage breaks gets the tangent of the quantity after it. That is
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
 from netsim.optimization.ipopt import Answer
 from netsim.optimization.program import Program
+from netsim.physics.limits import Limits
 from netsim.physics.outages import After, OutageFlows
 from netsim.support.fields import Array
 
@@ -204,6 +206,29 @@ class OutageLimits:
             "_conceded": network.labelled(self.conceded * 1.0, network.branches.index),
             "_outage_loading": network.labelled(np.array([it.loading for it in self.steps]), network.branches.index),
         }
+
+    def limits(self) -> Iterator[Limits]:
+        """A limit's cuts, which keep a margin from it, stand for the limit itself."""
+        network, unit = self._injections.network, self._injections.peak
+        prefix, lines = self._injections.case.units.power.removesuffix("W"), network.branches.index
+        found: dict[tuple[str, str], list[tuple[object, ...]]] = {}
+        for step, own in enumerate(self.steps):
+            for cut, flows in ((cut, own.flows) for cut in own.cuts):
+                kind, bus = divmod(cut.quantity - len(flows.emergency), flows.count)
+                side, node = "max" if cut.side > 0 else "min", network.nodes.index[bus]
+                if kind < 0:
+                    name, rating = ("line_flow", f"{prefix}VA"), flows.emergency[cut.quantity] * unit
+                    element, limit, shift = lines[flows.ends.line[cut.quantity]], rating, 1 / rating
+                elif kind == 0:
+                    name = f"voltage_{side}", "pu"
+                    element, limit, shift = node, network.nodes[f"v_{side}_pu"].iloc[bus], 1.0
+                else:
+                    name = f"bus_reactive_{side}", f"{prefix}var"
+                    element, limit, shift = node, (flows.high if cut.side > 0 else flows.low)[bus] * unit, 1 / unit
+                found.setdefault(name, []).append((step, element, limit, cut.row, shift, lines[cut.line]))
+        for (quantity, measure), entries in found.items():
+            steps, elements, limits, rows, shifts, lost = map(np.array, zip(*entries, strict=True))
+            yield Limits(quantity, measure, steps, elements.astype(object), limits, rows, shifts, lost.astype(object))
 
     def reactive_prices(self, answer: Answer) -> States:
         """What a unit of reactive power would save if it were fed only after an outage, as by a unit that is off."""

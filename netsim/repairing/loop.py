@@ -41,6 +41,8 @@ class Repaired:
     why_shed: str = ""
     """Of load that the linear schedule served."""
     stopped: str | None = None
+    sources: list[tuple[Attempt, Candidate]] = field(default_factory=list)
+    """For each scenario, the best schedule and the attempt with its commitment, which explains it. Or empty."""
 
 
 class Repair:
@@ -212,9 +214,8 @@ class Repair:
             why_shed = "Ipopt failed to find a schedule that serves it, though one may exist"
         else:
             why_shed = "with these units on, Ipopt's local optimum under the full physics sheds it"
-        return Repaired(
-            [it.findings for it in self._best], list(dict.fromkeys(notes)), remarks, why_shed, self._stopped
-        )
+        findings, sources = [it.findings for it in self._best], list(zip(self._attempts, self._best, strict=False))
+        return Repaired(findings, list(dict.fromkeys(notes)), remarks, why_shed, self._stopped, sources)
 
 
 def _any_trouble(attempts: Sequence[Attempt]) -> bool:

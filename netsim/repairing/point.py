@@ -25,6 +25,8 @@ class OperatingPoint:
     """For each step, the most by which a balance or limit is missed, relative to its network's throughput."""
     failures: Array
     """For each step, why Ipopt did not converge, or ''."""
+    optima: Array
+    """For each step, the `Optimum` of its last solve, or None where there is nothing to explain."""
 
     @property
     def failed(self) -> Array:
@@ -49,4 +51,5 @@ class OperatingPoint:
             with_steps(self.states, in_steps(other.states, chosen), chosen, len(steps)),
             np.where(steps, other.missed, self.missed),
             np.where(steps, other.failures, self.failures),
+            np.where(steps, other.optima, self.optima),
         )

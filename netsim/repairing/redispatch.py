@@ -16,6 +16,7 @@ from netsim.physics import EQUATIONS
 from netsim.physics.base import Aim, Equations, solve_with_limits
 from netsim.physics.batches import Batches
 from netsim.repairing.devices import FixedDevices, LinearSchedule
+from netsim.repairing.optimum import Optimum
 from netsim.repairing.point import NOISE, OperatingPoint
 from netsim.repairing.prices import Charges
 from netsim.scheduling.networks import FLOWS, Flow
@@ -43,6 +44,9 @@ class NonlinearProblem:
 
     def missed(self, x: Array) -> Array:
         return np.max([np.zeros(len(self.steps)), *(it.missed(x) for it in self.equations)], axis=0)
+
+    def optimum(self, answer: ipopt.Answer) -> Optimum:
+        return Optimum.of(self.program, answer, self.columns, self.steps, self.equations, self.flows)
 
     def states(self, answer: ipopt.Answer) -> States:
         added = {name: values for it in self.equations for name, values in it.columns(answer.x).items()}
@@ -89,7 +93,7 @@ class Redispatch:
         self.injections = {it: Injections(self.case, it, schedule, model.table) for it in self.case.networks}
         steps, states = self.case.steps, overlaid(linear.states, hint)
         self.start = OperatingPoint(
-            self.devices.x, self.devices.shut, states, np.zeros(steps), np.full(steps, "", object)
+            self.devices.x, self.devices.shut, states, np.zeros(steps), np.full(steps, "", object), np.full(steps, None)
         )
 
     def optimum(self, start: OperatingPoint, steps: Array) -> OperatingPoint:
@@ -240,7 +244,9 @@ class Redispatch:
             return replace(start, failures=failures)
         missed[steps] = problem.missed(answer.x)
         states = with_steps(start.states, problem.states(answer), steps, self.case.steps)
-        return OperatingPoint(x, shut, states, missed, failures)
+        optima, explained = start.optima.copy(), self.devices.is_exact and not (aim.rough or self.linear.near)
+        optima[steps] = problem.optimum(answer) if explained else None
+        return OperatingPoint(x, shut, states, missed, failures, optima)
 
     def problem(self, start: OperatingPoint, groups: Array, aim: Aim) -> NonlinearProblem:
         steps, x = np.flatnonzero(np.isin(self.devices.step_group, groups)), start.x

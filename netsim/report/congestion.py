@@ -1,4 +1,4 @@
-"""Prices, and the limits that set them apart."""
+"""The limits that bind, and the most loaded branches."""
 
 from __future__ import annotations
 
@@ -9,59 +9,22 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.constraints import OVER_HORIZON
-from netsim.explain.sentences import describe_limit
+from netsim.explain.names import LIMIT_KEYS, explaining, with_contingency
+from netsim.explain.words import describe_limit
 from netsim.report.page import Card, Chart, tabs
 from netsim.report.style import (
     BLUES,
     LOADING,
-    Figure,
-    axis,
     colour_bar,
-    figure,
     label,
     loading_class,
     loading_scale,
     numbers,
     row_bars,
 )
-from netsim.report.view import View, extreme
-from netsim.support.fields import Array
+from netsim.report.view import View
 
 _MOST_ROWS = 15
-_KEYS = ["network", "element", "quantity"]
-
-
-def prices(view: View) -> list[Card]:
-    found = []
-    for carrier, nodes in view.case.nodes.items():
-        price = view.expected(view.states("prices", carrier, nodes))
-        if not np.isfinite(price).any():
-            continue
-        low, high, colour = extreme(price[None], highest=False), extreme(price[None]), view.colours[carrier]
-        differ = np.nanmax(high - low) > 1e-6 * np.nanmax(abs(price))
-        traces = view.time.band(low, high, colour, "node") if differ else []
-        middle = view.time.mean(pd.DataFrame(price).median(axis=1))
-        traces.append(view.time.line("median node" if differ else "price", middle, colour))
-        chart = view.time.chart(traces, f"Price ({view.currency}/{view.energy})", True, showlegend=False, height=250)
-        note = "The median node, within the range of all." if differ else "The same at every node."
-        if view.case.steps == 1:
-            chart, note = _by_node(view, nodes, price[0], colour), "From the cheapest node to the dearest."
-        note = f"Marginal cost in the linear model. {note if len(nodes) > 1 else ''}"
-        found.append(Card(f"Price of {carrier}", [Chart(f"price.{carrier}", chart)], note, colour=colour, half=True))
-    return found
-
-
-def _by_node(view: View, nodes: list[str], price: Array, colour: str) -> Figure:
-    order = np.argsort(price, kind="stable")
-    bars = {"type": "bar", "x": list(range(1, len(nodes) + 1)), "y": numbers(price[order]), "marker": {"color": colour}}
-    bars |= {"hovertext": [f"node {label(nodes[k])}" for k in order], "hoverinfo": "text+y"}
-    few = len(nodes) <= _MOST_ROWS
-    ticks = {"tickvals": bars["x"], "ticktext": [label(nodes[k], 12) for k in order]} if few else {}
-    axes = {
-        "xaxis": axis("Node" if few else "Number of nodes", **ticks),
-        "yaxis": axis(f"Price ({view.currency}/{view.energy})"),
-    }
-    return figure([bars], 250, bargap=0.3 if few else 0, **axes)
 
 
 def cards(view: View) -> list[Card]:
@@ -72,14 +35,16 @@ def cards(view: View) -> list[Card]:
 
 
 def _limits(view: View) -> Iterator[Card]:
-    if "binding_limits" not in view.tables:
+    if (name := explaining(view.tables, "binding_limits")) not in view.tables:
         return
-    if (rows := view.rows("binding_limits")) is None:
+    where = "in the linear model" if name == "binding_limits" else "in the final schedule"
+    if (rows := view.rows(name)) is None:
         if view.case.networks:
-            yield Card("Binding limits", note="No limit binds in the linear model.")
+            yield Card("Binding limits", note=f"No limit binds {where}.")
         return
-    ranked, parts = view.tables["congestion"], rows.groupby(_KEYS)
-    firsts = parts.head(1).set_index(_KEYS, drop=False).loc[pd.MultiIndex.from_frame(ranked[_KEYS])]
+    ranked = with_contingency(view.tables[explaining(view.tables, "congestion")])
+    parts = with_contingency(rows).groupby(LIMIT_KEYS)
+    firsts = parts.head(1).set_index(LIMIT_KEYS, drop=False).loc[pd.MultiIndex.from_frame(ranked[LIMIT_KEYS])]
     names = [_name(row) for row in firsts.itertuples()]
     worth = []
     for key in firsts.index[:_MOST_ROWS]:
@@ -115,14 +80,14 @@ def _limits(view: View) -> Iterator[Card]:
             "Unit": units,
         }
     )
-    note = "Where a limit of the linear model binds, and what 1 % more room would save at its shadow price."
+    note = f"Where a limit binds {where}, and what 1 % more room would save at its shadow price."
     charts = [Chart("congestion", chart)] if view.case.steps > 1 else []
     note += f" The first {_MOST_ROWS} are drawn." * (bool(charts) and len(names) > _MOST_ROWS)
     yield Card("Binding limits", charts, note, table)
 
 
 def _name(row: Any) -> str:
-    return describe_limit(row).replace(" is at its ", ": ")
+    return describe_limit(row).replace(" is at its ", ": ").replace(" after the loss of ", ", without ")
 
 
 def _loadings(view: View) -> Iterator[Chart]:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from netsim.explain.sentences import CAUSES
+from netsim.explain.names import with_contingency
+from netsim.explain.words import describe_cause
 from netsim.report.page import Card, Chart
 from netsim.report.style import PALE, SERIES
 from netsim.report.view import View
@@ -55,8 +56,8 @@ def _by_cause(view: View) -> dict[str, Array]:
         return {}
     elements = rows["element"].map(view.group_name)
     causes = {
-        CAUSES[cause].format(element): view.by_step(part, part["energy"]) / view.case.step_h
-        for (cause, element), part in rows.groupby([rows["cause"], elements])
+        describe_cause(*cause): view.by_step(part, part["energy"]) / view.case.step_h
+        for cause, part in with_contingency(rows).groupby(["cause", elements, "contingency"])
     }
     noise = 1e-6 * sum(power.sum() for power in causes.values())
     return dict(sorted((it for it in causes.items() if it[1].sum() > noise), key=lambda item: -item[1].sum()))

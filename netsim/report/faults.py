@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
+from netsim.explain.names import LIMIT_KEYS
 from netsim.report.page import Card, Chart
 from netsim.report.style import SERIES
 from netsim.report.view import View
@@ -32,7 +33,7 @@ def violations(view: View) -> list[Card]:
 def violation_table(view: View, rows: pd.DataFrame) -> pd.DataFrame:
     """A row for each limit, with its worst step. The kinds take turns, so that a long table begins with all."""
     units = {quantity: unit.format(view.power[0]) for unit, quantities in _UNITS.items() for quantity in quantities}
-    keys = ["network", "element", "quantity"]
+    keys = [key for key in LIMIT_KEYS if key in rows]
     rows = rows.astype({"value": float, "limit": float})
     rows = rows.assign(excess=(rows["value"] - rows["limit"]).abs())
     worst = rows.sort_values("excess", ascending=False, kind="stable").drop_duplicates(keys)
@@ -42,6 +43,7 @@ def violation_table(view: View, rows: pd.DataFrame) -> pd.DataFrame:
     if "scenario" in rows:
         table["Scenarios"] = groups["scenario"].nunique()
     table = table.assign(Worst=worst["value"], Limit=worst["limit"]).reset_index().rename(columns=str.capitalize)
+    table = table.rename(columns={"Contingency": "After the loss of"})
     return table.assign(Unit=table["Quantity"].map(units).fillna(""), Quantity=table["Quantity"].str.replace("_", " "))
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netsim.explain.names import explaining
 from netsim.networks.base import NodeState
 from netsim.report.map_drawing import WIDTH, Drawing, Panel, points, strokes
 from netsim.report.page import Card, Chart
@@ -109,13 +110,21 @@ class Film:
             layers = [self._branches(), *(Layer(panel.nodes()) for panel in panels)]
             yield Chart("map", self._figure([*layers, *self._gaps()], footer=0))
             return
-        arrows = [self._arrows(panel) for panel in panels]
-        layers = [*self._loaded_branches(), *arrows, *(Layer(panel.nodes()) for panel in panels)]
-        yield Chart("map.loading", self._figure(layers), "Loading")
-        price = NodeState("prices", "Price", f"{view.currency}/{view.energy}")
+        arrows = [self._arrows(panel, self.loading) for panel in panels]
+        plain = [Layer(panel.nodes()) for panel in panels]
+        yield Chart("map.loading", self._figure([*self._loaded_branches(self.loading), *arrows, *plain]), "Loading")
+        if "contingency_loading" in view.tables:
+            after = {it.carrier: 100 * self._states("contingency_loading", it, on_nodes=False) for it in panels}
+            layers = [*self._loaded_branches(after), *(self._arrows(it, after, "worst outage: ") for it in panels)]
+            yield Chart("map.contingency_loading", self._figure([*layers, *plain]), "After an outage")
+        table, unit = explaining(view.tables, "prices"), f"{view.currency}/{view.energy}"
+        price = NodeState(table, "Linear price" if table == "prices" and view.summary["repair"] else "Price", unit)
+        prices = {"price": [price] * len(panels)}
+        if "final_congestion_prices" in view.tables:
+            prices["congestion"] = [NodeState("final_congestion_prices", "Congestion price", unit)] * len(panels)
         share = NodeState("hydrogen_shares", "Hydrogen share", "by volume")
         tabs = {"state": [it.network.node_state for it in panels], "hydrogen": [share] * len(panels)}
-        for name, states in (tabs | {"price": [price] * len(panels)}).items():
+        for name, states in (tabs | prices).items():
             nodes = list(map(self._coloured_nodes, panels, states))
             words = [state.word for state, it in zip(states, nodes, strict=True) if it.changes]
             if words:
@@ -142,8 +151,8 @@ class Film:
     def _branches(self) -> Layer:
         return self._lines(self._in_service, "", color=PALE)
 
-    def _loaded_branches(self) -> Iterator[Layer]:
-        classes = loading_class(np.hstack(list(self.loading.values()))[self.steps])
+    def _loaded_branches(self, loading: dict[str, Array]) -> Iterator[Layer]:
+        classes = loading_class(np.hstack(list(loading.values()))[self.steps])
         if (unrated := np.isnan(classes) & self._in_service).any():
             yield self._lines(unrated, "unrated or unsolved", color=GREY, width=0.5)
         if not self._in_service.all():
@@ -151,11 +160,11 @@ class Film:
         for k, (name, colour) in enumerate(zip(loading_names(), LOADING.values(), strict=True)):
             yield self._lines((classes == k) & self._in_service, name, color=colour, width=0.8 + 0.25 * k)
 
-    def _arrows(self, panel: Panel) -> Layer:
+    def _arrows(self, panel: Panel, loadings: dict[str, Array], label_of_loading: str = "") -> Layer:
         """They point with the flow, and carry each branch's figures."""
         flows, loading = (
             self._states("flows", panel, on_nodes=False)[self.steps],
-            self.loading[panel.carrier][self.steps],
+            loadings[panel.carrier][self.steps],
         )
         size = round(0.7 * panel.node_size, 1) if panel.node_size > 5 else 0.1
         moving = abs(flows) > 1e-6 * np.nanmax(abs(flows), initial=0)
@@ -164,7 +173,7 @@ class Film:
         for k in range(len(self.steps)):
             texts = [
                 ("no flow known" if flow != flow else f"{abs(flow):,.5g} {self.view.power}")
-                + ("" if percent != percent else f", {percent:.1f} %")
+                + ("" if percent != percent else f", {label_of_loading}{percent:.1f} %")
                 for flow, percent in zip(flows[k].tolist(), loading[k].tolist(), strict=True)
             ]
             marker = {"angle": angles[k].tolist(), "opacity": moving[k].astype(int).tolist()}

@@ -6,7 +6,19 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from netsim.report import balances, congestion, curtailment, faults, network_map, operation, physics, risk, sankey
+from netsim.report import (
+    balances,
+    congestion,
+    curtailment,
+    faults,
+    network_map,
+    operation,
+    physics,
+    prices,
+    risk,
+    sankey,
+    security,
+)
 from netsim.report.page import Card, Chart, Page, Tile
 from netsim.report.style import money, plural, row_bars
 from netsim.report.view import RunData, View
@@ -27,8 +39,9 @@ def run_page(result: RunData) -> Page:
             "Energy and cost": [*sankey.cards(view), *_costs(view)],
             "Operation": operation.cards(view),
             "Curtailment": curtailment.cards(view),
-            "Prices": congestion.prices(view),
+            "Prices": list(prices.cards(view)),
             "Congestion": congestion.cards(view),
+            "Security": security.cards(view),
             "Physics": physics.cards(view),
         }
     facts = [f"{plural(case.steps, 'step')} of {view.time.duration()}", plural(len(case.devices), "device")]
@@ -63,6 +76,7 @@ def _tiles(view: View) -> Iterator[Tile]:
         yield Tile(f"CVaR at {tail['alpha']:g}", money(tail["cvar"]), view.currency, f"VaR {money(tail['var'])}")
     if abs(summary["objective"] - summary["cost"]) >= 0.005:
         yield Tile("Objective", money(summary["objective"]), view.currency, "with the terms for risk")
+    yield from security.tiles(view)
     if offered := curtailment.energy_on_offer(view):
         curtailed = summary["curtailed_energy"]
         share = f"{100 * curtailed / offered:.1f} % of renewable energy"
@@ -71,15 +85,16 @@ def _tiles(view: View) -> Iterator[Tile]:
         yield Tile("Load shed", number(round(sum(shed.values()), 3)), view.energy, ", ".join(shed), "bad")
     if summary["emissions"]:
         yield Tile("Emissions", number(summary["emissions"]), "t CO₂")
-    if summary["gap"] is not None:
-        linear, proven = (
-            money(summary["linear"]["cost"]),
-            f"within {100 * summary['gap']:.3f} % of that model's optimum",
-        )
-        yield Tile("Linear model", linear, view.currency, proven)
+    if summary["gap"] is not None and not summary["repair"]:
+        yield Tile("Gap", f"{100 * summary['gap']:.3f}", "%", "to the linear model's optimum")
 
 
 def _notes(view: View) -> Iterator[str]:
+    if view.summary["repair"] and (gap := view.summary["gap"]) is not None:
+        yield (
+            f"The repair began with a schedule within {100 * gap:.3f} % of the linear model's optimum. "
+            "No such bound is known for the repaired one."
+        )
     if view.scenarios is not None:
         yield "Charts show expected values over the scenarios, unless they say otherwise."
     if (block := view.time.block) > 1:

@@ -52,7 +52,10 @@ class Result:
 
     @property
     def prices(self) -> pd.DataFrame:
-        """The LMPs, per unit of energy: a row a step and scenario, and a column CARRIER.NODE."""
+        """The linear model's LMPs, per unit of energy: a row a step and scenario, and a column CARRIER.NODE.
+
+        Those of the repaired schedule, with losses, are `tables["final_prices"]`.
+        """
         return self._table("prices")
 
     @property
@@ -78,7 +81,9 @@ class Result:
         return self.tables[name]
 
     def __repr__(self) -> str:
-        return f"<Result of {self.case.name!r}: {self.status}, {self.verdict}, cost {self.cost}>"
+        # The status is that of the search, and says nothing of a repaired schedule.
+        how = "repaired" if self.summary["repair"] else self.status
+        return f"<Result of {self.case.name!r}: {how}, {self.verdict}, cost {self.cost}>"
 
     def _repr_html_(self) -> str:
         summary, units = self.summary, self.case.units
@@ -88,6 +93,7 @@ class Result:
 
         gap = "" if summary["gap"] is None else f", gap {100 * summary['gap']:.2f} %"
         shed = [f"{amount(it, units.power)}h of {name}" for name, it in summary["shed_energy"].items() if it > 1e-6]
+        linear = "Linear model, before repair" if summary["repair"] else "Linear model"
         facts = {
             "Verdict": self.verdict,
             "Cost": "no schedule" if self.cost is None else f"{self.cost:,.2f} {units.currency}",
@@ -97,7 +103,7 @@ class Result:
             "Emissions": amount(summary["emissions"] or None, "t CO2"),
             "Added by the repair": amount(summary["repair"] and summary["repair"]["cost"], units.currency),
             # Without a bound there was no single search: the schedule was given, or made in windows.
-            "Linear model": self.status + gap if gap or self.cost is None else None,
+            linear: self.status + gap if gap or self.cost is None else None,
         }
         return facts_html(f"Result of {self.case.name}", facts)
 

@@ -13,21 +13,10 @@ from netsim.results.result import Result
 from netsim.support.errors import Fault, InputError
 from netsim.support.files import write_csv, write_text
 
-_TEXT: tuple[str, ...] = (
-    "scenario",
-    "network",
-    "carrier",
-    "element",
-    "node",
-    "device",
-    "quantity",
-    "unit",
-    "kind",
-    "cause",
-    "verdict",
-)
-_TEXT += ("contingency", "outcome", "line")
-
+_TEXT = (
+    "scenario", "network", "carrier", "element", "node", "device", "quantity", "unit", "kind", "cause", "verdict",
+    "contingency", "outcome", "line",
+)  # fmt: skip
 
 _UNFINISHED = "unfinished"
 

@@ -20,6 +20,7 @@ from netsim.networks.states import States
 from netsim.scheduling.model import Model
 from netsim.scheduling.networks import BOUNDING_FLOWS
 from netsim.scheduling.plan import Dispatch, Plan, plan, solve
+from netsim.support.errors import SolverError
 from netsim.support.fields import Array
 from netsim.support.processes import Workers
 from netsim.support.progress import Progress, Stopped
@@ -68,7 +69,26 @@ class Stages:
             run = _with_repair(run, repaired)
             pairs = zip(run.records, linear.dispatches, strict=True)
             run = replace(run, records=[_explained_again(*it, repaired.why_shed) for it in pairs])
+            run = self._with_final(run, repaired)
         return run
+
+    def _with_final(self, run: Run, repaired: Repaired) -> Run:
+        """With the prices, limits and causes that the repair's multipliers give, if its schedules were kept."""
+        from netsim.explain.final import explained
+
+        pairs = list(zip(run.records, repaired.sources, strict=False))
+        if not pairs or not all(it.findings and _same(it.findings, best.findings) for it, (_, best) in pairs):
+            return run
+        try:
+            with self.progress.stage("repair", "prices and causes"):
+                tables = self.workers.map(explained, [(*source, it.explanations) for it, source in pairs])
+        except Stopped:
+            return replace(run, stopped=self.progress.stopped)
+        except SolverError as error:
+            return replace(run, remarks=[*run.remarks, f"The final prices could not be worked out: {error}."])
+        return replace(
+            run, records=[replace(it, explanations=own) for it, own in zip(run.records, tables, strict=True)]
+        )
 
     def check(self, records: Sequence[Record], hints: Sequence[States | None]) -> list[Record]:
         from netsim.validation.verdict import check
@@ -122,9 +142,9 @@ class Stages:
                 remarks = [
                     f"{stand_in} Under the full physics Ipopt found this one, which has no bound or linear prices."
                 ]
-                return Run(
-                    "feasible", records, None, repaired.stopped, remarks=remarks + repaired.remarks, has_linear=False
-                )
+                remarks += repaired.remarks
+                run = Run("feasible", records, None, repaired.stopped, remarks=remarks, has_linear=False)
+                return self._with_final(run, repaired)
             remarks = [
                 f"{stand_in} Under the full physics Ipopt, a local solver, found none either.",
                 *repaired.remarks,

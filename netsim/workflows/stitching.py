@@ -17,6 +17,7 @@ from netsim.workflows.record import Record
 
 # Windows meet a limit on a total only nearly. Within this share of it, it is listed as binding.
 _NEARLY = 0.01
+_LIMITS = ("binding_limits", "final_binding_limits")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +25,8 @@ class Piece:
     """What is kept of one scenario's window. Tables of steps are indexed by their places in the whole horizon."""
 
     record: Record
-    totals: pd.DataFrame | None
-    """The rows of `binding_limits` that hold over the horizon, and so belong to no step."""
+    totals: dict[str, pd.DataFrame]
+    """The rows of each table of binding limits that hold over the horizon, and so belong to no step."""
 
 
 def kept(record: Record, whole: Scenario, first: int, steps: int) -> Piece:
@@ -45,10 +46,10 @@ def kept(record: Record, whole: Scenario, first: int, steps: int) -> Piece:
         unscheduled = {carrier: energy * share for carrier, energy in it.unscheduled.items()}
         return Findings(rows(it.schedule), violations, states(it.states), unscheduled)
 
-    tables, totals = dict(record.explanations), None
-    if (limits := tables.get("binding_limits")) is not None:
-        is_total = limits["quantity"].isin(OVER_HORIZON)
-        tables["binding_limits"], totals = limits[~is_total], limits[is_total]
+    tables, totals = dict(record.explanations), {}
+    for name in (name for name in _LIMITS if name in tables):
+        is_total = tables[name]["quantity"].isin(OVER_HORIZON)
+        tables[name], totals[name] = tables[name][~is_total], tables[name][is_total]
     part = replace(
         record,
         scenario=whole,
@@ -105,9 +106,9 @@ def stitched(pieces: Sequence[Piece], total_prices: Mapping[str, float]) -> Reco
         by_step([part.prices for part in parts]),
         {name: _chained([part.explanations.get(name) for part in parts]) for name in names},
     )
-    if "binding_limits" in names:
-        totals = _binding_totals(record, _chained([piece.totals for piece in pieces]), total_prices)
-        record.explanations["binding_limits"] = _chained([record.explanations["binding_limits"], totals])
+    for name in (name for name in _LIMITS if name in names):
+        totals = _binding_totals(record, _chained([piece.totals.get(name) for piece in pieces]), total_prices)
+        record.explanations[name] = _chained([record.explanations[name], totals])
     if final := record.findings:
         final.violations.extend(audit(case, final.schedule))
     return record

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.model import Case
-from netsim.explain.congestion import ranking
+from netsim.explain.congestion import ranking, with_mean_cap
+from netsim.explain.names import FINAL_PRICES
 from netsim.networks.states import STATE_NAMES, States
 from netsim.validation.audit import emissions
 from netsim.validation.findings import Findings, Violation
@@ -26,11 +27,25 @@ def result_tables(run: Run, stochastic: bool) -> dict[str, pd.DataFrame]:
         tables[name] = pd.concat(
             [part for part in parts.values() if len(part)] or [*parts.values()][:1], ignore_index=True
         )
-    if "binding_limits" in tables:
-        limits, weights = tables["binding_limits"], {it.scenario.name: it.scenario.probability for it in run.records}
-        probability = limits["scenario"].map(weights) if stochastic else 1.0
-        tables["congestion"] = ranking(limits.assign(probability=probability), run.records[0].scenario.case.step_h)
-    return tables
+    weights, step_h = (
+        {it.scenario.name: it.scenario.probability for it in run.records},
+        run.records[0].scenario.case.step_h,
+    )
+    for prefix in ("", "final_"):
+        if (limits := tables.get(f"{prefix}binding_limits")) is not None:
+            probability = limits["scenario"].map(weights) if stochastic else 1.0
+            tables[f"{prefix}congestion"] = ranking(limits.assign(probability=probability), step_h)
+    if not run.records[0].scenario.case.has_contingencies:
+        tables = {name: it.drop(columns="contingency") if "contingency" in it else it for name, it in tables.items()}
+    return tables | {name: _with_every_step(tables[name], run) for name in FINAL_PRICES if name in tables}
+
+
+def _with_every_step(table: pd.DataFrame, run: Run) -> pd.DataFrame:
+    """Empty in the steps, windows and scenarios for which the repair gave no multipliers."""
+    every = pd.DataFrame({"step": np.arange(1, run.records[0].scenario.case.steps + 1)})
+    if "scenario" in table:
+        every = pd.concat([_with_scenario(every, it.scenario.name) for it in run.records])
+    return every.merge(table, how="left")
 
 
 def _with_scenario(table: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -53,13 +68,14 @@ def _scenario_tables(record: Record) -> dict[str, pd.DataFrame]:
     steps = pd.Series(np.arange(1, case.steps + 1), name="step")
     tables = {name: pd.concat([steps, table], axis=1) for name, table in series.items() if table is not None}
     tables["violations"] = _violations(record.findings)
-    if not case.has_contingencies:
-        del tables["violations"]["contingency"]
-    elif record.findings:
+    if case.has_contingencies and record.findings:
         tables["contingencies"] = contingency_table(case, record.findings.states)
     if record.after:
         tables["moves"] = _moves(case, record.original, schedule)
-    return tables | record.explanations
+    tables |= record.explanations
+    if "final_binding_limits" in tables:
+        tables["final_binding_limits"] = with_mean_cap(tables["final_binding_limits"], case)
+    return tables
 
 
 def _named(states: States, prefix: str) -> dict[str, pd.DataFrame]:

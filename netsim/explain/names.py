@@ -1,0 +1,22 @@
+"""The names in the tables of explanations, and when the final ones stand in for the linear model's."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+
+import pandas as pd
+
+PRICE_PARTS = ("final_energy_prices", "final_loss_prices", "final_congestion_prices")
+FINAL_PRICES = ("final_prices", *PRICE_PARTS)
+LIMIT_KEYS = ["network", "element", "quantity", "contingency"]
+"""What tells one limit from another, among binding limits and violations."""
+
+
+def with_contingency(table: pd.DataFrame) -> pd.DataFrame:
+    """Only the tables of a case with contingencies have that column."""
+    return table if "contingency" in table else table.assign(contingency="")
+
+
+def explaining(tables: Container[str], name: str) -> str:
+    """For prices, binding_limits or congestion: the final table's name if a result has it, else the linear one's."""
+    return f"final_{name}" if f"final_{name}" in tables else name

@@ -1,0 +1,90 @@
+"""A problem as it looks from one of its optima: slopes, curvature, and the bounds that are reached."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from netsim.optimization.ipopt import Answer
+from netsim.optimization.program import COST, Program
+from netsim.support.fields import Array
+
+# An interior point keeps a distance from each bound, which is the smaller the more the bound is worth.
+# In units of a column's size: nearer than the first is on it, and further than the second is not.
+_ON_BOUND, _NEAR_BOUND = 1e-6, 1e-3
+_TRIFLE = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Local:
+    """Plain arrays, so that it can be sent to another process."""
+
+    jacobian: sparse.csr_array
+    hessian: sparse.csr_array
+    """Of the Lagrangian."""
+    size: Array
+    row_sides: Array
+    column_sides: Array
+    """2 × rows or columns: whether each is at its lower, and at its upper bound."""
+    fixed: Array
+    """The columns that cannot move."""
+
+    @staticmethod
+    def of(program: Program, answer: Answer) -> Local:
+        x, size, count = answer.x, program.start_and_size()[1], program.column_count
+        weights = -np.nan_to_num(answer.duals)
+        weights[COST] = 1.0
+        linear = program.matrix.tocoo()
+        bodies = linear @ x
+        slopes: list[tuple[Array, ...]] = [(linear.data, linear.row, linear.col)]
+        bends: list[tuple[Array, ...]] = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
+        for terms in program.terms:
+            jet, columns = terms.jet(x), terms.columns
+            bodies += np.bincount(terms.rows, jet.value, len(bodies))
+            slopes.append(np.broadcast_arrays(jet.gradient, terms.rows, columns))
+            bends.append(np.broadcast_arrays(jet.hessian * weights[terms.rows], columns[:, None], columns))
+        jacobian, fixed = _matrix(slopes, (program.row_count, count)), program.lower == program.upper
+        row_size = largest(jacobian @ sparse.diags_array(size * ~fixed))
+        rows = _reached(bodies, program.row_lower, program.row_upper, row_size, answer.duals / answer.money)
+        columns = _reached(x, program.lower, program.upper, size, answer.reduced / answer.money)
+        _settle(jacobian, program.cost, weights, rows[0] | rows[1])
+        return Local(jacobian, _matrix(bends, (count, count)), size, rows, columns, fixed)
+
+
+def largest(matrix: sparse.csr_array) -> Array:
+    """The size of the largest entry of each row."""
+    entries, sizes = matrix.tocoo(), np.zeros(matrix.shape[0])
+    np.maximum.at(sizes, entries.row, abs(entries.data))
+    return sizes
+
+
+def sides(values: Array, lower: Array, upper: Array, within: Array) -> Array:
+    return np.array([values - lower <= within, upper - values <= within]) | (lower == upper)
+
+
+def _reached(values: Array, lower: Array, upper: Array, size: Array, multipliers: Array) -> Array:
+    """A bound is reached where its multiplier outweighs the distance to it, or is large: it may have moved since."""
+    pressure = np.nan_to_num(multipliers) * size
+    reached = sides(values, lower, upper, abs(pressure).clip(_ON_BOUND, _NEAR_BOUND) * size)
+    reached |= np.array([pressure, -pressure]) * np.isfinite([lower, upper]) > 10 * _NEAR_BOUND
+    return np.where(reached.all(axis=0), sides(values, lower, upper, (upper - lower).clip(0, 1e30) / 2), reached)
+
+
+def _settle(jacobian: sparse.csr_array, cost: Array, weights: Array, reached: Array) -> None:
+    """Change the slopes by a trifle, so that the Lagrangian is flat in each column in which it nearly is.
+
+    Take a voltage that makes the losses least. What the barrier leaves of their slope would pass for a way to serve
+    more load for nothing, wherever no device can.
+    """
+    entries, count = jacobian.tocoo(), len(cost)
+    pull = entries.data * weights[entries.row] * (reached[entries.row] | (entries.row == COST))
+    left, gross = cost + np.bincount(entries.col, pull, count), np.bincount(entries.col, abs(pull), count)
+    share = np.divide(left, gross, out=np.zeros(count), where=abs(left) < _TRIFLE * gross)
+    jacobian.data *= 1 - np.sign(pull) * share[entries.col]
+
+
+def _matrix(parts: list[tuple[Array, ...]], shape: tuple[int, int]) -> sparse.csr_array:
+    values, rows, columns = (np.concatenate([part[k].ravel() for part in parts]) for k in range(3))
+    return sparse.csr_array((values, (rows, columns)), shape=shape)

@@ -1,0 +1,63 @@
+"""What is kept of a nonlinear solve, so that the schedule which comes of it can be explained without another."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from netsim.optimization.ipopt import Answer
+from netsim.optimization.local import Local
+from netsim.optimization.program import COST, Program
+from netsim.physics.base import Equations
+from netsim.physics.limits import Limits, shifting
+from netsim.scheduling.networks import Flow
+from netsim.support.fields import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """It holds no formula, so it can be sent to another process."""
+
+    local: Local
+    x: Array
+    columns: Array
+    """The devices' columns that its first ones stand for."""
+    steps: Array
+    network_rows: Array
+    """Which rows are the networks'. The others are the devices'."""
+    draws: dict[str, sparse.csr_array]
+    """Carrier → (steps · nodes) × rows, as `Equations.draws` gives it."""
+    limits: list[tuple[str, Limits]]
+    """Those that are reached, each with its carrier."""
+    flows: Sequence[Flow]
+    """Of networks whose linear rows are exact, and which name their limits themselves."""
+
+    @staticmethod
+    def of(
+        program: Program,
+        answer: Answer,
+        columns: Array,
+        steps: Array,
+        equations: Sequence[Equations],
+        flows: Sequence[Flow],
+    ) -> Optimum:
+        local, x = Local.of(program, answer), answer.x
+        own = np.arange(program.column_count) >= len(columns)
+        # The networks' columns have no cost but the penalty on a miss, which must never set a price.
+        local = replace(local, fixed=local.fixed | (own & (program.cost != 0)))
+        draws = {it.network.carrier: it.draws(x) for it in equations}
+        draws |= {it.network.carrier: shifting(program.row_count, (it.balance_rows, 1.0)) for it in flows}
+        rows = abs(local.jacobian).sign() @ own > 0
+        for shifts in draws.values():
+            rows[shifts.indices] = True
+        limits = []
+        for carrier, it in ((one.network.carrier, it) for one in equations for it in one.limits(x)):
+            sides = local.column_sides if it.on_columns else local.row_sides
+            if (reached := it[sides[(it.shift > 0) * 1, it.place]]).step.size:
+                limits.append((carrier, reached))
+                rows[[] if it.on_columns else reached.place] = True
+        rows[COST] = False
+        return Optimum(local, x, columns, steps, rows, draws, limits, flows)
