@@ -47,8 +47,14 @@ class Local:
             bends.append(np.broadcast_arrays(jet.hessian * weights[terms.rows], columns[:, None], columns))
         jacobian, fixed = _matrix(slopes, (program.row_count, count)), program.lower == program.upper
         row_size = largest(jacobian @ sparse.diags_array(size * ~fixed))
-        rows = _reached(bodies, program.row_lower, program.row_upper, row_size, answer.duals / answer.money)
-        columns = _reached(x, program.lower, program.upper, size, answer.reduced / answer.money)
+        on_columns, on_rows = answer.reduced * size / answer.money, answer.duals * row_size / answer.money
+        # Where the presolve made a bound of a row, its column has the multiplier.
+        handed_on = largest(jacobian.sign() @ sparse.diags_array(on_columns * ~fixed))
+        pressure = np.where(np.isnan(on_rows), handed_on, on_rows)
+        rows = _reached(bodies, program.row_lower, program.row_upper, row_size, pressure)
+        # A row's bound may have been moved since the solve.
+        rows |= (np.array([on_rows, -on_rows]) > 10 * _NEAR_BOUND) & np.isfinite([program.row_lower, program.row_upper])
+        columns = _reached(x, program.lower, program.upper, size, on_columns)
         _settle(jacobian, program.cost, weights, rows[0] | rows[1])
         return Local(jacobian, _matrix(bends, (count, count)), size, rows, columns, fixed)
 
@@ -64,11 +70,9 @@ def sides(values: Array, lower: Array, upper: Array, within: Array) -> Array:
     return np.array([values - lower <= within, upper - values <= within]) | (lower == upper)
 
 
-def _reached(values: Array, lower: Array, upper: Array, size: Array, multipliers: Array) -> Array:
-    """A bound is reached where its multiplier outweighs the distance to it, or is large: it may have moved since."""
-    pressure = np.nan_to_num(multipliers) * size
+def _reached(values: Array, lower: Array, upper: Array, size: Array, pressure: Array) -> Array:
+    """A bound is reached where its scaled multiplier outweighs the distance to it."""
     reached = sides(values, lower, upper, abs(pressure).clip(_ON_BOUND, _NEAR_BOUND) * size)
-    reached |= np.array([pressure, -pressure]) * np.isfinite([lower, upper]) > 10 * _NEAR_BOUND
     return np.where(reached.all(axis=0), sides(values, lower, upper, (upper - lower).clip(0, 1e30) / 2), reached)
 
 

@@ -159,7 +159,7 @@ def with_load(built, carrier, node, profile):
 
 
 @pytest.mark.parametrize(
-    "name", [it if it in ("rating", "gas", "water") else pytest.param(it, marks=slow) for it in SYSTEMS]
+    "name", [it if it in ("rating", "gas") else pytest.param(it, marks=slow) for it in SYSTEMS]
 )
 def test_a_price_equals_the_cost_of_a_little_more_load(name):
     (carrier, _, load, _), (built, result) = SYSTEMS[name], system(name)
@@ -190,7 +190,7 @@ LIMITS = [
 
 @pytest.mark.parametrize(
     ("name", "element", "quantity", "path", "limit", "relief"),
-    LIMITS[:4] + [pytest.param(*row, marks=slow) for row in LIMITS[4:]],
+    LIMITS[:3] + [pytest.param(*row, marks=slow) for row in LIMITS[3:]],
 )
 def test_a_limits_worth_equals_the_saving_of_a_re_solve(name, element, quantity, path, limit, relief):
     built, result = system(name)
@@ -201,6 +201,20 @@ def test_a_limits_worth_equals_the_saving_of_a_re_solve(name, element, quantity,
     assert row["shadow_price"] * row["hours"] * abs(relief) == approx(saving, rel=0.01)
     assert limits.query("element == @element and quantity == @quantity")["limit"].iloc[0] == approx(limit)
     assert limits.columns.equals(result.tables["binding_limits"].columns)
+
+
+def test_the_worth_of_a_temperature_is_the_cheap_heat_that_it_displaces():
+    def run(coldest):
+        devices = {
+            "plant": supply(20, "heat", at=1),
+            "local": supply(5, "heat", at=2, max=0.25),
+            "homes": demand(0.3, "heat", at=2),
+        }
+        return netsim.run(case(devices, networks={"heat": heat_network([(1, 2)], {2: {"t_min_c": coldest}})}))
+
+    result = run(85)
+    saving = result.cost - run(84.99).cost
+    assert worth(result, "2", "temperature_min")["shadow_price"] * 0.01 == approx(saving, rel=0.01)
 
 
 def test_the_cases_own_rules_have_their_worth():

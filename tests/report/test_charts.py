@@ -209,7 +209,7 @@ def test_a_sweep_draws_a_curve_for_each_other_value(outcome):
 
 def test_outages_are_ranked(outcome):
     figure = outcome("outages").figures()["unserved_energy"]
-    assert figure.layout.yaxis.ticktext == ("grid out (no schedule)", "diesel out (no schedule)")
+    assert figure.layout.yaxis.ticktext == ("grid out", "diesel out")
     assert figure.data[0].x == approx([14, 4])
 
 
