@@ -11,7 +11,7 @@ from typing import Any
 from netsim.case import limits
 from netsim.case.bundled import find_case
 from netsim.case.constraints import traced_constraints
-from netsim.case.design_flows import with_design_flows
+from netsim.case.design_flows import flow_doubts, with_design_flows
 from netsim.case.model import Case
 from netsim.case.placing import Placer
 from netsim.case.reading.clock import start_time
@@ -65,9 +65,9 @@ def build(**keys: Any) -> Case:
 
 def _with_warnings(case: Case) -> Case:
     """Once, when the tables are read, and not for each variant of the case."""
-    for network in case.networks.values():
-        for doubt in table_doubts(network):
-            warnings.warn(str(case.source.locate(doubt)), InputWarning, stacklevel=3)
+    in_tables = (doubt for network in case.networks.values() for doubt in table_doubts(network))
+    for doubt in (*in_tables, *flow_doubts(case)):
+        warnings.warn(str(case.source.locate(doubt)), InputWarning, stacklevel=3)
     return case
 
 

@@ -92,6 +92,8 @@ class DeviceSpec(Spec):
     """Whether what it feeds is made from what it draws in the same step."""
     can_fail: ClassVar[bool] = True
     """Whether an outage can take it out."""
+    ratio_keys: ClassVar[tuple[str, ...]] = ()
+    """Those that tie its `products` to each other."""
 
     # What it is, and where.
 
@@ -188,8 +190,12 @@ class DeviceSpec(Spec):
         return scheduled[carrier]
 
     def design_draw(self, carrier: str) -> Array | float:
-        """The draw for which a network with fixed flows is laid out."""
+        """The draw for which a network with fixed flows is laid out, as far as its limits give one."""
         return 0.0 if (load := self.load) is None else load
+
+    def unlimited_draws(self, carrier: str) -> dict[str, float]:
+        """For each product that it can make of a carrier without limit: the most that a unit of it draws."""
+        return {}
 
     @property
     def reactive_draw(self) -> tuple[Array, Array]:

@@ -87,6 +87,7 @@ class Converter(Conversion, Source):
     """Lets the unit start and stop. Absent: it is always on."""
 
     converts: ClassVar[bool] = True
+    ratio_keys: ClassVar[tuple[str, ...]] = ("outputs", "modes")
 
     # What an earlier window of a rolling horizon leaves to a unit that has ramps, but no max and so no commitment.
     _output_before: float | None = None
@@ -155,6 +156,10 @@ class Converter(Conversion, Source):
 
     def design_draw(self, carrier: str) -> float:
         return largest(*(mode.most_drawn() for mode in self.all_modes if mode.input == carrier))
+
+    def unlimited_draws(self, carrier: str) -> dict[str, float]:
+        modes = (it for it in self.all_modes if it.input == carrier and np.isinf(it.range.max).any())
+        return {product: 1 / float(ratio.min()) for it in modes for product, ratio in it.outputs.items()}
 
     def build(self, block: DeviceBlock) -> None:
         modes, unit = self.all_modes, commit(block, self.commitment, self.available)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -36,6 +36,8 @@ class Link(Source):
     """The share of what is sent that arrives, in both directions."""
     cost: Series = default(0)
     """Per unit of energy sent, in either direction."""
+
+    ratio_keys: ClassVar[tuple[str, ...]] = ("efficiency",)
 
     _is_to_end: bool = False
 
@@ -85,6 +87,9 @@ class Link(Source):
 
     def design_draw(self, carrier: str) -> float:
         return largest(self.most_sent)
+
+    def unlimited_draws(self, carrier: str) -> dict[str, float]:
+        return {carrier: 1 / float(self.efficiency.min())} if np.isinf(self.most_sent).any() else {}
 
     def build(self, block: DeviceBlock) -> None:
         """Each end has what it sends. The second to be built joins the two."""

@@ -77,6 +77,10 @@ class _Headers:
         if len(columns) > 1 and not set(columns[0]).intersection(*columns[1:]):
             message = f"the column '{header}' is in several profile files: write {' or '.join(map(repr, names))}"
             raise InputError(Fault(message, file=self._file))
+        for device, key in users:
+            if device and device.spec.day_ahead and key in device.spec.ratio_keys:
+                message = f"the column '{header}' varies the {key} of {device.group}, which cannot then be day_ahead"
+                raise InputError(Fault(f"{message} in both what it draws and what it feeds", file=self._file))
         devices = [device for device, key in users if device and _is_uncertain(device, key)]
         return devices, names if len(devices) < len(users) else []
 
