@@ -12,6 +12,7 @@ from netsim.optimization.algebra import Problem
 from netsim.optimization.highs import LinearSolver, solve_milp
 from netsim.optimization.options import Solver
 from netsim.optimization.solution import Solution
+from netsim.scheduling.ahead import with_best_day_ahead
 from netsim.scheduling.exact import Point, make_exact, on_tangents
 from netsim.scheduling.model import Model
 from netsim.scheduling.relaxation import Relaxation
@@ -200,6 +201,7 @@ class Search:
             if (point := make_exact(model, x)) is None:
                 return False
             points.append(point)
+        points = with_best_day_ahead(self.models, self.risk, points, self.progress)
         objective = self.risk.objective([point.objective for point in points])
         gain = self.objective - objective
         if gain > 0:
