@@ -175,3 +175,15 @@ def test_what_cannot_blend_refuses_by_name():
         case(devices, networks={"gas": gas_network([(1, 2, shape)], linepack=True)})
     with pytest.raises(netsim.InputError, match="hydrogen_share"):
         netsim.export(netsim.run(pipe()), "gas", 1)
+
+
+def test_a_light_blend_on_a_hill_holds_a_pipe_at_rest():
+    """Friction pushes 95 Pa from 3 down to 2, but a column of the blend at 3 is 330 Pa lighter than plain gas."""
+    limits = {"p_min_bar": 1, "p_max_bar": 1.1}
+    nodes = {1: {"p_min_bar": 1.05, "p_max_bar": 1.05}, 2: limits, 3: limits | {"height_m": 100}}
+    pipes = [(*ends, {"weymouth_kg_s_bar": 0.2}) for ends in ((1, 2), (1, 3), (2, 3))]
+    devices = {"well": supply(30, "gas", at=1), "h2": hydrogen(10, 3, max=0.1)}
+    devices |= {"low": demand(0.6, "gas", at=2), "high": demand(0.5, "gas", at=3)}
+    result = netsim.run(case(devices, networks={"gas": gas_network(pipes, nodes)}))
+    assert (result.verdict, result.schedule["h2.gas"][0]) == ("holds", approx(0.1))
+    assert row(result, "flows")[["gas.1-2", "gas.1-3", "gas.2-3"]].tolist() == approx([0.6, 0.4, 0], abs=1e-4)

@@ -10,6 +10,7 @@ from netsim.support.fields import Array
 from netsim.support.progress import checkpoint
 from netsim.validation.replay.compressors import check_compressors, check_pressures
 from netsim.validation.replay.gas_net import GasNet, GasSetting
+from netsim.validation.replay.layering import Layering
 from netsim.validation.replay.mixing import Mixing
 from netsim.validation.replay.network_check import NetworkCheck
 
@@ -52,18 +53,19 @@ class GasReplay:
 
     def solve(self, steps: Array) -> bool:
         """Laminar friction and the blend in each pipe depend on the flows, so it is repeated until they agree."""
-        network, open_, is_pipe = self.network, self._open[steps], self._open[steps] & self.network.is_pipe
+        network, open_ = self.network, self._open[steps]
         boosted, carries = np.zeros(open_.shape), open_.copy()
         boosted[:, network.is_compressor] = self.boosted[steps]
         carries[:, network.is_compressor] |= self.switching.running[steps]
         mixing = Mixing(self.check.injections, steps, self._made_up[steps], carries) if network.blends else None
         expected, stride, last_move = self._expected[steps] * open_ + boosted, 1.0, np.zeros(open_.shape)
-        blend = (np.ones(open_.shape),) * 2
+        blend, layering = (np.ones(open_.shape),) * 2, Layering(network, open_)
         for _ in range(_ROUNDS):
             checkpoint()
             if mixing:
-                blend = mixing.in_branches(mixing.shares(expected)[0], expected)
-            fixed = (self.fed[steps] / self.per_kg_s, self.target[steps], self.reference[steps], open_)
+                blend = mixing.in_branches(shares := mixing.shares(expected)[0], expected)
+            is_pipe = open_ & network.is_pipe & ~layering.shut
+            fixed = (self.fed[steps] / self.per_kg_s, self.target[steps], self.reference[steps], open_ & ~layering.shut)
             setting = GasSetting(*fixed, expected / self.per_kg_s, *blend)
             self.net = GasNet(network, setting, self._precision_bar, self._plain)
             if (found := self.net.solve()) is None:
@@ -76,6 +78,10 @@ class GasReplay:
             if mixing:
                 stands = np.maximum(abs(flows), abs(expected)) <= 2 * self.net.noise_kg_s * self.per_kg_s
                 settled &= (stands | (abs(flows - expected) <= self.check.injections.negligible[steps])).all()
+                densities = mixing.kg_m3(shares) / network.settings.normal_density_kg_m3
+                if layering.revise(expected, flows, pressures, densities, self._precision_bar).any():
+                    expected, stride, last_move = expected * ~layering.shut, 1.0, 0 * last_move
+                    continue
             if settled:
                 self._keep(steps, pressures, flows, mixing)
                 return True

@@ -76,11 +76,13 @@ class GasNet:
         return [steps * len(self._network.nodes) + end[which] for end in self._network.ends]
 
     def _trickles(self, friction: Friction) -> Array:
-        """In each open pipe, a flow whose drop is too small to matter. Outside loops, standing is no trouble."""
+        """In each open pipe, a flow whose drop is too small to matter. Outside loops, no flow at all is no trouble."""
         most = abs(self._setting.fed).max() * np.where(friction.reynolds > 0, 1, 1e-4)
         bar = self._setting.target_bar.ravel()[self._ends(self._is_pipe)[0]]
         in_loop = ~self._network.bridges[np.nonzero(self._is_pipe)[1]]
-        return in_loop * np.minimum(friction.flow(1e-5 * bar**2), most).clip(1e-6)
+        reynolds = friction.reynolds * abs(self._setting.expected[self._is_pipe])
+        creeps = (reynolds > 0) & (reynolds < 1)
+        return (in_loop | creeps) * np.minimum(friction.flow(1e-5 * bar**2), most).clip(1e-6)
 
     def _heights(self, drops: Array) -> tuple[Array, Array]:
         """Of the junctions, and by how much each pipe should fall more. Around a loop of different blends the falls do
