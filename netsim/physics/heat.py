@@ -30,6 +30,8 @@ _WATCHED = 0.5
 class Roles:
     """Steps × nodes: where heat is fed and drawn, and where it could be. `_resting` in the hint keeps nodes idle."""
 
+    heat: Array
+    """To start from: the schedule's, unless the hint has a `_heat_start`."""
     feeds: Array
     draws: Array
     could_feed: Array
@@ -40,7 +42,8 @@ class Roles:
         network, negligible = injections.network, injections.negligible
         awake = hinted(hint, network, "_resting", network.nodes.index, 0) == 0
         least, most = injections.power.range(lower, upper)
-        return Roles(*(awake & (it > negligible) for it in (injections.value, -injections.value, most, -least)))
+        heat = hinted(hint, network, "_heat_start", network.nodes.index, injections.value)
+        return Roles(heat, *(awake & (it > negligible) for it in (heat, -heat, most, -least)))
 
 
 class HeatEquations(Equations):
@@ -53,8 +56,8 @@ class HeatEquations(Equations):
     Temperatures are counted from the ground's, in units of T_supply − T_return, and each step's flows in its own load.
 
     A pipe's loss falls away as its flow nears zero, which traps a local solver. So whether a node feeds, draws or
-    idles, and which way each pipe runs, stay as in the start, unless the hint has a `_direction`. The rough
-    form makes those choices: it blurs |m| until the trap is gone, and wakes pipes without charging their losses.
+    idles, and which way each pipe runs, stay as in the start, unless the hint has a `_direction`, and perhaps a
+    `_least_flow`. The rough form makes those choices: it blurs |m| until the trap is gone, and wakes pipes without charging their losses.
     """
 
     network: HeatNetwork
@@ -72,7 +75,7 @@ class HeatEquations(Equations):
         self._spread = water.supply_temperature_c - water.return_temperature_c
         self._hot = self._scaled(water.supply_temperature_c)
         roles, watts = Roles.of(self.injections, self.hint, program.lower, program.upper), self.case.units.mw * 1e6
-        begun = Circuit(network, self.injections.value * watts, roles.feeds, roles.draws)
+        begun = Circuit(network, roles.heat * watts, roles.feeds, roles.draws)
         start = begun.estimate(1e-7)
         self._circuit = circuit = (
             Circuit(network, begun.heat_w, roles.could_feed, roles.could_draw) if self.rough else begun
@@ -115,6 +118,12 @@ class HeatEquations(Equations):
             self._epsilon = np.where(self._blurred, np.clip(10 * self._cooling, 0.01, 0.2), self._epsilon)
         most = np.where(circuit.live, network.branches["max_flow_kg_s"].to_numpy() / self._kg_s, 0)
         backwards = np.where(self._blurred, most, np.minimum(most, self._epsilon))
+        least = self.hinted("_least_flow", network.branches.index, 0) / self._kg_s * ~self._blurred
+        # A start that is made up is there to get away from flows that stand.
+        restarted = ~np.isnan(self.hinted("_heat_start", network.nodes.index, np.nan)[:, :1])
+        crossing = network.live_pipes(circuit.feeds, circuit.feeds) | ~network.bridges if restarted.any() else False
+        least = np.where(restarted & crossing, np.minimum(abs(flows) / 2, 3 * self._cooling), least)
+        backwards = np.where((least > 0) & circuit.live, -np.minimum(least, most), backwards)
         lower, upper = np.where(self._direction > 0, (-backwards, most), (-most, backwards))
         self._flow = program.unknowns(flows, lower, upper, self._size(flows))
         unbalanced = (self._exchanged - self._flow.combine(network.incidence))[circuit.wet]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from netsim.networks import Network
 from netsim.optimization.algebra import Affine
 from netsim.repairing.attempt import Attempt
 from netsim.repairing.devices import LinearSchedule
@@ -34,8 +35,8 @@ _MUST = 10
 class Feedback:
     """Of one scenario, gathered over the rounds."""
 
-    def __init__(self, linear: LinearSchedule) -> None:
-        self._devices, self._networks = linear.devices, dict(linear.devices.case.networks)
+    def __init__(self, linear: LinearSchedule, networks: Mapping[str, Network] | None = None) -> None:
+        self._devices, self._networks = linear.devices, dict(networks or linear.devices.case.networks)
         self._turnover = float(abs(linear.devices.problem.cost * linear.x).sum()) or 1.0
         self._needs: list[Need] = []
         self._rounds = 0

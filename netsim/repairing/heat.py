@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from netsim.case.injections import by_island, leaders
 from netsim.networks import HeatNetwork
+from netsim.networks.heat_flow import Circuit
 from netsim.physics.base import hinted
 from netsim.repairing.point import OperatingPoint
 from netsim.repairing.redispatch import Redispatch
@@ -15,6 +17,9 @@ from netsim.support.fields import Array
 
 _MOST_SOURCES = 6
 _COLD_ROUNDS = 10
+_OF_A_TRIAL = ("_direction", "_least_flow", "_heat_start")
+# In units of a pipe's u·L/c: a flow that keeps 90 % of its warmth.
+_WARM_FLOW = 10
 # A source is not tried idle if what its pipes lose is worth less than this share of the cost.
 _WORTH_A_TRY = 5e-4
 
@@ -27,12 +32,15 @@ class HeatTrials:
         self._injections = injections = redispatch.injections[network.carrier]
         least, most = injections.power.range(redispatch.devices.lower, redispatch.devices.upper)
         self._may_idle = (least <= injections.negligible) & (most >= -injections.negligible)
-        self._most = most.clip(0, 1e6 * injections.peak)
+        self._least, self._most = least.clip(-10 * injections.peak, 0), most.clip(0, 1e6 * injections.peak)
+        self._islands = network.island_numbers()
 
     def run(self) -> OperatingPoint:
         self._turn_standing_pipes()
         self._rest_cold_consumers()
         self._rest_sources()
+        self._leave_knife_edges()
+        self._restart_sources()
         return self.point
 
     def _state(self, name: str, otherwise: float = np.nan) -> Array:
@@ -48,9 +56,63 @@ class HeatTrials:
         feeds = self._heat > self._injections.negligible
         standing = hinted(point.states, network, "_standing", network.branches.index, 0)
         turned = -standing * (~network.bridges | network.live_pipes(feeds, feeds))
-        trial = replace(point, states=point.states | {"_direction": network.labelled(turned, network.branches.index)})
-        point = self._redispatch.improved(point, trial, (turned != 0).max(axis=1), rough=False)
+        point = self._redispatch.improved(point, self._with(_direction=turned), (turned != 0).max(axis=1), rough=False)
         self.point = replace(point, states={name: it for name, it in point.states.items() if name != "_direction"})
+
+    def _knife_edges(self, point: OperatingPoint) -> Array:
+        """Steps × pipes: where a simulator settles in another flow than `point` has, that flow. Else zero.
+
+        Between two sources, a pipe can stand and lose nothing, though the same heats also fit a state in which it runs.
+        Nobody could keep it standing, so such a schedule is no use.
+        """
+        network, heat, negligible = self._network, self._injections.power.value(point.x), self._injections.negligible
+        own = hinted(point.states, network, "mass_flows", network.branches.index, 0)
+        if (heat > negligible).sum(axis=1).max() < 2:
+            return np.zeros(own.shape)
+        circuit = Circuit(network, heat * 1e6 * self._redispatch.case.units.mw, heat > negligible, heat < -negligible)
+        settled = circuit.estimate(1e-7).flows
+        apart = abs(settled - own) > 2e-4 * abs(own).max(axis=1, keepdims=True) + 0.2 * abs(own)
+        return np.where(apart & circuit.live & ~point.unsound[:, None], settled, 0)
+
+    def _try(self, trials: Iterable[OperatingPoint], steps: Array) -> None:
+        """Keep the best that is sound and on no knife edge. Any such is better than one that is on an edge."""
+        edged = self._knife_edges(self.point).any(axis=1)
+        point = self._redispatch.best_of(self.point, edged, trials, steps, lambda it: self._knife_edges(it).any(axis=1))
+        self.point = replace(point, states={name: it for name, it in point.states.items() if name not in _OF_A_TRIAL})
+
+    def _leave_knife_edges(self) -> None:
+        """Such a pipe must run, either way: a little, or so much that its water arrives warm."""
+        if not (settled := self._knife_edges(self.point)).any():
+            return
+        warm = _WARM_FLOW * self._network.conductance_w_k / self._network.settings.heat_capacity_j_kg_k
+        floors = (1.5 * abs(settled), np.maximum(3 * abs(settled), warm * (settled != 0)))
+        ways = (np.sign(settled), -np.sign(settled))
+        self._try([self._with(_least_flow=it, _direction=way) for it in floors for way in ways], settled.any(axis=1))
+
+    def _restart_sources(self) -> None:
+        """Where a step is still in trouble, start anew with all load served, and shared among other sources."""
+        sources, islands = np.flatnonzero((self._most > self._injections.negligible).any(axis=0)), self._islands
+        if len(sources) < 2:
+            return
+        model, x = self._redispatch.devices.model, self.point.x
+        shed = model.columns([name for it in self._injections.devices if (name := f"{it.name}.shed") in model.names])
+        sheds = shed.value(x).sum(axis=1) > self._injections.tolerance[:, 0]
+        if not (steps := sheds | self.point.unsound | self._knife_edges(self.point).any(axis=1)).any():
+            return
+        drawn = np.where(self._most > 0, self._heat.clip(None, 0), self._least)
+        load = -1.05 * by_island(islands, drawn)[islands]
+        trials, plain = [], {name: it for name, it in self.point.states.items() if name != "_resting"}
+        for weights in _mixes(len(sources)):
+            share = np.zeros(drawn.shape)
+            share[:, sources] = weights * np.minimum(self._most, load)[:, sources]
+            start = np.where(share > 0, load * share / np.maximum(by_island(islands, share)[islands], 1e-300), drawn)
+            table = self._network.labelled(start, self._network.nodes.index)
+            trials.append(replace(self.point, states=plain | {"_heat_start": table}))
+        self._try(trials, steps)
+
+    def _with(self, **by_pipe: Array) -> OperatingPoint:
+        tables = {name: self._network.labelled(it, self._network.branches.index) for name, it in by_pipe.items()}
+        return replace(self.point, states=self.point.states | tables)
 
     def _rest(self, nodes: Array) -> None:
         resting = self._network.labelled(np.maximum(self._state("_resting", 0), nodes), self._network.nodes.index)
@@ -78,7 +140,7 @@ class HeatTrials:
 
     def _rest_sources(self) -> None:
         """A source's pipes lose the same for a trickle as for its full heat, which may be more than it saves."""
-        islands, negligible = self._network.island_numbers(), self._injections.negligible
+        islands, negligible = self._islands, self._injections.negligible
         untried = self._may_idle.copy()
         for _ in range(_MOST_SOURCES):
             heat = self._heat
@@ -103,3 +165,9 @@ class HeatTrials:
         return ((lost * price > _WORTH_A_TRY * gross) & (gain > _WORTH_A_TRY * cost)) | (
             self.point.unsound & (lost > 0)
         )
+
+
+def _mixes(count: int) -> Array:
+    """Weights for the sources: all alike; then, for the first few, each alone, each in the lead, and each left out."""
+    each = np.eye(count)[:_MOST_SOURCES]
+    return np.unique(np.vstack([np.ones(count), each, 0.2 + each, 1 - each]), axis=0)

@@ -12,6 +12,7 @@ from netsim.repairing.attempt import Attempt, attempt, look_ahead, obvious
 from netsim.repairing.candidate import Candidate
 from netsim.repairing.devices import LinearSchedule
 from netsim.repairing.feedback import Feedback, reschedule
+from netsim.repairing.margins import with_relief
 from netsim.scheduling.risk import Risk
 from netsim.support.errors import SolverError
 from netsim.support.fields import Array
@@ -28,6 +29,8 @@ _PATIENCE = 2
 _WORTH_A_ROUND = 1e-3
 # From this many unit-steps on, a MILP that may switch units off takes long, and brings new trouble for the old.
 _MANY_UNIT_STEPS = 600
+# Up to this many, one unit too many shows in the cost, and rounds are quick. Line limits are widened by these shares.
+_FEW_UNIT_STEPS, _RELIEFS = 40, (0.03, 0.15, 1.0)
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,10 @@ class Repair:
         self._stopped: str | None = None
         self._conceded: list[float] = []
         """In each round so far, the number of contingencies and steps that were not survived."""
-        self._is_large = len(linear) * len(linear[0].devices.first_stage) >= _MANY_UNIT_STEPS
+        unit_steps = len(linear) * len(linear[0].devices.first_stage)
+        self._is_large, self._tried = unit_steps >= _MANY_UNIT_STEPS, [self._first]
+        lucky = 0 < unit_steps <= _FEW_UNIT_STEPS and self._has_voltages() and not linear[0].near
+        self._reliefs = list(_RELIEFS) if lucky else []
 
     def run(self, before: Sequence[Findings] = ()) -> Repaired:
         """`before` are the findings of the linear schedules, if they were checked."""
@@ -99,9 +105,11 @@ class Repair:
                 attempts, ahead = self._workers.map(attempt, list(jobs)), [None] * count
                 gained = self._offer([it.candidate for it in attempts], attempts)
                 idle_rounds = 0 if gained or number == 1 else idle_rounds + 1
-                if number == _ROUNDS or not self._is_worth_a_round(attempts, idle_rounds):
-                    return
-                if not self._reschedule(attempts, only_add=self._is_large and idle_rounds == 0):
+                only_add = self._is_large and idle_rounds == 0
+                if number == _ROUNDS or not (
+                    (self._is_worth_a_round(attempts, idle_rounds) and self._reschedule(attempts, only_add))
+                    or self._try_luck(attempts)
+                ):
                     return
                 hints, known = [it.point.states for it in attempts], [None] * count
                 hints = [
@@ -189,12 +197,28 @@ class Repair:
                 self._stopped = self._progress.stopped or self._stopped
                 return False
             if any(new.differs_from(old) for new, old in zip(linear, self._linear, strict=True)):
-                self._linear = linear
+                self._take(linear)
                 return True
             if not _any_trouble(attempts):
                 break
             only_add = only_add and tries_left > 1
         return False
+
+    def _try_luck(self, attempts: Sequence[Attempt]) -> bool:
+        """With wider limits, the MILP may find a commitment that only the full physics allows. Returns whether so."""
+        while self._reliefs and not self._progress.halted:
+            relief = self._reliefs.pop()
+            feedback = [Feedback(it.linear, with_relief(it, relief)) for it in self._attempts or attempts]
+            with self._progress.label("commitment with wider limits"):
+                linear = reschedule(feedback, self._linear, self._risk.probabilities, False, self._progress)
+            if linear and all(any(map(LinearSchedule.differs_from, linear, old)) for old in self._tried):
+                self._take(linear)
+                return True
+        return False
+
+    def _take(self, linear: list[LinearSchedule]) -> None:
+        self._linear = linear
+        self._tried.append(linear)
 
     def _outcome(self) -> Repaired:
         notes, remarks = [], list(self._remarks)

@@ -24,17 +24,33 @@ def with_margins(network: Network, attempt: Attempt, caution: float) -> Network:
     return replace(network, margins=_MARGINS[network.physics](network, attempt, by_step))  # type: ignore[operator]
 
 
+def with_relief(attempt: Attempt, share: float) -> dict[str, Network]:
+    """The networks with their losses alone, and each line's limits wider by a share of the flow that they allow."""
+    networks = dict(attempt.linear.devices.case.networks)
+    for carrier, network in networks.items():
+        if _MARGINS[network.physics] is _power:
+            dc = _dc_flow(network, attempt)
+            allowed = -dc.beyond_limits(np.zeros(network.in_service.shape))
+            networks[carrier] = replace(dc.network, margins=replace(dc.network.margins, relief=share * abs(allowed)))
+    return networks
+
+
+def _dc_flow(network: Network, attempt: Attempt) -> PowerFlow:
+    """With the injections and losses of the full physics."""
+    devices = attempt.linear.devices
+    losses = hinted(attempt.point.states, network, "_losses", network.nodes.index, 0.0)
+    fed = devices.injections[network.carrier][:, : len(network.nodes)].value(attempt.point.x)
+    return PowerFlow(Problem(), devices.case, replace(network, margins=Margins(losses=losses)), Affine.fixed(fed))
+
+
 def _is_full(network: Network, attempt: Attempt) -> Array:
     return hinted(attempt.point.states, network, "loading", network.branches.index, 0.0) > 0.999
 
 
 def _power(network: PowerNetwork, attempt: Attempt, caution: Array) -> Margins:
     """A line that is full under AC flow gets the limit that the DC model sees on it with the same injections."""
-    states, old, devices = attempt.point.states, network.margins, attempt.linear.devices
-    losses = hinted(states, network, "_losses", network.nodes.index, 0.0)
-    fed = devices.injections[network.carrier][:, : len(network.nodes)].value(attempt.point.x)
-    dc = PowerFlow(Problem(), devices.case, replace(network, margins=Margins(losses=losses)), Affine.fixed(fed))
-    flows, mw = dc.flows(np.zeros(0)), devices.case.units.mw
+    states, old, dc = attempt.point.states, network.margins, _dc_flow(network, attempt)
+    flows, losses, mw = dc.flows(np.zeros(0)), dc.network.margins.losses, dc.case.units.mw
 
     def margin(flows: Array, rating_mva: Array) -> Array:
         unused = 1 - abs(flows) * mw / rating_mva

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -137,10 +138,33 @@ class Redispatch:
         if not steps.any():
             return point
         other = self.solve(trial, steps, rough, hard_only=not point.unsound[steps].any())
+        return self._taking(point, other, self._is_better(other, point, steps))
+
+    def _is_better(self, other: OperatingPoint, point: OperatingPoint, steps: Array) -> Array:
+        """For each group that holds a step of the mask."""
         old, new = self._scores(point), self._scores(other)
         cheaper = (old.missed == 0) & (new.missed == 0) & (new.cost < old.cost - 1e-6 * old.gross)
         better = (new.failed == 0) & ((old.failed > 0) | (new.missed < 0.999 * old.missed) | cheaper)
-        return self._taking(point, other, better & (np.bincount(self.devices.step_group, steps) > 0))
+        return better & (np.bincount(self.devices.step_group, steps) > 0)
+
+    def best_of(
+        self,
+        point: OperatingPoint,
+        useless: Array,
+        trials: Iterable[OperatingPoint],
+        steps: Array,
+        is_useless: Callable[[OperatingPoint], Array],
+    ) -> OperatingPoint:
+        """Like `improved`, for several trials. In the steps that are `useless`, any that is not is better."""
+        groups = self.devices.step_group
+        best = replace(point, missed=np.where(useless, np.inf, point.missed))
+        for trial in trials:
+            other = self.solve(trial, steps, rough=False, hard_only=True)
+            usable = np.bincount(groups, other.failed) == 0
+            if usable[groups[steps]].any():
+                usable &= np.bincount(groups, other.unsound | is_useless(other)) == 0
+                best = self._taking(best, other, usable & self._is_better(other, best, steps))
+        return self._taking(best, point, np.bincount(groups, np.isinf(best.missed)) > 0)
 
     def with_pairs_turned(self, point: OperatingPoint) -> OperatingPoint:
         """Where the open flow of an exclusive pair has stopped, the other might have been wanted."""

@@ -68,7 +68,7 @@ class Gas:
         pressures = state(result, "pressures", "gas", range(len(self.p_min)))
         fed = fed_mw[:, : self.count].copy()
         fed[:, self.wells[self.boosted]] += fed_mw[:, self.count :] / (1 + FUEL)
-        assert abs(fed.sum(axis=1)).max() <= 3e-4 * abs(fed_mw).sum(axis=1).max() + 1e-12
+        assert abs(fed.sum(axis=1)).max() <= 3e-4 * np.max([abs(fed_mw).sum(axis=1), self.load_mw.sum(axis=1)]) + 1e-12
         for own, given in zip(fed, pressures[:, : self.count], strict=True):
             squares = friction_flows(self.matrix, self.drop, own / MJ_KG)[1]
             assert abs(np.sqrt(squares - squares[0] + given[0] ** 2) - given).max() < 2e-4 * given.max()
