@@ -71,14 +71,13 @@ def measure(days: int, seed: int, window: int) -> dict[str, float]:
 
 def main() -> None:
     rows = {}
-    for days in (91, 365, 730):
-        for label, window in (("windows", WINDOW), ("single", 0)):
-            command = [sys.executable, "-m", "benchmarks.seasonal", str(days), "0", str(window)]
-            rows[days, label] = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-        rows[days, "windows"]["above_single_%"] = 100 * (
-            rows[days, "windows"]["cost"] / rows[days, "single"]["cost"] - 1
-        )
-    print(pd.DataFrame(rows).T.round(2).to_string(na_rep=""))
+    for days, window in ((91, WINDOW), (365, WINDOW), (730, WINDOW), (365, 0)):
+        command = [sys.executable, "-m", "benchmarks.seasonal", str(days), "0", str(window)]
+        answer = subprocess.run(command, capture_output=True, check=True).stdout
+        rows[days, "windows" if window else "single"] = json.loads(answer)
+    print(pd.DataFrame(rows).T.round(1).to_string())
+    rolled, single = rows[365, "windows"]["cost"], rows[365, "single"]["cost"]
+    print(f"The year in windows costs {(rolled - single) / abs(single):.2%} more than the single solve.")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from systems import demand, gas_network, heat_network, power_network, supply
 def hub(seed, steps=6, totals=False):
     """Every device type with a random mix of its fields. Unlimited supplies and spill keep it feasible.
 
-    `totals` adds constraints over the horizon, which windows refuse.
+    `totals` adds constraints over the horizon.
     """
     rng = np.random.default_rng(seed)
 

@@ -158,9 +158,7 @@ def with_load(built, carrier, node, profile):
     return netsim.run(netsim.load(built, set={"devices.more": demand(profile, carrier, at=node)}))
 
 
-@pytest.mark.parametrize(
-    "name", [it if it in ("rating", "gas") else pytest.param(it, marks=slow) for it in SYSTEMS]
-)
+@pytest.mark.parametrize("name", [it if it in ("rating", "gas") else pytest.param(it, marks=slow) for it in SYSTEMS])
 def test_a_price_equals_the_cost_of_a_little_more_load(name):
     (carrier, _, load, _), (built, result) = SYSTEMS[name], system(name)
     more = 1e-3 * load * (np.arange(built.steps) == 0)

@@ -1,10 +1,12 @@
 """Sweeps, outages and comparisons, locally and on a cluster."""
 
 import os
+import signal
 import subprocess
 import sys
 import threading
 import time
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -35,6 +37,29 @@ def test_a_sweep_goes_on_past_a_failed_run_and_resumes(tmp_path, monkeypatch):
     assert (
         netsim.sweep(netsim.load(SYSTEM, set={"devices.load.profile": 5}), values, out=tmp_path).table["cost"][0] == 110
     )
+
+
+def test_a_study_that_is_cut_short_keeps_its_runs_and_resumes(tmp_path, monkeypatch):
+    def first_only(jobs, _):
+        yield jobs[0], workers.do(jobs[0])
+        signal.raise_signal(signal.SIGINT)
+
+    values = {"devices.dear.price": [30, 50]}
+    monkeypatch.setattr(workers, "_locally", first_only)
+    study = netsim.sweep(SYSTEM, values, out=tmp_path)
+    assert (study.summary["stopped"], study.table["status"].tolist()) == ("interrupted", ["optimal", "not_run"])
+    study = netsim.sweep(SYSTEM, values, out=tmp_path)
+    assert (study.summary["stopped"], study.table["cost"].tolist()) == (None, [180, 260])
+
+
+def test_a_deadline_is_for_the_whole_study():
+    study = netsim.outages(SYSTEM, deadline=1e-6)
+    assert (study.summary["stopped"], set(study.table["status"])) == ("time_limit", {"not_run"})
+
+
+def test_the_notes_around_a_table_are_part_of_a_run():
+    table = netsim.load("ies-6-6-30").source.keys["profiles"]
+    assert Job(SYSTEM, {"profiles": table}).key != Job(SYSTEM, {"profiles": replace(table, notes="in kW")}).key
 
 
 class Fatal:
