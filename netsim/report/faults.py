@@ -74,5 +74,6 @@ def shortfalls(view: View) -> list[Card]:
     ]
     charts = [Chart("shortfalls", view.time.chart(traces, f"Power ({view.power})", height=240))] if traces else []
     if "schedule" in view.tables:
-        return [Card("Load that is not served", charts, table=table)]
+        missed = {"load that is not served": rows["kind"] != "rule", "reserve that is missed": rows["kind"] == "rule"}
+        return [Card(", and ".join(name for name, it in missed.items() if it.any()).capitalize(), charts, table=table)]
     return [Card("What stands in the way", charts, "The least by which balances or rules would have to give.", table)]
