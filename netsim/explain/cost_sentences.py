@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netsim.case.constraints import OVER_HORIZON
 from netsim.case.model import Case
 from netsim.explain.names import LIMIT_KEYS, PRICE_PARTS, explaining, with_contingency
 from netsim.explain.words import describe_limit
@@ -35,7 +36,8 @@ def congestion(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -
         worth = f"; at the margin, 1 % more room is worth {number(row.relief_worth)} {currency}" * (
             row.relief_worth > 0
         )
-        yield f"{text[0].upper()}{text[1:]} in {steps_text(steps['step'])}{worth}."
+        when = "" if row.quantity in OVER_HORIZON else f" in {steps_text(steps['step'])}"
+        yield f"{text[0].upper()}{text[1:]}{when}{worth}."
 
 
 def _turnover(summary: Mapping[str, Any]) -> float:
