@@ -46,7 +46,8 @@ class Local:
             slopes.append(np.broadcast_arrays(jet.gradient, terms.rows, columns))
             bends.append(np.broadcast_arrays(jet.hessian * weights[terms.rows], columns[:, None], columns))
         jacobian, fixed = _matrix(slopes, (program.row_count, count)), program.lower == program.upper
-        row_size = largest(jacobian @ sparse.diags_array(size * ~fixed))
+        # A line's loading is so steep in the angles that, measured by those, 99 % would pass for its limit.
+        row_size = largest(jacobian @ sparse.diags_array(size * ~fixed)).clip(None, 1)
         on_columns, on_rows = answer.reduced * size / answer.money, answer.duals * row_size / answer.money
         # Where the presolve made a bound of a row, its column has the multiplier.
         handed_on = largest(jacobian.sign() @ sparse.diags_array(on_columns * ~fixed))
