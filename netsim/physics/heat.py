@@ -261,9 +261,12 @@ class HeatEquations(Equations):
         """At a node that is idle, a new consumer would take water, if that is warm enough, and return it cold."""
         assert self.balance_rows is not None
         circuit, supply, returned = self._circuit, self._supply.value(x), self._hot - 1
-        exchanges, per_power = circuit.feeds | circuit.draws, 1 / (self.unit * self._load)
-        coldest = np.maximum(self._scaled(self.network.nodes["t_min_c"].to_numpy()), returned + 1e-4)
-        passed = circuit.wet & ~exchanges & (supply >= coldest)
+        is_warm = supply >= np.maximum(self._scaled(self.network.nodes["t_min_c"].to_numpy()), returned + 1e-4)
+        # A source that has come to rest beside a running pipe is idle too.
+        through = abs(self._flow.value(x)) @ abs(self.network.incidence)
+        rests = (self._exchanged.value(x) < 1e-3 * through) & (through > 1e-2) & is_warm
+        exchanges, per_power = (circuit.feeds & ~rests) | circuit.draws, 1 / (self.unit * self._load)
+        passed = circuit.wet & ~exchanges & is_warm
         water = per_power / np.where(passed, supply - returned, 1)
         return shifting(
             self.program.row_count,

@@ -215,6 +215,30 @@ def test_the_worth_of_a_temperature_is_the_cheap_heat_that_it_displaces():
     assert worth(result, "2", "temperature_min")["shadow_price"] * 0.01 == approx(saving, rel=0.01)
 
 
+def test_a_line_that_is_nearly_full_sets_no_price():
+    network = power_network([(1, 2, {"r_pu": 1e-4, "x_pu": 1e-4, "rating_mva": 10.02})])
+    devices = {"grid": supply(20, at=1), "near": supply(500, at=2, reactive={"min": 0, "max": 0})}
+    network["lines"].append({"line": "long", "from": "1", "to": "3", "r_pu": 0.05, "x_pu": 0.1})
+    network["nodes"].append(network["nodes"][0] | {"node": "3"})
+    loads = {"town": demand(10, at=2), "city": demand(100, at=3)}
+    result = netsim.run(case(devices | loads, networks={"electricity": network}))
+    assert result.tables["final_prices"]["electricity.2"][0] == approx(20, rel=1e-3)
+    assert "line_flow" not in set(result.tables["final_binding_limits"]["quantity"])
+
+
+@slow
+def test_beside_a_dear_heat_source_that_rests_the_price_is_that_of_the_passing_water():
+    devices = {
+        "plant": supply(20, "heat", at=1),
+        "peaker": supply(70, "heat", at=2),
+        "homes": demand(5, "heat", at=3),
+        "grid": supply(1, at=1),
+        "town": demand(50, at=2),
+    }
+    networks = {"heat": heat_network([(1, 2), (2, 3)]), "electricity": power_network([(1, 2)])}
+    assert netsim.run(case(devices, networks=networks)).tables["final_prices"]["heat.2"][0] == approx(20, rel=0.01)
+
+
 def test_the_cases_own_rules_have_their_worth():
     others = {
         "coal": generator(60, 10, at=1, emission_factor=1),
