@@ -11,6 +11,7 @@ from netsim.optimization.curves import FINEST
 from netsim.optimization.highs import LinearSolver
 from netsim.optimization.solution import Solution
 from netsim.scheduling.model import Model
+from netsim.scheduling.networks.turns import Turning
 from netsim.support.fields import Array
 
 # The error left in a curve, relative to its fuel curve or squared pressure: some 1e-5 bar in a pipe.
@@ -59,19 +60,22 @@ def make_exact(model: Model, x: Array) -> Point | None:
     exclusives, width = model.devices.exclusives, model.problem.column_count
     fixed = Problem()
     fixed.variables(width, model.problem.lower, model.problem.upper)
-    discrete = np.flatnonzero(model.problem.discrete)
+    turns = [flow.turns for flow in model.flows.values()]
+    discrete = np.setdiff1d(np.flatnonzero(model.problem.discrete), [it for own in turns for it in own[2]])
     fixed.fix(discrete, x[discrete].round())
     fixed.fix(model.devices.day_ahead, x[model.devices.day_ahead])
     exclusives.settle(fixed, x, exclusives.broken(x))
     money = max(float(abs(model.problem.cost) @ abs(x[:width])), abs(model.problem.cost).max(initial=0), 1e-9)
     # At first, an error as large as the whole quantity costs as much as ten whole steps.
     penalty = 10 * money / model.case.steps
+    turning = Turning(turns, x, money / model.case.steps)
     if not any(flow.stores_energy for flow in model.flows.values()):
-        point, hopeless = _by_tangents(model, fixed, x, money, penalty)
+        point, hopeless = _by_tangents(model, fixed, x, money, penalty, turning)
         if point or hopeless:
             return point
     from netsim.scheduling.interior import solve_exactly
 
+    fixed = turning.settled(fixed, x := x.copy())
     for dearer in (penalty, 400 * penalty):
         if (found := solve_exactly(model, fixed, x, dearer)) is None:
             break
@@ -80,7 +84,9 @@ def make_exact(model: Model, x: Array) -> Point | None:
     return None
 
 
-def _by_tangents(model: Model, fixed: Problem, x: Array, money: float, penalty: float) -> tuple[Point | None, bool]:
+def _by_tangents(
+    model: Model, fixed: Problem, x: Array, money: float, penalty: float, turning: Turning
+) -> tuple[Point | None, bool]:
     """Newton-like passes from `x`. A curve whose x swings back and forth gets a shrinking limit on its moves.
 
     Returns the schedule, and whether the passes came to rest without one.
@@ -90,7 +96,8 @@ def _by_tangents(model: Model, fixed: Problem, x: Array, money: float, penalty: 
     at, move, radius = x[curves.x], np.zeros(len(curves)), np.full(len(curves), np.inf)
     for number in range(_PASSES):
         # A token cost on every move keeps the LP from jumping between equally good corners.
-        found = solver.solve(on_tangents(model, fixed, at, penalty, (radius, EXACT * money / max(len(curves), 1))))
+        moves = radius, EXACT * money / max(len(curves), 1)
+        found = solver.solve(turning.priced(on_tangents(model, fixed, at, penalty, moves)))
         if found.x is None:
             if np.isinf(radius).all():
                 return best, found.status == "infeasible"
@@ -98,12 +105,13 @@ def _by_tangents(model: Model, fixed: Problem, x: Array, money: float, penalty: 
             continue
         x, broken = found.x, exclusives.broken(found.x)
         exclusives.settle(fixed, x, broken)
-        changed = model.add_broken_limits(x) | broken.any()
+        turned = turning.follow(x)
+        changed = model.add_broken_limits(x) | broken.any() | turned
         changed |= number < _PASSES / 2 and model.convex.add_cuts(model.problem, x, EXACT / 10) > 0
         step = x[curves.x] - at
         held = abs(step) > 0.99 * radius
         if not changed and not curves.wrong(x, EXACT).any():
-            last, point = best, Point(x[:width], model.objective(x), fixed, penalty)
+            last, point = best, Point(x[:width], model.objective(x), turning.settled(fixed, x), penalty)
             best = point if last is None or point.objective < last.objective else last
             if not held.any() or (last and last.objective - point.objective < EXACT * money / 10):
                 break
@@ -113,6 +121,8 @@ def _by_tangents(model: Model, fixed: Problem, x: Array, money: float, penalty: 
                 return best, True
             penalty *= 20
         radius = np.where(step * move < 0, np.maximum(abs(step) / 2, 1e-6), np.where(held, 1.5 * radius, radius))
+        if turned and number < _PASSES / 4:
+            radius[:] = np.inf
         if number >= _PASSES / 2:
             radius = np.minimum(radius, np.where(held, 1.5, 0.7) * np.maximum(abs(step), 1e-4))
         at, move = x[curves.x], np.where(abs(step) > 1e-9, step, move) * (number > 0)

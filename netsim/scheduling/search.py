@@ -233,7 +233,9 @@ class Search:
     def _worth_tightening(self, splits: int, wrong: int) -> bool:
         if not self.best:
             return self.proving or splits < _SPLITS_FOR_A_SCHEDULE
-        worth = splits < _SPLITS and (wrong <= _FEW_CURVES or self.gap > _WIDE_GAP)
+        # Where directions are relaxed too, a wide gap is mostly theirs, and splitting the curves does not close it.
+        turns = any(flow.turns.size for model in self.models for flow in model.flows.values())
+        worth = splits < _SPLITS and (wrong <= _FEW_CURVES or (self.gap > _WIDE_GAP and not turns))
         return self.thorough and (self.proving or worth)
 
     def _tighten(self, xs: list[Array], wrong: list[Array]) -> bool:

@@ -14,6 +14,7 @@ from netsim.networks.states import States
 from netsim.optimization.algebra import Affine, Problem
 from netsim.optimization.curves import PiecewiseCurves
 from netsim.scheduling.devices import DeviceModel
+from netsim.scheduling.networks.turns import NO_TURNS
 from netsim.support.fields import Array
 
 
@@ -49,6 +50,7 @@ class Flow:
         self.network = network
         self.injection = injection - network.margins.losses
         self.curves = PiecewiseCurves.join([])
+        self.turns = NO_TURNS
         self.balance_rows = np.zeros(injection.shape, int)
         self.rules: dict[str, tuple[pd.Index, Array]] = {}
         """Name → elements and their rows (steps × elements), for rules that can fail whatever is fed or drawn."""

@@ -17,9 +17,12 @@ from netsim.scheduling.networks.gas import GasFlow
 from netsim.scheduling.networks.stations import CLEAR
 from netsim.support.fields import Array
 
+# With more flows that can turn, the relaxation lets them run both ways: a weaker bound, in a fraction of the time.
+_MOST_BINARIES = 300
+
 
 class BlendingFlow(GasFlow):
-    """With h for the hydrogen in a power q, and a binary for the direction of each flow that can turn:
+    """With h for the hydrogen in a power q, and a switch for the direction of each flow that can turn:
 
     node:                  Σ h fed = Σ h out + h drawn
     all that leaves one:   0 ≤ h ≤ e_max·q,   where e_max is the node's `hydrogen_max` as a share of energy
@@ -44,6 +47,7 @@ class BlendingFlow(GasFlow):
         along, against = self._parts(problem, self.flow, *np.clip(self.flow.range(lower, upper), -reach, reach))
         most = self._most + self.case.size
         fed, drawn = self._parts(problem, powers, *np.clip(powers.range(lower, upper), -most, most))
+        problem.integer[self.turns[2]] = self.turns.shape[1] <= _MOST_BINARIES
         self._fed, self._fed_hydrogen = fed.combine(to_nodes), (shares * fed).combine(to_nodes)
 
         self._outlets: list[tuple[Array, Affine, Array]] = []
@@ -66,8 +70,11 @@ class BlendingFlow(GasFlow):
         noise = 1e-7 * self.case.size
         turns = (least < -noise) & (most > noise)
         negative = problem.variables(turns.shape, 0, np.where(turns, np.inf, 0)) - values * (~turns & (most <= -least))
-        positive, forwards = values + negative, problem.variables(int(turns.sum()), 0, 1, integer=True)
-        problem.constrain(positive[turns], lower=0)
+        positive, ahead, back = values + negative, *(problem.variables(int(turns.sum())) for _ in range(2))
+        forwards = problem.variables(ahead.size, 0, 1)
+        problem.constrain(positive[turns] - ahead, 0, 0)
+        problem.constrain(negative[turns] - back, 0, 0)
+        self.turns = np.hstack([self.turns, [ahead.columns, back.columns, forwards.columns]])
         problem.constrain(positive[turns] - CLEAR * most[turns] * forwards, upper=0)
         problem.constrain(negative[turns] + CLEAR * least[turns] * (1 - forwards), upper=0)
         return positive, negative
