@@ -1,14 +1,17 @@
-extends: risk.yaml
+extends: case.yaml
 name: ies-6-6-30-day-ahead
 description: >
-  The risk case with slow plants, whose power is fixed before the wind is known, and a balancing market for the rest.
+  The same day with slow plants, whose power is fixed before the wind is known, and a balancing market for the rest.
   All that it adds is assumed.
 
 devices:
   chp: {day_ahead: true}  # assumed
   G2: {day_ahead: true}  # assumed
-  balancing: {type: supply, carrier: electricity, at: 4, price: 90, max: 100}  # assumed
-uncertainty:
-  errors: {wind: 0.25}  # assumed
-  correlation: 0.9  # assumed
-solver: {gap: 0.0001}
+  balancing: {type: supply, carrier: electricity, at: 1, price: 38, max: 100}  # assumed
+uncertainty:  # assumed
+  errors: {wind: 0.5}
+  correlation: 0.9
+  samples: 100
+  scenarios: 6
+  seed: 1
+  cvar: {alpha: 0.9, weight: 0.5}

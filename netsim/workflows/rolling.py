@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from netsim.case.model import Scenario
+from netsim.support.fields import Array
 from netsim.support.progress import Stopped
 from netsim.workflows.guide import Guide, guide_steps, make_guide
 from netsim.workflows.record import Record, Run
@@ -69,6 +70,8 @@ class _Roll:
         self._windows: list[_Window] = []
         self._starts: list[_Start] = []
         """The latest ones, to go back to."""
+        self._limits: list[dict[str, tuple[Array, Array]]] = []
+        """For each scenario, those of its stocks."""
 
     def run(self) -> Run:
         try:
@@ -90,19 +93,14 @@ class _Roll:
         ]
         self._starts = [_Start(0, rests, guide, 0)]
         while True:
-            start, length = self._starts[-1], self._length
-            latest, run = start, self._solve(start, length, self._stages)
-            failed, reach = run, self._length
-            # What a window must leave to later steps is a guess, and an earlier one may have guessed badly.
-            while not run.has_schedule and not run.stopped:
-                earlier = (it for it in reversed(self._starts) if it.first <= latest.first - reach + self._length)
-                start = next(earlier, self._starts[0])
-                length, reach = min(latest.first + self._length + reach, self._steps) - start.first, 2 * reach
-                if length > self._longest or reach > 4 * self._longest:
-                    break
+            latest = start = self._starts[-1]
+            failed = run = self._solve(start, length := self._length, self._stages)
+            for start, length in self._longer(latest) if not (run.has_schedule or run.stopped) else ():
                 if length == self._steps:
                     return self._whole(f"The window from step {latest.first + 1} had no schedule")
                 run = self._solve(start, length, replace(self._stages, diagnose=False))
+                if run.has_schedule or run.stopped:
+                    break
             if not run.has_schedule:
                 return _failure(replace(failed, stopped=run.stopped), self._scenarios, latest.first, self._windows)
             is_last = start.first + length >= self._steps
@@ -112,9 +110,20 @@ class _Roll:
                 return _joined(self._windows, self._stages, guide)
             self._advance(start, run, steps)
 
+    def _longer(self, latest: _Start) -> Iterator[tuple[_Start, int]]:
+        """Windows around one that failed. What it had to leave to later steps was a guess, as was what it was left."""
+        reach, tried = self._length, (latest.first, min(latest.first + self._length, self._steps))
+        while reach <= 2 * self._longest:
+            earlier = (it for it in reversed(self._starts) if it.first <= latest.first + self._length - reach)
+            start, end = next(earlier, self._starts[0]), min(latest.first + self._length + reach, self._steps)
+            if (start.first, end) != tried and end - start.first <= self._longest:
+                yield start, end - start.first
+            reach, tried = 2 * reach, (start.first, end)
+
     def _guide(self, rests: Sequence[Scenario], first: int) -> Guide:
-        with self._progress.stage("schedule", f"guide from step {first + 1}"):
-            return make_guide(rests, first, self._length, self._progress)
+        progress = self._progress
+        with progress.stage("schedule", f"guide from step {first + 1}"), progress.limit(progress.until_deadline_s / 4):
+            return make_guide(rests, first, self._length, progress)
 
     def _solve(self, start: _Start, length: int, stages: Stages) -> Run:
         if self._progress.halted:

@@ -76,3 +76,12 @@ def test_any_device_can_be_day_ahead(seed):
     assert result.verdict == netsim.validate(system, result).verdict == "holds"
     columns = result.schedule.filter(regex=r"(engine|chp|pump|battery|tank|wind|cable).*\.(electricity|heat|gas)")
     assert max(spread(result, column) for column in columns) < 1e-3
+
+
+@pytest.mark.slow
+def test_in_the_bundled_case_the_weight_trades_mean_for_cvar_by_more_than_the_gap():
+    cases = (netsim.load("ies-6-6-30/day-ahead", set={"uncertainty.cvar.weight": it}) for it in (0, 0.9))
+    neutral, averse = (netsim.schedule(it).summary for it in cases)
+    gap = max(it["gap"] * it["objective"] for it in (neutral, averse))
+    assert averse["cost"] > neutral["cost"] + gap
+    assert averse["risk"]["cvar"] < neutral["risk"]["cvar"] - gap
