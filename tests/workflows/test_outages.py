@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import random_systems
 from pytest import approx
-from systems import case, demand, generator, supply
+from systems import case, demand, generator, heat_network, power_network, supply
 
 import netsim
 from netsim.support.progress import Progress
@@ -79,6 +79,20 @@ def test_duties_and_contracts_that_cannot_be_kept_are_named():
     rule = {"terms": {"well.gas": 1}, "over": "horizon", "min": 15}
     row = ranked(case(devices, 2, constraints={"contract": rule}), "well", steps=[2]).loc["well"]
     assert (row["cost"], row["verdict"], row["waived"]) == (approx(100 + 250), "holds", "constraint, must_run")
+
+
+def test_an_infeed_that_is_cut_off_trips():
+    devices = {"grid": supply(10, at=1), "town": demand(40, at=1), "roofs": demand(-3, at=2)}
+    system = case(devices, 2, networks={"electricity": power_network([(1, 2)])})
+    row = ranked(system, "1-2", steps=[2], physics=False).loc["1-2"]
+    assert (row["cost"], row["unserved_energy"], row["waived"]) == (approx(370 + 400), 0, "served")
+
+
+def test_a_network_with_fixed_flows_may_lose_its_source():
+    pipes = heat_network([(1, 2)], control="temperature")
+    system = case({"plant": supply(10, "heat", at=1), "homes": demand(4, "heat", at=2)}, 3, networks={"heat": pipes})
+    row = ranked(system, "plant", steps=[2, 3], surprise=True).loc["plant"]
+    assert (row["unserved_energy"], row["waived"]) == (approx(8), "heat network")
 
 
 @pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 6))])

@@ -16,6 +16,7 @@ from netsim.devices.base import DeviceSpec
 from netsim.devices.device import Device
 from netsim.results.result import Result
 from netsim.scheduling.devices import DeviceModel
+from netsim.support.fields import Array
 from netsim.validation.audit import audit
 from netsim.validation.findings import Findings
 from netsim.workflows.record import Record, Run
@@ -36,6 +37,7 @@ class Waiver(IntEnum):
     LEAST_LEVELS = 3
     DUTIES = 4
     CONSTRAINTS = 5
+    FIXED_FLOWS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +64,19 @@ def run_outage(case: Case, outage: Outage, stages: Stages) -> tuple[Result, list
     if outage.planned:
         scenarios = with_planned_cycles(scenarios, outage.planned)
     prices, best = _Prices(), None
+    applies = {
+        Waiver.EMISSION_CAP: case.emissions.cap is not None,
+        Waiver.CONSTRAINTS: bool(case.constraints),
+        Waiver.FIXED_FLOWS: bool(_fixed_flows(case)),
+    }
     for waiver in Waiver:
         if best and (stages.progress.halted or (best[0].cost is not None and not _might_help(waiver, best[0]))):
             break
-        if waiver == Waiver.EMISSION_CAP and case.emissions.cap is None:
+        if not applies.get(waiver, True):
             continue
         if waiver == Waiver.RESERVE_AND_FINAL_LEVELS:
             prices = _prices(scenarios)
-        run = _run(scenarios, outage, waiver, prices, replace(stages, diagnose=waiver == max(Waiver)))
+        run = _run(scenarios, outage, waiver, prices, replace(stages, diagnose=False))
         result = make_result(case if is_stochastic else run.records[0].scenario.case, run, stages.progress)
         if not best or best[0].cost is None or _is_better(result, best[0]):
             best = result, _broken(scenarios, run) if waiver else []
@@ -116,9 +123,14 @@ def _waived(case: Case, first: int, waiver: Waiver, prices: _Prices | None) -> C
     if not waiver:
         return case
     own, during = prices or _Prices(), np.arange(case.steps) >= first
+    stranded = _stranded_infeeds(case) if waiver >= Waiver.DUTIES else {}
+    if waiver >= Waiver.FIXED_FLOWS:
+        case = case.without_networks(_fixed_flows(case))
 
     def loosened(device: Device) -> DeviceSpec:
         spec = device.spec.sheddable(own.firm_load).with_free_end()
+        if device.name in stranded:
+            spec = spec.but(available=spec.available * ~(stranded[device.name] & during))
         spec = spec.without_least_level(during) if waiver >= Waiver.LEAST_LEVELS else spec
         return spec.without_duties(during, own.promise * spec.size * case.step_h) if waiver >= Waiver.DUTIES else spec
 
@@ -140,6 +152,27 @@ def _waived(case: Case, first: int, waiver: Waiver, prices: _Prices | None) -> C
     )
 
 
+def _stranded_infeeds(case: Case) -> dict[str, Array]:
+    """By negative load: the steps in which its island has a surplus and no supply, so that it trips."""
+    found = {}
+    for carrier, network in case.networks.items():
+        numbers = network.island_numbers()
+        members = [it for it in case.devices if case.on_network(carrier, it.nodes.get(carrier, ""))]
+        islands = {it: numbers[:, network.nodes.index.get_loc(it.nodes[carrier])] for it in members}
+        loads = {it: load for it in members if (load := it.spec.load) is not None}
+        net = np.zeros(numbers.max() + 1)
+        for device, island in islands.items():
+            net[island] += np.where(device.spec.available, np.inf, 0) if device.spec.purchase else loads.get(device, 0)
+        found |= {it.name: (load < 0) & (net[islands[it]] < 0) for it, load in loads.items() if (load < 0).any()}
+    return found
+
+
+def _fixed_flows(case: Case) -> list[str]:
+    """Networks that must stay warm, which they cannot without a source. One node can stand for each that is whole."""
+    fixed = {carrier: it for carrier, it in case.networks.items() if it.has_fixed_flows}
+    return [carrier for carrier, it in fixed.items() if len(it.islands(it.in_service.min(axis=0))) == 1]
+
+
 def _with_shed(record: Record, scenario: Scenario) -> Record:
     """A planned record with the column `shed` for the loads that have gained one."""
     names = [f"{it.name}.shed" for it in scenario.case.devices if "shed" in it.spec.column_endings(())]
@@ -159,4 +192,5 @@ def _broken(scenarios: Sequence[Scenario], run: Run) -> list[str]:
         for it, record in zip(scenarios, run.records, strict=True)
         if record.schedule is not None
     ]
-    return sorted({violation.quantity for violations in found for violation in violations})
+    lost = scenarios[0].case.networks.keys() - run.records[0].scenario.case.networks.keys() if found else set()
+    return sorted({it.quantity for violations in found for it in violations} | {f"{it} network" for it in lost})
