@@ -57,7 +57,8 @@ class HeatEquations(Equations):
 
     A pipe's loss falls away as its flow nears zero, which traps a local solver. So whether a node feeds, draws or
     idles, and which way each pipe runs, stay as in the start, unless the hint has a `_direction`, and perhaps a
-    `_least_flow`. The rough form makes those choices: it blurs |m| until the trap is gone, and wakes pipes without charging their losses.
+    `_least_flow`. The rough form makes those choices: it blurs |m| until the trap is gone, and wakes pipes without
+    charging their losses.
     """
 
     network: HeatNetwork

@@ -31,8 +31,11 @@ class HeatDelayFlow(Flow):
     def build(self, problem: Problem) -> None:
         network, water, nodes, steps = self.network, self.network.settings, self.network.nodes, self.case.steps
         past = np.zeros(0) if network.before.inputs is None else network.before.inputs
-        self._responses = responses = Responses(network, self.case.step_h, _LONGEST_MEMORY)
-        active, exchanged = responses.active, nodes["flow_kg_s"].to_numpy()
+        exchanged = nodes["flow_kg_s"].to_numpy()
+        # What was put in before the first change, or would arrive after the last step, need not be traced.
+        felt = steps + -(-len(np.trim_zeros(past.ravel(), "f")) // max(np.count_nonzero(exchanged), 1))
+        self._responses = responses = Responses(network, self.case.step_h, min(felt, _LONGEST_MEMORY))
+        active = responses.active
         self._per_kg_s_k = water.heat_capacity_j_kg_k / (1e6 * self.case.units.mw)
         self._low, self._high = nodes["t_min_c"].to_numpy(), nodes["t_max_c"].to_numpy()
         feeds, self._draws = exchanged[active] > 0, exchanged < 0
@@ -64,7 +67,7 @@ class HeatDelayFlow(Flow):
         supply, back = (np.where(self._wet, it.value(x), np.nan) for it in (self._supply, self._back))
         flows = np.nan_to_num(self._per_kg_s_k * responses.flows * (supply - back)[:, network.ends[0]])
         # For a rolling horizon: in each row, the inputs of as many steps up to it as can still be felt.
-        lags, changes = responses.supply.shape[2], self._changes.value(x)
+        lags, changes = min(responses.memory, _LONGEST_MEMORY), self._changes.value(x)
         padded = np.pad(changes, ((lags, 0), (0, 0)))
         memory = np.array([padded[end - lags : end].ravel() for end in range(len(padded) - steps + 1, len(padded) + 1)])
         return {

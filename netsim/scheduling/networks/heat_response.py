@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import networkx as nx
 import numpy as np
-from scipy import fft, sparse
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import sparse
 
 from netsim.networks import HeatNetwork
 from netsim.optimization.algebra import Affine
@@ -28,41 +29,42 @@ class Side:
         self._delay = network.water_kg / safe / (3600 * step_h) * _SUBSTEPS
         self._kept = np.exp(-network.conductance_w_k / (network.settings.heat_capacity_j_kg_k * safe))
         graph = nx.DiGraph(zip(self._from[self._pipes].tolist(), self._to[self._pipes].tolist(), strict=True))
-        self._order = list(nx.topological_sort(graph))
+        self._leaving = {node: self._pipes[self._from[self._pipes] == node] for node in nx.topological_sort(graph)}
+        """Each node's pipes, with the nodes in the order of the flow."""
         self._through = entering + np.bincount(self._to, self._flow, len(entering))
 
     def carry(self, entering: Array, delayed: bool = True) -> Array:
         """Nodes × signal at the nodes, from the signal of the water that enters at each."""
         signal = entering * (self._entering / np.maximum(self._through, 1e-300))[:, None, None]
-        for node in (node for node in self._order if signal[node].any()):
-            for pipe in self._pipes[self._from[self._pipes] == node]:
+        for node, pipes in self._leaving.items():
+            for pipe in pipes if signal[node].any() else ():
                 arriving = _later(signal[node], self._delay[pipe]) if delayed else signal[node]
                 signal[self._to[pipe]] += arriving * self._kept[pipe] * self._flow[pipe] / self._through[self._to[pipe]]
         return signal
 
     def content(self, signal: Array) -> Array:
-        """Inputs × moments: Σ mass·temperature in the pipes at the end of each moment, in kg/s·K·moments."""
-        length = fft.next_fast_len(2 * signal.shape[2], real=True)
-        total = np.zeros((signal.shape[1], length // 2 + 1), complex)
-        for pipe in (pipe for pipe in self._pipes if signal[self._from[pipe]].any()):
+        """Inputs × steps: Σ mass·temperature in the pipes at the end of each step, in kg/s·K·moments."""
+        total = np.zeros((signal.shape[1], signal.shape[2] // _SUBSTEPS))
+        for pipe in self._pipes[signal.any(axis=(1, 2))[self._from[self._pipes]]]:
             delay = self._delay[pipe]
             ages = np.arange(min(int(delay) + 1, signal.shape[2]))
             weights = np.clip(delay - ages, 0, 1) * self._kept[pipe] ** np.minimum((ages + 0.5) / delay, 1)
-            total += self._flow[pipe] * fft.rfft(signal[self._from[pipe]], length) * fft.rfft(weights, length)
-        return fft.irfft(total, length)[:, : signal.shape[2]]
+            entered = np.hstack([np.zeros((signal.shape[1], len(ages) - 1)), signal[self._from[pipe]]])
+            inside = sliding_window_view(entered, len(ages), axis=1)[:, _SUBSTEPS - 1 :: _SUBSTEPS]
+            total += self._flow[pipe] * np.einsum("isa,a->is", inside, weights[::-1])
+        return total
 
     def longest_delay(self) -> float:
         """In steps."""
         arrival = np.zeros(len(self._through))
-        for node in self._order:
-            own = self._pipes[self._from[self._pipes] == node]
+        for node, own in self._leaving.items():
             np.maximum.at(arrival, self._to[own], arrival[node] + self._delay[own] + 1)
         return float(arrival.max()) / _SUBSTEPS
 
 
 def _later(signal: Array, moments: float) -> Array:
     whole, part = divmod(min(moments, signal.shape[1]), 1)
-    padded = np.pad(signal, ((0, 0), (int(whole) + 1, 0)))
+    padded = np.hstack([np.zeros((len(signal), int(whole) + 1)), signal])
     return (1 - part) * padded[:, 1 : signal.shape[1] + 1] + part * padded[:, : signal.shape[1]]
 
 
@@ -81,7 +83,9 @@ class Responses:
             Side(network, self.flows, exchanged.clip(0), step_h),
             Side(network, -self.flows, (-exchanged).clip(0), step_h),
         )
-        lags = min(int(there.longest_delay() + back.longest_delay()) + 2, most_lags)
+        self.memory = int(there.longest_delay() + back.longest_delay()) + 2
+        """The steps for which an input can be felt."""
+        lags = min(self.memory, most_lags)
         self.supply, self.back = np.zeros((2, len(exchanged), len(self.active), lags))
         self.held = np.zeros((1, len(self.active), lags))
         for number, node in enumerate(self.active):
@@ -91,9 +95,7 @@ class Responses:
             returned = back.carry(supply - pulse * ~feeds)
             for response, signal in ((self.supply, supply), (self.back, returned)):
                 response[:, number] = signal.reshape(len(exchanged), lags, _SUBSTEPS).mean(axis=2)
-            self.held[0, number] = (there.content(supply) + back.content(returned))[
-                0, _SUBSTEPS - 1 :: _SUBSTEPS
-            ] / _SUBSTEPS
+            self.held[0, number] = (there.content(supply) + back.content(returned))[0] / _SUBSTEPS
 
         # The initial state is the steady one in which sources and consumers are at the design temperatures.
         ones, ground = np.ones((len(exchanged), 1, 1)), water.ground_temperature_c
