@@ -5,10 +5,14 @@
 
 from __future__ import annotations
 
+import ast
+import inspect
 import json
 import math
 import sys
 from collections.abc import Iterator
+from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +25,37 @@ from netsim.case.time import TableKeys
 from netsim.devices import DEVICE_TYPES
 from netsim.devices.base import DeviceSpec
 from netsim.networks import NETWORK_KINDS
+from netsim.support.fields import Spec
 from netsim.support.files import write_text
 
 _EXTENDS = "Another case file or a bundled case, or a list of them, whose keys this one changes."
+
+
+@cache
+def _docstrings(model: type) -> dict[str, str]:
+    """Key → the text under it."""
+    body = ast.parse(inspect.getsource(model)).body[0].body  # type: ignore[attr-defined]
+    return {
+        ast.unparse(key.target): inspect.cleandoc(ast.literal_eval(text.value))
+        for key, text in pairwise(body)
+        if isinstance(key, ast.AnnAssign) and isinstance(text, ast.Expr)
+    }
+
+
+def _describe(model: type[Spec] = Spec) -> None:
+    """Give all keys their docstrings. pydantic could, but at each import, which would slow every command."""
+    owners = [it for it in model.__mro__ if issubclass(it, Spec)]
+    for name, field in model.model_fields.items():
+        owner = next(it for it in owners if name in inspect.get_annotations(it))
+        field.description = field.description or _docstrings(owner).get(name)
+    for child in model.__subclasses__():
+        if child.__module__.startswith("netsim."):
+            _describe(child)
+    if model.__pydantic_complete__:
+        model.model_rebuild(force=True)
+
+
+_describe()
 
 
 def json_schema() -> str:

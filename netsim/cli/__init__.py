@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 import warnings
@@ -52,6 +53,8 @@ def main() -> None:
     """Exit with 0 for a schedule that holds, 1 for none or one with violations, and 2 for bad input."""
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    # Imports and models make millions of objects that stay, and collecting after each 700 takes a tenth of a run.
+    gc.set_threshold(100_000, 10, 10)
     warnings.simplefilter("ignore")
     warnings.simplefilter("default", InputWarning)
     warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)

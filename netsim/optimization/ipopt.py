@@ -48,6 +48,7 @@ _ATTEMPTS: tuple[Options, ...] = (
 )
 # For a start that is already a solution.
 _WARM: Options = _QUICK | {"mu_strategy": "monotone", "mu_init": 1e-6, **dict.fromkeys(_PUSHES, 1e-6)}
+_ROUGH: Options = {"tol": 1e-4, "constr_viol_tol": 1e-4, "compl_inf_tol": 1e-3}
 # An interior point stays this near to a bound that it means to be on, in scaled units.
 _ON_BOUND = 1e-6
 _RESTORATION = 1
@@ -89,10 +90,11 @@ class _Watched(Scaled):
         return not (progress.overdue or (self.impatient and phase == _RESTORATION))
 
 
-def solve(program: Program, warm: bool = False, impatient: bool = False) -> Answer:
+def solve(program: Program, warm: bool = False, impatient: bool = False, rough: bool = False) -> Answer:
     """A local optimum. Raises `Stopped` once the run is overdue.
 
     `impatient` gives up at the first sign that the constraints cannot be met, for a caller that has another way.
+    `rough` is for an answer that serves only as a start.
     """
     import cyipopt
 
@@ -104,7 +106,7 @@ def solve(program: Program, warm: bool = False, impatient: bool = False) -> Answ
     attempts = ((_WARM,) if warm else ()) + _ATTEMPTS[: 1 if impatient else None]
     for attempt in attempts if scaled.consistent and z.size else ():
         ipopt = cyipopt.Problem(len(scaled.start), len(scaled.rows), scaled, *scaled.bounds)
-        for name, value in (_OPTIONS | attempt).items():
+        for name, value in (_OPTIONS | attempt | (_ROUGH if rough else {})).items():
             ipopt.add_option(name, value)
         with np.errstate(all="ignore"):
             z, info = ipopt.solve(scaled.start)

@@ -135,7 +135,8 @@ def solve_with_limits(
     program: Program, networks: Sequence[Equations], warm: bool = False, impatient: bool = False
 ) -> Answer:
     """Solve, and again for as long as the answer breaks limits that the networks have held back."""
-    while (answer := solve(program, warm, impatient)).converged:
+    rough = any(equations.rough for equations in networks)
+    while (answer := solve(program, warm, impatient, rough)).converged:
         program.restart(answer.x)
         if not any([equations.add_broken_limits(answer.x) for equations in networks]):  # noqa: C419
             break

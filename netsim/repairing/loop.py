@@ -182,7 +182,9 @@ class Repair:
             return not passes or idle_rounds < _PATIENCE
         added = self._risk.probabilities @ [it.extra_cost.sum() for it in attempts]
         gross = self._risk.probabilities @ [it.gross for it in self._best]
-        return idle_rounds == 0 and abs(added) > max(_WORTH_A_ROUND, self._case.solver.gap) * gross
+        # What the physics saves on the first schedule shows that the DC model was in the way. Later it is caution.
+        added = abs(added) if self._linear is self._first else added
+        return idle_rounds == 0 and added > max(_WORTH_A_ROUND, self._case.solver.gap) * gross
 
     def _reschedule(self, attempts: Sequence[Attempt], only_add: bool) -> bool:
         """Returns whether there is a new commitment. While there is trouble, caution grows until there is."""

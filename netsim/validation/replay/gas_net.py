@@ -15,6 +15,7 @@ from scipy.sparse.linalg import spsolve
 from netsim.networks.friction import Friction
 from netsim.networks.gas import NORMAL_TEMPERATURE_K, GasNetwork
 from netsim.support.fields import Array
+from netsim.validation.replay.empty_nets import empty_net
 from netsim.validation.replay.pipe_flow import pipe_flow
 from netsim.validation.replay.pipe_law import COLEBROOK, PipeLaw
 
@@ -47,7 +48,7 @@ class GasNet:
         """`precision_bar` is for each node. A `plain` net has no shifts and lifts, which its tables cannot hold."""
         self._network, self._setting, gas, shape = network, setting, network.settings, setting.fed.shape
         self._varies = bool(network.friction.reynolds.any())
-        self.net = net = pp.create_empty_network(fluid=_fluid(gas, self._varies), add_stdtypes=False)
+        self.net = net = empty_net(pp.create_empty_network, fluid=_fluid(gas, self._varies))
         self.noise_kg_s = float(np.clip(1e-4 * abs(setting.fed).max(), 1e-7, 1e-5))
         """What pandapipes may leave flowing round a loop that stands."""
         self._kelvin = gas.temperature_c + NORMAL_TEMPERATURE_K

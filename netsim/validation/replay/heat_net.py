@@ -7,6 +7,7 @@ import pandapipes as pp
 
 from netsim.networks.heat_flow import Circuit, Water
 from netsim.support.fields import Array
+from netsim.validation.replay.empty_nets import empty_net
 from netsim.validation.replay.pipe_flow import pipe_flow
 from netsim.validation.replay.pipe_law import COLEBROOK, PipeLaw
 
@@ -33,8 +34,8 @@ class HeatNet:
             "heat_capacity": water.heat_capacity_j_kg_k,
             "viscosity": viscosity,
         }
-        self.net = net = pp.create_empty_network(
-            fluid=pp.create_constant_fluid("water", "liquid", **properties), add_stdtypes=False
+        self.net = net = empty_net(
+            pp.create_empty_network, fluid=pp.create_constant_fluid("water", "liquid", **properties)
         )
         names = np.tile(network.nodes.index, (len(wet), 1))
         supply, back = np.zeros((2, *wet.shape), int)

@@ -9,6 +9,7 @@ import pandapower as pp
 
 from netsim.networks import PowerNetwork
 from netsim.support.fields import Array
+from netsim.validation.replay.empty_nets import empty_net
 
 
 class PowerNet:
@@ -16,7 +17,7 @@ class PowerNet:
 
     def __init__(self, network: PowerNetwork, in_service: Array, live: Array) -> None:
         self.network, self._live, nodes = network, live, network.nodes
-        self.net = pp.create_empty_network(sn_mva=network.settings.base_mva, add_stdtypes=False)
+        self.net = empty_net(pp.create_empty_network, sn_mva=network.settings.base_mva)
         self.bus = np.arange(live.size).reshape(live.shape)
         self._kv = np.tile(nodes["voltage_kv"].to_numpy(), len(live))
         limits = {f"{side}_vm_pu": np.tile(nodes[f"v_{side}_pu"], len(live)) for side in ("min", "max")}
