@@ -28,6 +28,8 @@ _SIZE = 10_000
 _GAP_PRICE = 20
 # A wide miss of an aim costs this multiple of its price.
 _STIFFNESS = 2.0
+# A miss is wide if it is what a window moves, or this share of it where the guide has made every discrete choice.
+_REACH_OF_A_SCHEDULE = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,7 @@ class _Forecast:
     """By supply with a peak price."""
     rises: Array
     costs: Array
+    reach: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +86,7 @@ class Guide:
         forecast, end = self.forecasts[number], round(self.edges[-1]) - rest.steps + length
         # The share of each of the guide's steps that lies after the window.
         later = np.clip((self.edges[1:] - end) / np.diff(self.edges), 0, 1)
-        aims = {key: self._aim(it, end, length) for key, it in forecast.courses.items()}
+        aims = {key: self._aim(it, end, forecast.reach * length) for key, it in forecast.courses.items()}
 
         def ending(device: Device) -> DeviceSpec:
             spec = device.spec
@@ -97,7 +100,7 @@ class Guide:
         outlook = Outlook(aims, dearest(rest, np.append(rest.outlook.rises, rises)), cost)
         return replace(during(rest, slice(0, length)).with_specs(ending), outlook=outlook)
 
-    def _aim(self, course: _Course, end: int, length: int) -> Aim:
+    def _aim(self, course: _Course, end: int, length: float) -> Aim:
         edge = int(np.searchsorted(self.edges, end + 1e-9, "right")) - 1
         moves = abs(np.diff(course.expected)).sum() / (self.edges[-1] - self.edges[0])
         aim = Aim(
@@ -205,7 +208,10 @@ def _forecast(devices: DeviceModel, x: Array, duals: Array, is_exact: bool) -> _
             courses[STATUS, unit] = course(np.append(on[0], on), np.zeros(case.steps + 1), is_count=True)
     peaks = [it.name for it in case.devices if (purchase := it.spec.purchase) and purchase.has_peak_price]
     bought = {name: x[devices.variables[name, "bought"]] for name in peaks}
-    return _Forecast(courses, bought, devices.rises.value(x), devices.step_costs.value(x))
+    choices = x[np.flatnonzero(devices.problem.integer)]
+    is_schedule = is_exact and choices.size and np.allclose(choices, choices.round(), atol=1e-6)
+    reach = _REACH_OF_A_SCHEDULE if is_schedule else 1.0
+    return _Forecast(courses, bought, devices.rises.value(x), devices.step_costs.value(x), reach)
 
 
 def _straight(devices: DeviceModel, is_exact: bool) -> _Forecast:
