@@ -19,6 +19,7 @@ from netsim.support.fields import Array
 
 # Limits are to blame if they make up this share of the difference between two prices. The rest is losses.
 _MOSTLY = 0.5
+_MOST_NAMED = 3
 # By a limit's quantity, without its side. All others are `network`.
 _CAUSES = {"voltage": "voltage", "bus_reactive": "voltage", "reactive": "reactive"}
 
@@ -46,22 +47,20 @@ class Blame:
         there = int(np.nanargmax(prices)) if there < 0 or np.isnan(prices[there]) else there
         offer = -self._devices.problem.cost[self._devices.variables[renewable.name, "curtailed"][step]]
         is_wanted = prices[there] > offer + 1e-6 * np.nanmax(abs(prices))
-        row = self._between(carrier, step, here, there, prices) if is_wanted else None
-        if row is None:
-            return SURPLUS
-        return Cause(_CAUSES.get(row.quantity.rpartition("_")[0], "network"), row.element, row.contingency)
+        for row in self._between(carrier, step, here, there, prices) if is_wanted else ():
+            return Cause(_CAUSES.get(row.quantity.rpartition("_")[0], "network"), row.element, row.contingency)
+        return SURPLUS
 
     def with_limits(self, shortfalls: pd.DataFrame) -> pd.DataFrame:
-        """With the limit added that keeps power from a load which is shed, unless its cause names that already."""
+        """With the limits added that keep power from a load which is shed, unless its cause names them already."""
         causes = []
         for it in shortfalls.itertuples():
-            prices = self._island_prices(it.carrier, it.node, it.step - 1) if it.kind == "shed" else None
-            row = None
-            if prices is not None:
+            texts = []
+            if it.kind == "shed" and (prices := self._island_prices(it.carrier, it.node, it.step - 1)) is not None:
                 ends = int(np.nanargmin(prices)), self._position(it.carrier, it.node)
-                row = self._between(it.carrier, it.step - 1, *ends, prices)
-            named = row is None or describe_limit(row).partition(" is at its ")[0] + " is at its " in it.cause
-            causes.append(it.cause if named else f"{it.cause}; {describe_limit(row)}")
+                texts = [describe_limit(row) for row in self._between(it.carrier, it.step - 1, *ends, prices)]
+            new = (text for text in texts if "".join(text.partition(" is at its ")[:2]) not in it.cause)
+            causes.append("; ".join([it.cause, *new]))
         return shortfalls.assign(cause=causes) if causes else shortfalls
 
     def _position(self, carrier: str, node: str) -> int:
@@ -76,19 +75,20 @@ class Blame:
         prices = np.where(islands == islands[here], self._found.prices[carrier][step, : len(islands)], np.nan)
         return None if np.isnan(prices[here]) else prices
 
-    def _between(self, carrier: str, step: int, cheap: int, dear: int, prices: Array) -> Any:
-        """The row of the limit that adds most to the rise in price from one node to another, or None."""
+    def _between(self, carrier: str, step: int, cheap: int, dear: int, prices: Array) -> list[Any]:
+        """The rows of the limits that add most to the rise in price from one node to another, the largest first."""
         rows, rise = self._rows[carrier, step], prices[dear] - prices[cheap]
         if rise <= 1e-6 * np.nanmax(abs(prices)):
-            return None
+            return []
         if self._case.networks[carrier].stores_energy:
-            return max(rows.values(), key=lambda row: row.shadow_price * abs(row.limit))
+            return [max(rows.values(), key=lambda row: row.shadow_price * abs(row.limit))]
         if (carrier, step) not in self._effects:
             self._add_effects(carrier, self._solves[step])
         adds = {key: it[dear] - it[cheap] for key, it in self._effects[carrier, step].items() if key in rows}
         if sum(it for it in adds.values() if it > 0) < _MOSTLY * rise:
-            return None
-        return rows[max(adds, key=adds.__getitem__)]
+            return []
+        ranked = sorted(adds, key=adds.__getitem__, reverse=True)
+        return [rows[key] for key in ranked[:_MOST_NAMED] if adds[key] > 0.1 * adds[ranked[0]]]
 
     def _add_effects(self, carrier: str, solve: NetworkMultipliers) -> None:
         network, steps = self._case.networks[carrier], solve.optimum.steps

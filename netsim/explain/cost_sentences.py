@@ -89,15 +89,14 @@ def security(summary: Mapping[str, Any]) -> Iterator[str]:
         return
     count, currency = security["contingencies"], summary["units"]["currency"]
     lines = "the listed line" if count == 1 else f"any one of {count} lines"
-    if failed := security["not_survived"]:
-        yield f"{len(failed)} of {count} contingencies are not survived: the loss of {listing(failed, most=8)}."
-    elif count and summary["verdict"] != "violated":
+    if count and summary["verdict"] != "violated":
         model = " in the linear model" * (summary["verdict"] == "unchecked")
         yield f"The schedule survives the loss of {lines}{model}."
     if count and (cost := security["cost"]) is not None:
         without = f"the same run without contingencies costs {number(security['cost_without'])} {currency}"
+        partly = bool(security["not_survived"])
         if cost > 1e-6 * _turnover(summary):
-            yield f"Security{', as far as it goes,' * bool(failed)} costs {number(cost)} {currency}: {without}."
+            yield f"Security{', as far as it goes,' * partly} costs {number(cost)} {currency}: {without}."
         else:
             yield f"Security costs nothing that can be told from the solver's gap: {without}."
     if left_out := security["left_out"]:

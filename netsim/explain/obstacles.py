@@ -44,7 +44,9 @@ class Obstacles:
         # A unit may lack fuel, so the limits of the carriers that the sources draw count too.
         upstream = {other for device in sources for other in device.nodes if not device.spec.most_fed(other).any()}
         rows = self._limits[self._limits["step"].eq(step + 1)]
-        own = rows["network"].eq(carrier) & ~rows["quantity"].isin(ON_DEVICES) & networked
+        # And a CHP may have no room for its other product.
+        fed = {other for device in sources for other in device.nodes} - {carrier}
+        own = rows["network"].isin(fed | ({carrier} if networked else set())) & ~rows["quantity"].isin(ON_DEVICES)
         rows = rows[own | rows["network"].isin(upstream)].sort_values("rent", ascending=False)
         reasons = list(self._constraints.on(self._with_suppliers(devices, step), step)) if self.case.constraints else []
         reasons += [describe_limit(row) for row in rows.itertuples()]

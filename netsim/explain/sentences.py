@@ -36,6 +36,7 @@ def findings(
     """What is wrong comes first, then what costs money."""
     weights = dict(tables["scenarios"][["scenario", "probability"]].to_numpy()) if "scenarios" in tables else {}
     sentences = list(_search(summary, list(remarks)))
+    sentences += _not_survived(summary)
     sentences += _violations(tables.get("violations"))
     sentences += _kept_setpoints(case, summary)
     sentences += _shortfalls(tables.get("shortfalls"), summary, weights)
@@ -79,6 +80,13 @@ def _kept_setpoints(case: Case, summary: Mapping[str, Any]) -> Iterator[str]:
     if fixed:
         keep = "keeps a fixed voltage setpoint" if len(fixed) == 1 else "keep fixed voltage setpoints"
         yield f"{listing(fixed, most=5)} {keep}, which may be the cause: remove `voltage_pu` to let netsim choose."
+
+
+def _not_survived(summary: Mapping[str, Any]) -> Iterator[str]:
+    if (security := summary.get("security")) and (failed := security["not_survived"]):
+        lead = "No schedule was found that survives" if summary["repair"] else "The schedule does not survive"
+        share = f"{len(failed)} of {security['contingencies']} contingencies"
+        yield f"{lead} the loss of {listing(failed, most=8)} ({share})."
 
 
 def _violations(table: pd.DataFrame | None) -> Iterator[str]:

@@ -62,9 +62,16 @@ def test_the_report_shows_which_outage_presses_which_line(tmp_path):
     assert "map.contingency_loading" in figures and "for 2 contingencies" in report_html(result)
 
 
+def test_a_contingency_that_keeps_a_chp_from_heating_is_named():
+    chp = {"type": "chp", "region": [{"heat": 0, "power": 0}, {"heat": 100, "power": 100}, {"heat": 0, "power": 100}]}
+    system = corridor(chp=chp | {"at": {"electricity": 1}, "cost": 10}, homes=demand(80, "heat"))
+    causes = netsim.schedule(system).tables["shortfalls"]["cause"]
+    assert causes.str.contains("line north is at its emergency rating of 60 MW after the loss of south").all()
+
+
 def test_a_violation_names_its_contingency():
     result = netsim.validate(corridor(), pd.DataFrame({"wind.electricity": [90, 30], "local.electricity": [11, 70]}))
     findings = " ".join(result.summary["findings"])
     assert "loading of north (electricity) after the loss of south in step 1" in findings
-    assert "1 of 2 contingencies are not survived: the loss of south" in findings
+    assert findings.startswith("The schedule does not survive the loss of south (1 of 2 contingencies).")
     assert "After the loss of" in report_html(result)
