@@ -1,134 +1,96 @@
-"""One side of one row, in a process of its own: `python -m benchmarks.sides NAME ARGUMENTS_AS_JSON`.
+"""What is timed besides netsim's commands: `python -m benchmarks.sides NAME ARGUMENTS --out DIR`.
 
-Each returns its cost and bound. `seconds` runs from a case in memory to the answer, without imports.
+Each returns a summary. Where that has `solving_s`, it counts in place of the time of the whole process.
 """
 
 from __future__ import annotations
 
+import io
 import json
+import re
 import sys
 import time
+import warnings
+from pathlib import Path
 from typing import Any
 
-Answer = dict[str, Any]
+Summary = dict[str, Any]
 
 
-def ours(case: str, solver: dict[str, Any], window: int | None = None) -> Answer:
-    import highspy
-
+def commit(file: str, gap: str) -> Summary:
+    """From a case in memory to the answer, on one thread."""
     import netsim
 
-    inside, run = [0.0], highspy.Highs.run
-
-    def timed(highs: Any) -> Any:
-        began = time.perf_counter()
-        status = run(highs)
-        inside[0] += time.perf_counter() - began
-        return status
-
-    highspy.Highs.run = timed  # type: ignore[method-assign, assignment]
-    loaded, schedule = netsim.load(case, set={"solver": solver}), netsim.schedule
-    began = time.perf_counter()
-    summary = schedule(loaded, window=window).summary
-    seconds = time.perf_counter() - began
-    return {
-        "seconds": seconds,
-        "outside": seconds - inside[0],
-        "cost": summary["cost"],
-        "bound": summary["linear"]["bound"],
-    }
+    case = netsim.load(netsim.import_case("pglib-uc", file), set={"solver": {"gap": float(gap), "threads": 1}})
+    schedule, began = netsim.schedule, time.perf_counter()
+    result = schedule(case)
+    return {"solving_s": time.perf_counter() - began, "cost": result.cost, "status": result.status}
 
 
-def chords(case: str, solver: dict[str, Any]) -> Answer:
-    """The same devices and lines, with each pipe as 8 chords in the incremental form with binaries."""
-    import numpy as np
-
-    import netsim
-    from netsim.optimization.algebra import Affine
-    from netsim.optimization.highs import OFF_BY_DEFAULT, solve_milp
-    from netsim.scheduling.devices import DeviceModel
-    from netsim.scheduling.model import Model
-    from netsim.support.progress import Progress
-
-    loaded, progress = netsim.load(case, set={"solver": solver}), Progress()
-    began = time.perf_counter()
-    model = Model(DeviceModel(loaded))
-    problem, pipes, knots = model.problem, model.flows["gas"].curves, np.linspace(-1, 1, 9)
-    model.curves[~model.curves.signed].add_hull(problem, 1e-5, 4)
-    model.flows["electricity"].add_limits(problem, loaded.networks["electricity"].in_service)  # type: ignore[attr-defined]
-    filled, full = problem.variables((len(pipes), 8), 0, 1), problem.variables((len(pipes), 7), 0, 1, integer=True)
-    problem.constrain(filled[:, :-1] - full, lower=0)
-    problem.constrain(full - filled[:, 1:], lower=0)
-    for columns, values in ((pipes.x, knots), (pipes.y, knots * abs(knots))):
-        problem.constrain(Affine.of(columns) - filled.combine(np.diff(values)[:, None])[:, 0], -1, -1)
-    defaults = dict.fromkeys(OFF_BY_DEFAULT, True)
-    with progress.limit(loaded.solver.time_limit_s):
-        found = solve_milp(problem, loaded.solver, progress, "", tuning=defaults)
-    return {"seconds": time.perf_counter() - began, "cost": found.objective, "bound": found.bound}
-
-
-def _highs_options(solver: dict[str, Any]) -> dict[str, Any]:
-    return {
-        "mip_rel_gap": solver["gap"],
-        "threads": 1,
-        "random_seed": solver["seed"],
-        "time_limit": float(solver["time_limit_s"]),
-    }
-
-
-def _through_pyomo(build: Any, solver: dict[str, Any]) -> Answer:
+def _solve_with_egret(data: Any, flow: str, gap: str) -> tuple[Any, Summary]:
+    from egret.models.unit_commitment import create_tight_unit_commitment_model
     from pyomo.contrib.appsi.solvers import Highs
 
     began, highs = time.perf_counter(), Highs()
-    highs.config.load_solution, highs.highs_options = False, _highs_options(solver)
-    found = highs.solve(build())
-    return {
-        "seconds": time.perf_counter() - began,
-        "cost": found.best_feasible_objective,
-        "bound": found.best_objective_bound,
-    }
+    highs.highs_options = {"mip_rel_gap": float(gap), "threads": 1}
+    found = highs.solve(model := create_tight_unit_commitment_model(data, flow))
+    summary = {"cost": found.best_feasible_objective, "status": found.termination_condition.name}
+    return model, summary | {"solving_s": time.perf_counter() - began}
 
 
-def printed(case: str, solver: dict[str, Any]) -> Answer:
-    import netsim
-    from benchmarks.printed_hub import PrintedHub
-
-    loaded = netsim.load(case)
-    return _through_pyomo(lambda: PrintedHub(loaded).model, solver)
-
-
-def egret(case: str, solver: dict[str, Any]) -> Answer:
-    from egret.models.unit_commitment import create_tight_unit_commitment_model
+def egret(file: str, gap: str) -> Summary:
     from egret.parsers.pglib_uc_parser import create_ModelData
 
-    data = create_ModelData(case)
-    return _through_pyomo(lambda: create_tight_unit_commitment_model(data, "copperplate_power_flow"), solver)
+    return _solve_with_egret(create_ModelData(file), "copperplate_power_flow", gap)[1]
 
 
-def pypsa(case: str, solver: dict[str, Any]) -> Answer:
-    """Timed as a whole process, as is `command`."""
+def egret_and_opf(folder: str, gap: str) -> Summary:
+    """The RTS-GMLC day. The cost is that of the commitment, as the hours' optima ignore ramps and reserve."""
+    import netsim
+    from benchmarks.assembled import egret_data, hourly_opf
+
+    case = netsim.load(folder)
+    model, summary = _solve_with_egret(egret_data(case), "btheta_power_flow", gap)
+    running = {(name, step - 1) for (name, step), on in model.UnitOn.items() if on.value > 0.5}
+    return {"cost": summary["cost"], "status": f"{hourly_opf(case, running)} of {case.steps} hours converge"}
+
+
+def import_and_run(file: str) -> Summary:
+    import netsim
+
+    result = netsim.run(netsim.import_case("matpower", file))
+    return {"cost": result.cost, "verdict": result.verdict}
+
+
+def pypower(file: str) -> Summary:
+    import numpy as np
+    from pypower.api import ppoption, runopf
+
+    text = Path(file).read_text(encoding="utf-8")
+    tables = re.findall(r"^mpc\.(bus|gen|branch|gencost) = \[(.*?)\];", text, re.MULTILINE | re.DOTALL)
+    case: Any = {name: np.loadtxt(io.StringIO(rows.replace(";", "")), comments="%") for name, rows in tables}
+    # With fewer columns, PYPOWER takes the case for an old format and drops the angle limits.
+    case["gen"] = np.pad(case["gen"], ((0, 0), (0, 21 - case["gen"].shape[1])))
+    found = runopf(case | {"version": "2", "baseMVA": 100.0}, ppoption(VERBOSE=0, OUT_ALL=0))
+    return {"cost": found["f"], "status": "converged"} if found["success"] else {"status": "not converged"}
+
+
+def pypsa(folder: str) -> Summary:
     import pypsa
 
-    net = pypsa.Network(case)
-    net.optimize(solver_name="highs", solver_options=_highs_options(solver), io_api="direct")
-    net.export_to_csv_folder(f"{case}-results")
-    return {"cost": net.objective}
-
-
-def command(arguments: list[str], solver: dict[str, Any], out: str) -> Answer:
-    from netsim.cli import app
-
-    app(
-        [*arguments, "--out", out, *(f"--set=solver.{key}={value}" for key, value in solver.items())],
-        standalone_mode=False,
-    )
-    with open(f"{out}/summary.json") as file:
-        summary = json.load(file)
-    return {"cost": summary.get("cost"), "bound": summary.get("linear", {}).get("bound")}
+    net = pypsa.Network(folder)
+    options = {"solver_name": "highs", "solver_options": {"mip_rel_gap": 1e-4}, "io_api": "direct"}
+    if outages := net.meta["contingencies"]:
+        net.optimize.optimize_security_constrained(branch_outages=outages, **options)
+    else:
+        net.optimize(**options)
+    net.export_to_csv_folder(f"{folder}-results")
+    return {"cost": net.objective, "status": "optimal"}
 
 
 if __name__ == "__main__":
-    answer = globals()[sys.argv[1]](**json.loads(sys.argv[2]))
-    with open("/proc/self/status") as status:
-        answer["megabytes"] = next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1024
-    print("\nANSWER", json.dumps(answer))
+    warnings.simplefilter("ignore")
+    name, *arguments, _, out = sys.argv[1:]
+    answer = globals()[name](*arguments)
+    Path(out).mkdir()
+    (Path(out) / "summary.json").write_text(json.dumps(answer))

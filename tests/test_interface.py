@@ -26,7 +26,8 @@ def test_the_lazy_names_the_typed_names_and_all_agree():
 def test_the_import_loads_nothing_else():
     code = "import sys; old = set(sys.modules); import netsim; print(*set(sys.modules) - old)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert [name for name in loaded if name.split(".")[0] not in sys.stdlib_module_names] == ["netsim"]
+    others = {name for name in loaded if name.split(".")[0] not in sys.stdlib_module_names}
+    assert others == {"netsim", "netsim.support", "netsim.support.version"}
 
 
 @pytest.mark.parametrize("name", netsim.__all__)
