@@ -100,6 +100,7 @@ class Case:
         return replace(self, networks=networks, devices=tuple(map(moved, self.devices)))
 
     def with_specs(self, change: Callable[[Device], DeviceSpec]) -> Case:
+        """With each device's keys as `change` gives them."""
         return replace(self, devices=tuple(replace(device, spec=change(device)) for device in self.devices))
 
     @property

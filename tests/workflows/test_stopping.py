@@ -96,6 +96,7 @@ def scenarios():
     return feeder(uncertainty={"errors": {"load": 0.05}, "samples": 4, "scenarios": 4, "seed": 1})
 
 
+@pytest.mark.slow
 def test_other_processes_give_the_same_schedule():
     alone = netsim.run(scenarios())
     with Workers(1) as workers:
