@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.case.injections import scatter
+from netsim.case.injections import Injections, scatter
 from netsim.networks.blend import energy_shares
 from netsim.networks.gas import end_weights
 from netsim.networks.states import States
@@ -18,7 +18,7 @@ from netsim.physics.limits import Limits
 from netsim.support.fields import Array
 
 # Of a step's throughput: a flow turns over this width. Through a pipe that stands, so much passes both ways.
-_TURN = 1e-5
+_TURN, _ROUGH_TURN = 1e-5, 3e-4
 # Of the same: hydrogen beyond a limit that counts as none, so that a node without gas has room within its limit.
 _TRACE = 5e-8
 _EXCESS_PRICE = 10.0
@@ -31,10 +31,16 @@ class BlendingEquations(GasEquations):
     pipe:    the friction of its true mass flow, and its gas's weight, at the density of the blend that enters it
     """
 
+    @classmethod
+    def has_choices(cls, injections: Injections, hint: States, lower: Array, upper: Array) -> bool:
+        """Which way the flows in loops run."""
+        return not injections.network.bridges.all()
+
     def build(self) -> None:
         injections, network, program = self.injections, self.network, self.program
         self._blend, self._fed_shares = network.blend, network.blend.by_energy(injections.hydrogen_shares)
         self._scale = np.maximum(injections.throughput / self.unit, 0.1)
+        self._turn = (_ROUGH_TURN if self.rough else _TURN) * self._scale
         fed, to_nodes = injections.values.clip(0) / self.unit, scatter(injections.node, len(network.nodes))
         start = energy_shares(network.incidence, self._start_flows(), fed @ to_nodes, fed * self._fed_shares @ to_nodes)
         richest = max(self._fed_shares.max(initial=0), 1e-6)
@@ -51,7 +57,7 @@ class BlendingEquations(GasEquations):
 
     def _add_pipes(self, open_: Array) -> None:
         network, blend, (steps, pipes) = self.network, self._blend, np.nonzero(open_)
-        friction, epsilon, turn = self._friction[pipes], self._epsilon[pipes], _TURN * self._scale[steps]
+        friction, epsilon, turn = self._friction[pipes], self._epsilon[pipes], self._turn[steps]
         lift, ends = network.lift[pipes], [end[pipes] for end in network.ends]
 
         def left_over(flow: Any, first: Any, second: Any, *squares: Any) -> Any:
@@ -112,7 +118,7 @@ class BlendingEquations(GasEquations):
         seeps: bool = True,
     ) -> None:
         """Gas of this `share` enters at these steps and nodes while sign·flow > 0, as it is unless it `turns`."""
-        turn, own = _TURN * self._scale[places[0]], watched[places]
+        turn, own = self._turn[places[0]], watched[places]
         turns, limit = np.broadcast_to(turns, turn.shape) * 1.0, cap[places[1]][own]
 
         def entering(q: Any, turn: Array, turns: Array) -> Any:
