@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 
 def shipped(prefix, quick):
-    names = [name for name in dir(pandapipes.networks) if name.startswith(prefix)]
+    names = [name for name in dir(pandapipes.networks) if name.startswith(prefix) and not name.endswith("_path")]
     return [pytest.param(name, marks=[pytest.mark.slow] * (name not in quick)) for name in names]
 
 

@@ -42,8 +42,11 @@ class GasReplay:
         self._made_up = injections.shares(self.islands) * self.needed[self.islands]
         self.fed = injections.value + self._made_up - self.fuel - self.boosted @ compressors
         self.target = np.nan_to_num(network.own(setting["pressures"], network.nodes.index)).clip(0.01)
-        # From its lowest node a zone's pressures only rise, so pandapipes never meets a negative one.
-        self.reference = leaders(self.zones, -self.target)
+        # From its lowest node a zone's pressures only rise, so pandapipes never meets a negative one. Where the setting
+        # is within its limits there is no such danger, and a pressure that is held is then met exactly.
+        low, high = (network.nodes[it].to_numpy() for it in ("p_min_bar", "p_max_bar"))
+        within = (abs(self.target - self.target.clip(low, high)) < 1e-6 * high).all(axis=1, keepdims=True)
+        self.reference = leaders(self.zones, np.where(within & (low == high), 0, -self.target))
         self._precision_bar = _PRECISION * network.pressure_tolerances(check.tolerances.pressure_bar).min(axis=0).clip(
             1e-6
         )
