@@ -34,7 +34,7 @@ def violation_table(view: View, rows: pd.DataFrame) -> pd.DataFrame:
     """A row for each limit, with its worst step. The kinds take turns, so that a long table begins with all."""
     units = {quantity: unit.format(view.power[0]) for unit, quantities in _UNITS.items() for quantity in quantities}
     keys = [key for key in LIMIT_KEYS if key in rows]
-    rows = rows.astype({"value": float, "limit": float})
+    rows = rows.astype({"value": float, "limit": float}).fillna({"contingency": ""})
     rows = rows.assign(excess=(rows["value"] - rows["limit"]).abs())
     worst = rows.sort_values("excess", ascending=False, kind="stable").drop_duplicates(keys)
     worst = worst.iloc[worst.groupby(["network", "quantity"]).cumcount().argsort(kind="stable")].set_index(keys)

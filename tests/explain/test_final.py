@@ -323,7 +323,8 @@ def test_on_random_systems_more_load_costs_between_the_prices_before_and_after(k
     result = netsim.run(planted.case())
     prices = result.tables["final_prices"].set_index("step").stack()
     step, column = prices.index[np.random.default_rng(seed).integers(len(prices))]
-    more = 1e-3 * planted.scale_mw * planted.per_mw * (np.arange(planted.steps) == step - 1)
+    # Less than the tightest margin of a planted limit.
+    more = 1e-4 * planted.scale_mw * planted.per_mw * (np.arange(planted.steps) == step - 1)
     planted.devices["more"] = demand(more, column.split(".")[0], at=int(column.split(".")[1]))
     again = netsim.run(planted.case())
     low, high = sorted([prices[step, column], again.tables["final_prices"][column][step - 1]])

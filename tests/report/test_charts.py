@@ -11,6 +11,7 @@ from systems import case, power_network, supply
 
 import netsim
 from netsim.report.positions import positions
+from netsim.report.run import run_page
 from netsim.results.redraw import redraw
 
 SCHEDULED = ["repaired", "unchecked", "foreign", "hub", "long", "scenarios", "linepack"]
@@ -140,6 +141,21 @@ def test_prices_and_congestion(outcome):
     assert prices["lowest node"] == approx([0, 0, 25, 25]) and prices["highest node"] == approx(25)
     assert list(figures["congestion"].data[0].z[0]) == [7.5, 7.5, None, None]
     assert figures["loading.electricity"].data[0].customdata[0] == approx([100, 100, 200 / 3, 0], abs=0.01)
+
+
+def test_a_repaired_schedule_is_shown_with_its_own_prices_and_without_a_gap(outcome):
+    result = outcome("repaired")
+    figures, tables = result.figures(), result.tables
+    for name, table in (("price", "final_prices"), ("linear_price", "prices")):
+        highest = tables[table][["electricity.a", "electricity.b"]].max(axis=1)
+        assert series(figures[f"{name}.electricity"])["highest node"] == approx(highest, abs=1e-3)
+    parts = series(figures["price_parts.electricity"])
+    assert parts["congestion"][0] == approx(tables["final_congestion_prices"]["electricity.a"].mean(), abs=1e-3)
+    (nodes,) = (it for it in frame(figures["map.congestion"], 1) if "Congestion" in (it.hovertemplate or ""))
+    assert nodes.marker.color == approx(tables["final_congestion_prices"].iloc[0, 1:].tolist(), abs=1e-2)
+    assert "MVA" in figures["congestion"].layout.yaxis.ticktext[0]
+    assert [tile.label for tile in run_page(result).tiles] == ["Verdict", "Cost", "Curtailed"]
+    assert "optimal" not in repr(result)
 
 
 def test_physics_before_and_after_repair(outcome):
