@@ -154,7 +154,7 @@ def _waived(case: Case, first: int, waiver: Waiver, prices: _Prices | None) -> C
 
 def _stranded_infeeds(case: Case) -> dict[str, Array]:
     """By negative load: the steps in which its island has a surplus and no supply, so that it trips."""
-    found = {}
+    found: dict[str, Array] = {}
     for carrier, network in case.networks.items():
         numbers = network.island_numbers()
         members = [it for it in case.devices if case.on_network(carrier, it.nodes.get(carrier, ""))]
