@@ -34,13 +34,13 @@ class HeatTrials:
         self._may_idle = (least <= injections.negligible) & (most >= -injections.negligible)
         self._least, self._most = least.clip(-10 * injections.peak, 0), most.clip(0, 1e6 * injections.peak)
         self._islands = network.island_numbers()
+        self._warm_kg_s = _WARM_FLOW * network.conductance_w_k / network.settings.heat_capacity_j_kg_k
 
     def run(self) -> OperatingPoint:
         self._turn_standing_pipes()
         self._rest_cold_consumers()
         self._rest_sources()
-        self._leave_knife_edges()
-        self._restart_sources()
+        self._restart_sources(self._leave_knife_edges())
         return self.point
 
     def _state(self, name: str, otherwise: float = np.nan) -> Array:
@@ -62,12 +62,12 @@ class HeatTrials:
     def _knife_edges(self, point: OperatingPoint) -> Array:
         """Steps × pipes: where a simulator settles in another flow than `point` has, that flow. Else zero.
 
-        Between two sources, a pipe can stand and lose nothing, though the same heats also fit a state in which it runs.
-        Nobody could keep it standing, so such a schedule is no use.
+        Between two sources or in a loop, a pipe can stand and lose nothing, though the same heats also fit a state in
+        which it runs. Nobody could keep it standing, so such a schedule is no use.
         """
         network, heat, negligible = self._network, self._injections.power.value(point.x), self._injections.negligible
         own = hinted(point.states, network, "mass_flows", network.branches.index, 0)
-        if (heat > negligible).sum(axis=1).max() < 2:
+        if (heat > negligible).sum(axis=1).max() < 2 and network.bridges.all():
             return np.zeros(own.shape)
         circuit = Circuit(network, heat * 1e6 * self._redispatch.case.units.mw, heat > negligible, heat < -negligible)
         settled = circuit.estimate(1e-7).flows
@@ -76,39 +76,54 @@ class HeatTrials:
 
     def _try(self, trials: Iterable[OperatingPoint], steps: Array) -> None:
         """Keep the best that is sound and on no knife edge. Any such is better than one that is on an edge."""
+        if not steps.any():
+            return
         edged = self._knife_edges(self.point).any(axis=1)
         point = self._redispatch.best_of(self.point, edged, trials, steps, lambda it: self._knife_edges(it).any(axis=1))
         self.point = replace(point, states={name: it for name, it in point.states.items() if name not in _OF_A_TRIAL})
 
-    def _leave_knife_edges(self) -> None:
-        """Such a pipe must run, either way: a little, or so much that its water arrives warm."""
-        if not (settled := self._knife_edges(self.point)).any():
-            return
-        warm = _WARM_FLOW * self._network.conductance_w_k / self._network.settings.heat_capacity_j_kg_k
-        floors = (1.5 * abs(settled), np.maximum(3 * abs(settled), warm * (settled != 0)))
+    def _leave_knife_edges(self) -> Array:
+        """Such a pipe must run, either way: a little, or so much that its water arrives warm. Returns their steps."""
+        settled = self._knife_edges(self.point)
+        if not (steps := settled.any(axis=1)).any():
+            return steps
+        floors = (1.5 * abs(settled), np.maximum(3 * abs(settled), self._warm_kg_s * (settled != 0)))
         ways = (np.sign(settled), -np.sign(settled))
-        self._try([self._with(_least_flow=it, _direction=way) for it in floors for way in ways], settled.any(axis=1))
+        self._try([self._with(_least_flow=it, _direction=way) for it in floors for way in ways], steps)
+        return steps
 
-    def _restart_sources(self) -> None:
-        """Where a step is still in trouble, start anew with all load served, and shared among other sources."""
+    def _restart_sources(self, edged: Array) -> None:
+        """Where a step is in trouble or was on an edge, start anew with all load served, and shared among other sources."""
         sources, islands = np.flatnonzero((self._most > self._injections.negligible).any(axis=0)), self._islands
-        if len(sources) < 2:
+        if len(sources) < 2 and self._network.bridges.all():
             return
         model, x = self._redispatch.devices.model, self.point.x
         shed = model.columns([name for it in self._injections.devices if (name := f"{it.name}.shed") in model.names])
         sheds = shed.value(x).sum(axis=1) > self._injections.tolerance[:, 0]
-        if not (steps := sheds | self.point.unsound | self._knife_edges(self.point).any(axis=1)).any():
+        if not (steps := sheds | self.point.unsound | edged).any():
             return
         drawn = np.where(self._most > 0, self._heat.clip(None, 0), self._least)
         load = -1.05 * by_island(islands, drawn)[islands]
         trials, plain = [], {name: it for name, it in self.point.states.items() if name != "_resting"}
-        for weights in _mixes(len(sources)):
+        for weights in _mixes(len(sources)) if len(sources) > 1 else ():
             share = np.zeros(drawn.shape)
             share[:, sources] = weights * np.minimum(self._most, load)[:, sources]
             start = np.where(share > 0, load * share / np.maximum(by_island(islands, share)[islands], 1e-300), drawn)
             table = self._network.labelled(start, self._network.nodes.index)
             trials.append(replace(self.point, states=plain | {"_heat_start": table}))
         self._try(trials, steps)
+        slow, trials = self._slow_pipes(), [self.point]
+        for share in (0.1, 1):
+            trials += [
+                self._with(_direction=way, _least_flow=abs(slow) * share * self._warm_kg_s) for way in (-slow, slow)
+            ]
+        self._try(trials, steps & slow.any(axis=1))
+
+    def _slow_pipes(self) -> Array:
+        """Steps × pipes: the direction of each that could run the other way, and whose water arrives cold."""
+        network, feeds = self._network, self._heat > self._injections.negligible
+        flows = hinted(self.point.states, network, "mass_flows", network.branches.index, 0)
+        return np.sign(flows) * (abs(flows) < self._warm_kg_s) * (~network.bridges | network.live_pipes(feeds, feeds))
 
     def _with(self, **by_pipe: Array) -> OperatingPoint:
         tables = {name: self._network.labelled(it, self._network.branches.index) for name, it in by_pipe.items()}

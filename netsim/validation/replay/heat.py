@@ -21,7 +21,9 @@ class HeatReplay:
     Its own mode for consumers with a given heat is wrong when run in sequence and fragile at low load.
     """
 
-    def __init__(self, check: NetworkCheck) -> None:
+    def __init__(self, check: NetworkCheck, offered_kg_s: Array | None = None) -> None:
+        """`offered_kg_s` are the pipes' flows to start from."""
+        self._offered_kg_s = offered_kg_s
         self.check, self.network, network = check, check.network, check.network
         self.heat, negligible = check.injections.value, check.injections.negligible
         self._watts = 1e6 * check.case.units.mw
@@ -38,7 +40,11 @@ class HeatReplay:
         circuit = Circuit(
             self.network.during(steps), self.heat[steps] * self._watts, self.feeds[steps], self.draws[steps]
         )
-        main, start = leaders(circuit.islands, circuit.heat_w * circuit.feeds) & circuit.feeds, circuit.estimate()
+        main = leaders(circuit.islands, circuit.heat_w * circuit.feeds) & circuit.feeds
+        if self._offered_kg_s is None:
+            start = circuit.estimate()
+        else:
+            start = circuit.carry(self._offered_kg_s[steps] @ self.network.incidence * (circuit.feeds | circuit.draws))
         tolerance_w = self.check.power_tolerance[steps, 0] * self._watts / 20
         for _ in range(_LAW_ROUNDS):
             self.net = HeatNet(circuit, main, start.flows)
@@ -57,7 +63,18 @@ class HeatReplay:
 
 
 def check_network(check: NetworkCheck, hint: States) -> None:
-    replay, network, water = HeatReplay(check), check.network, check.network.settings
+    """With loops or several sources, the same heats can fit two states. The repair's is tried if the first fails."""
+    _check_replay(check, HeatReplay(check))
+    network = check.network
+    if (check.violations or check.unscheduled) and "_standing" in hint:
+        second, offered = NetworkCheck(check.injections, check.propose), hint["mass_flows"]
+        _check_replay(second, HeatReplay(second, np.nan_to_num(network.own(offered, network.branches.index))))
+        if not (second.violations or second.unscheduled):
+            check.violations, check.states, check.unscheduled = [], second.states, 0.0
+
+
+def _check_replay(check: NetworkCheck, replay: HeatReplay) -> None:
+    network, water = check.network, check.network.settings
     nodes, known = network.nodes, replay.solved[:, None]
     wet = (replay.live @ abs(network.incidence) > 0) & known
     coldest = np.where(replay.draws, nodes["t_min_c"].to_numpy(), -np.inf)
