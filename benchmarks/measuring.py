@@ -66,7 +66,7 @@ def install_first_release(folder: Path) -> str:
     shutil.unpack_archive(archive, source)
     venv.create(home)
     paths = sysconfig.get_paths("venv", {"base": str(home), "platbase": str(home)})
-    install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", paths["purelib"], source]
-    subprocess.run(install, check=True, capture_output=True)
+    install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", paths["purelib"]]
+    subprocess.run([*install, source], check=True, capture_output=True)
     (Path(paths["purelib"]) / "libraries.pth").write_text(sysconfig.get_path("purelib"))
     return str(Path(paths["scripts"]) / "python")

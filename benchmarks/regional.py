@@ -25,7 +25,7 @@ def regional_day() -> netsim.Case:
         devices[entry.name] = well | {"max": float(entry.spec.most_fed("gas")[0])}
     for exit_ in exits:
         load = {"type": "demand", "carrier": "gas", "at": exit_.nodes["gas"], "profile": "gas_factor"}
-        devices[exit_.name] = load | {"scale": 0.7 * exit_.spec.load[0], "shed_cost": 400}
+        devices[exit_.name] = load | {"scale": 0.7 * exit_.spec.size, "shed_cost": 400}
     gas_nodes = iter([it.nodes["gas"] for it in exits][::3])
     loads = sorted((it for it in power.devices if it.spec.load is not None), key=lambda it: -it.spec.size)
     buses = iter([it.nodes["electricity"] for it in loads])

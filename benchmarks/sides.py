@@ -79,7 +79,7 @@ def pypsa(folder: str) -> Summary:
     import pypsa
 
     net = pypsa.Network(folder)
-    options = {"solver_name": "highs", "solver_options": {"mip_rel_gap": 1e-4}, "io_api": "direct"}
+    options: dict[str, Any] = {"solver_name": "highs", "solver_options": {"mip_rel_gap": 1e-4}, "io_api": "direct"}
     if outages := net.meta["contingencies"]:
         net.optimize.optimize_security_constrained(branch_outages=outages, **options)
     else:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
@@ -48,8 +48,7 @@ def _delivery_factors(injections: Injections, states: States, islands: Array) ->
 
     That is s in  Jᵀ·s = 0,  for the Jacobian J of the power flow. It is 1 where the flow is not known.
     """
-    network, controllers = injections.network, injections.controllers
-    assert isinstance(network, PowerNetwork)
+    network, controllers = cast(PowerNetwork, injections.network), injections.controllers
     voltage, angle = (network.own(states[name], network.nodes.index).ravel() for name in ("voltages", "angles"))
     live, count = ~np.isnan(voltage + angle).reshape(islands.shape), islands.size
     ends = BranchEnds(network, network.in_service & live[:, network.ends[0]] & live[:, network.ends[1]], 1.0)

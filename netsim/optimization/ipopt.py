@@ -90,11 +90,14 @@ class _Watched(Scaled):
         return not (progress.overdue or (self.impatient and phase == _RESTORATION))
 
 
-def solve(program: Program, warm: bool = False, impatient: bool = False, rough: bool = False) -> Answer:
+def solve(
+    program: Program, warm: bool = False, impatient: bool = False, rough: bool = False, steady: bool = False
+) -> Answer:
     """A local optimum. Raises `Stopped` once the run is overdue.
 
     `impatient` gives up at the first sign that the constraints cannot be met, for a caller that has another way.
-    `rough` is for an answer that serves only as a start.
+    `rough` is for an answer that serves only as a start. `steady` is for a large program that is mostly penalties,
+    on which Ipopt's own choice of the barrier lowers it too early.
     """
     import cyipopt
 
@@ -103,7 +106,7 @@ def solve(program: Program, warm: bool = False, impatient: bool = False, rough: 
     scaled.impatient = impatient
     z, multipliers = scaled.start, np.zeros(len(scaled.rows))
     failure = "" if scaled.consistent else "the fixed values contradict each other"
-    attempts = ((_WARM,) if warm else ()) + _ATTEMPTS[: 1 if impatient else None]
+    attempts = (_WARM,) * warm + (_QUICK,) * steady + _ATTEMPTS[: 1 if impatient else None]
     for attempt in attempts if scaled.consistent and z.size else ():
         ipopt = cyipopt.Problem(len(scaled.start), len(scaled.rows), scaled, *scaled.bounds)
         for name, value in (_OPTIONS | attempt | (_ROUGH if rough else {})).items():

@@ -17,6 +17,8 @@ from netsim.optimization.program import Program
 from netsim.physics.limits import Limits, shifting
 from netsim.support.fields import Array
 
+_MANY_NODES = 1500
+
 
 @dataclass(frozen=True)
 class Aim:
@@ -136,7 +138,8 @@ def solve_with_limits(
 ) -> Answer:
     """Solve, and again for as long as the answer breaks limits that the networks have held back."""
     rough = any(equations.rough for equations in networks)
-    while (answer := solve(program, warm, impatient, rough)).converged:
+    steady = any(it.penalty is None and len(it.network.nodes) > _MANY_NODES for it in networks)
+    while (answer := solve(program, warm, impatient, rough, steady)).converged:
         program.restart(answer.x)
         if not any([equations.add_broken_limits(answer.x) for equations in networks]):  # noqa: C419
             break

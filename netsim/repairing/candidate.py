@@ -28,7 +28,10 @@ class Candidate:
 
     @staticmethod
     def of(devices: FixedDevices, x: Array, findings: Findings) -> Candidate:
-        return Candidate(findings, x, devices.objective(x), float(abs(devices.cost * x).sum()))
+        gross = float(abs(devices.cost * x).sum())
+        # A schedule must not win by the losses that the tolerance lets it leave unpaid.
+        unpaid = 0.0 if findings.is_exact else 2 * devices.case.tolerances.network_balance * gross
+        return Candidate(findings, x, devices.objective(x) + unpaid, gross)
 
     @property
     def passes(self) -> bool:

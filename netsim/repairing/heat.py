@@ -78,14 +78,13 @@ class HeatTrials:
         """Keep the best that is sound and on no knife edge. Any such is better than one that is on an edge."""
         if not steps.any():
             return
-        edged = self._knife_edges(self.point).any(axis=1)
-        point = self._redispatch.best_of(self.point, edged, trials, steps, lambda it: self._knife_edges(it).any(axis=1))
+        point = self._redispatch.best_of(self.point, trials, steps, lambda it: abs(self._knife_edges(it)).sum(1) > 0)
         self.point = replace(point, states={name: it for name, it in point.states.items() if name not in _OF_A_TRIAL})
 
     def _leave_knife_edges(self) -> Array:
         """Such a pipe must run, either way: a little, or so much that its water arrives warm. Returns their steps."""
         settled = self._knife_edges(self.point)
-        if not (steps := settled.any(axis=1)).any():
+        if not (steps := (settled != 0).max(axis=1)).any():
             return steps
         floors = (1.5 * abs(settled), np.maximum(3 * abs(settled), self._warm_kg_s * (settled != 0)))
         ways = (np.sign(settled), -np.sign(settled))
@@ -93,7 +92,7 @@ class HeatTrials:
         return steps
 
     def _restart_sources(self, edged: Array) -> None:
-        """Where a step is in trouble or was on an edge, start anew with all load served, and shared among other sources."""
+        """Where a step is in trouble or was on an edge, start anew: with all load served, by other sources."""
         sources, islands = np.flatnonzero((self._most > self._injections.negligible).any(axis=0)), self._islands
         if len(sources) < 2 and self._network.bridges.all():
             return
@@ -113,9 +112,9 @@ class HeatTrials:
             trials.append(replace(self.point, states=plain | {"_heat_start": table}))
         self._try(trials, steps)
         slow, trials = self._slow_pipes(), [self.point]
-        for share in (0.1, 1):
+        for part in (0.1, 1):
             trials += [
-                self._with(_direction=way, _least_flow=abs(slow) * share * self._warm_kg_s) for way in (-slow, slow)
+                self._with(_direction=way, _least_flow=abs(slow) * part * self._warm_kg_s) for way in (-slow, slow)
             ]
         self._try(trials, steps & slow.any(axis=1))
 

@@ -150,14 +150,13 @@ class Redispatch:
     def best_of(
         self,
         point: OperatingPoint,
-        useless: Array,
         trials: Iterable[OperatingPoint],
         steps: Array,
         is_useless: Callable[[OperatingPoint], Array],
     ) -> OperatingPoint:
-        """Like `improved`, for several trials. In the steps that are `useless`, any that is not is better."""
+        """Like `improved`, for several trials. In a step in which `point` is useless, any that is not is better."""
         groups = self.devices.step_group
-        best = replace(point, missed=np.where(useless, np.inf, point.missed))
+        best = replace(point, missed=np.where(is_useless(point), np.inf, point.missed))
         for trial in trials:
             other = self.solve(trial, steps, rough=False, hard_only=True)
             usable = np.bincount(groups, other.failed) == 0

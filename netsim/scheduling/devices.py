@@ -20,6 +20,7 @@ from netsim.optimization.compile import Compiler
 from netsim.optimization.curves import PiecewiseCurves
 from netsim.scheduling.exclusive import Exclusives
 from netsim.support.fields import Array
+from netsim.support.garbage import without_collection
 from netsim.support.progress import checkpoint
 
 # The pieces of an aim's cost, as shares of its reach and of its stiffness. The last is endless.
@@ -41,6 +42,7 @@ class DeviceModel:
     With `near`, a schedule whose gaps are NaN, the objective is first of all the distance to it.
     """
 
+    @without_collection()
     def __init__(self, case: Case, near: pd.DataFrame | None = None) -> None:
         self.case = case
         self.problem = Problem()

@@ -32,6 +32,8 @@ class Findings:
     states: States = field(default_factory=dict)
     unscheduled: dict[str, float] = field(default_factory=dict)
     """By carrier: energy that a network takes beyond the schedule, which sources have room to make up."""
+    is_exact: bool = True
+    """Whether the networks' balances are met far better than their tolerance."""
 
     @property
     def holds(self) -> bool:

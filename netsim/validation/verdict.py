@@ -51,6 +51,7 @@ def check(case: Case, schedule: pd.DataFrame, hint: States | None = None, rules:
         sorted(violations, key=lambda violation: violation.step),
         joined([part.states for part in parts]),
         {part.network.carrier: part.unscheduled for part in parts},
+        all(part.is_exact for part in parts),
     )
 
 

@@ -78,7 +78,7 @@ def named_columns(case: Case, device: Device) -> Iterator[tuple[str, str]]:
     for key in device.keys:
         fields = fields.get(key, {})
     for key, given in fields.items():
-        yield from ((key, name) for name in _names(getattr(device.spec, key, None), given))
+        yield from ((key, name) for name in _names(dict(device.spec).get(key), given))
 
 
 def _names(value: Any, given: Any) -> Iterator[str]:

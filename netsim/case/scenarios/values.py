@@ -44,7 +44,7 @@ def with_values(case: Case, values: Mapping[str, Array]) -> Case:
             return device.spec
         names, own = dict(named_columns(case, device)), uncertain(device)
         twins = [key for key, name in names.items() if name == names.get(own.key) and own.kind != "level"]
-        twins = [key for key in twins if isinstance(getattr(device.spec, key), np.ndarray)]
+        twins = [key for key in twins if isinstance(dict(device.spec)[key], np.ndarray)]
         return device.spec.but(**dict.fromkeys(twins, value)).with_uncertain(value)
 
     return case.with_specs(varied)

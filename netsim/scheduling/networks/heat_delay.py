@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -33,7 +34,7 @@ class HeatDelayFlow(Flow):
         past = np.zeros(0) if network.before.inputs is None else network.before.inputs
         exchanged = nodes["flow_kg_s"].to_numpy()
         # What was put in before the first change, or would arrive after the last step, need not be traced.
-        felt = steps + -(-len(np.trim_zeros(past.ravel(), "f")) // max(np.count_nonzero(exchanged), 1))
+        felt = steps + math.ceil(len(np.trim_zeros(past.ravel(), "f")) / max(int((exchanged != 0).sum()), 1))
         self._responses = responses = Responses(network, self.case.step_h, min(felt, _LONGEST_MEMORY))
         active = responses.active
         self._per_kg_s_k = water.heat_capacity_j_kg_k / (1e6 * self.case.units.mw)

@@ -45,7 +45,7 @@ class Side:
     def content(self, signal: Array) -> Array:
         """Inputs × steps: Σ mass·temperature in the pipes at the end of each step, in kg/s·K·moments."""
         total = np.zeros((signal.shape[1], signal.shape[2] // _SUBSTEPS))
-        for pipe in self._pipes[signal.any(axis=(1, 2))[self._from[self._pipes]]]:
+        for pipe in self._pipes[np.array([it.any() for it in signal])[self._from[self._pipes]]]:
             delay = self._delay[pipe]
             ages = np.arange(min(int(delay) + 1, signal.shape[2]))
             weights = np.clip(delay - ages, 0, 1) * self._kept[pipe] ** np.minimum((ages + 0.5) / delay, 1)

@@ -115,7 +115,7 @@ def check_network(check: NetworkCheck, hint: States) -> None:
         second = NetworkCheck(check.injections, check.propose)
         _check_replay(second, GasReplay(second, check.propose(check.injections, start)[0]))
         if not check.states or len(second.violations) < len(check.violations) or start is hint:
-            check.violations, check.states, check.unscheduled = second.violations, second.states, second.unscheduled
+            check.take(second)
 
 
 def _check_replay(check: NetworkCheck, replay: GasReplay) -> None:

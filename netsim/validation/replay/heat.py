@@ -70,7 +70,7 @@ def check_network(check: NetworkCheck, hint: States) -> None:
         second, offered = NetworkCheck(check.injections, check.propose), hint["mass_flows"]
         _check_replay(second, HeatReplay(second, np.nan_to_num(network.own(offered, network.branches.index))))
         if not (second.violations or second.unscheduled):
-            check.violations, check.states, check.unscheduled = [], second.states, 0.0
+            check.take(second)
 
 
 def _check_replay(check: NetworkCheck, replay: HeatReplay) -> None:

@@ -61,7 +61,12 @@ class NetworkCheck:
         self.states: States = {}
         self.columns: dict[str, Array] = {}
         """For the schedule."""
-        self.unscheduled = 0.0
+        self.unscheduled, self.is_exact = 0.0, True
+
+    def take(self, other: NetworkCheck) -> None:
+        """The outcome of another try."""
+        self.violations, self.states = other.violations, other.states
+        self.unscheduled, self.is_exact = other.unscheduled, other.is_exact
 
     def state(self, name: str, values: Array, elements: pd.Index) -> None:
         self.states[name] = self.network.labelled(values, elements)
@@ -96,6 +101,7 @@ class NetworkCheck:
         self.within("balance", nodes, beyond, 0, 0, tolerance, named)
         lacking = named & (needed > tolerance) & (abs(beyond) <= tolerance)
         self.within(no_room, nodes, needed, 0, room, tolerance, lacking)
+        self.is_exact &= not (named & (abs(needed) > tolerance / 10)).any()
         self.state("_needed", np.where(named, np.nan_to_num(needed), 0), nodes)
         self.unscheduled += float(needed[lacking & (needed <= room + tolerance)].sum()) * self.case.step_h
 
