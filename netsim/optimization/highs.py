@@ -30,6 +30,7 @@ OFF_BY_DEFAULT = (
 )
 # A smaller LP ends soon by itself, and a callback in each of its iterations would slow it down.
 _LARGE_LP_ENTRIES = 200_000
+_DEVEX = 1
 _THREAD_NAME = "netsim-highs"
 
 
@@ -57,6 +58,8 @@ class LinearSolver:
             if rows < problem.row_count:
                 basis.row_status += [highspy.HighsBasisStatus.kBasic] * (problem.row_count - rows)
             highs.setBasis(basis)
+            # The steepest edges of a given basis take longer to work out than the few iterations that follow.
+            highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
         self._basis = None
         if (status := call.run()) != _STATUS.kOptimal:
             unsure = warm and status not in _CUT_SHORT

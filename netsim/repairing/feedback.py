@@ -26,6 +26,8 @@ from netsim.support.wording import steps_text
 _CAUTION = 0.01
 # The feedback is itself an estimate, so a tighter gap than this would buy nothing.
 _LEAST_GAP = 1e-4
+# With many units on pipes that store energy, the last tenths of a percent take most of the MILP's time.
+_LEAST_GAP_WHEN_HARD, _MANY_UNIT_STEPS = 3e-3, 200
 # Where units are only added, the case's gap would leave room for many that are not needed.
 _OF_GAP_WHEN_ADDING = 0.1
 # A need without which a balance is missed is worth this many times the linear schedule's turnover in one step.
@@ -52,7 +54,10 @@ class Feedback:
         """With `keep_on`, the columns of an earlier schedule, units may only be added to those that ran in it."""
         devices, case = self._devices, self._devices.case
         gap = case.solver.gap * (1 if keep_on is None else _OF_GAP_WHEN_ADDING)
-        options = case.solver.but(gap=max(gap, _LEAST_GAP), prove=None)
+        is_hard = len(devices.first_stage) >= _MANY_UNIT_STEPS and any(
+            it.stores_energy for it in case.networks.values()
+        )
+        options = case.solver.but(gap=max(gap, _LEAST_GAP_WHEN_HARD if is_hard else _LEAST_GAP), prove=None)
         model = Model(devices, replace(case, networks=self._networks, solver=options), gaps)
         problem = model.problem
         unmet = problem.variables(len(self._needs))

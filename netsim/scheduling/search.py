@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -155,7 +156,9 @@ class Search:
             return False
         joint, parts = self.risk.join([it.problem for it in self._caught_up()])
         on = np.concatenate([part.start + it.devices.first_stage for it, part in zip(self.models, parts, strict=True)])
-        for x in roundings(joint, on, linear, self._lp, self.options, self.progress):
+        found = roundings(joint, on, linear, self._lp, self.options, self.progress)
+        # With hulls, the MILP among the units that moved takes as long as the whole one.
+        for x in islice(found, 1 if any(len(model.curves) for model in self.models) else None):
             xs = [x[part] for part in parts]
             self._enforce_rules(xs)
             self._try(xs)
