@@ -29,6 +29,8 @@ _PATIENCE = 2
 _WORTH_A_ROUND = 1e-3
 # From this many unit-steps on, a MILP that may switch units off takes long, and brings new trouble for the old.
 _MANY_UNIT_STEPS = 600
+# From this many nodes in all steps on, so does each solve of all steps together.
+_MANY_NODES = 4000
 # Up to this many, one unit too many shows in the cost, and rounds are quick. Line limits are widened by these shares.
 _FEW_UNIT_STEPS, _RELIEFS = 40, (0.03, 0.15, 1.0)
 
@@ -70,7 +72,9 @@ class Repair:
         self._conceded: list[float] = []
         """In each round so far, the number of contingencies and steps that were not survived."""
         unit_steps = len(linear) * len(linear[0].devices.first_stage)
-        self._is_large, self._tried = unit_steps >= _MANY_UNIT_STEPS, [self._first]
+        nodes = self._case.steps * sum(len(network.nodes) for network in self._case.networks.values())
+        self._is_large = unit_steps >= _MANY_UNIT_STEPS or (unit_steps > 0 and nodes >= _MANY_NODES)
+        self._tried = [self._first]
         lucky = 0 < unit_steps <= _FEW_UNIT_STEPS and self._has_voltages() and not linear[0].near
         self._reliefs = list(_RELIEFS) if lucky else []
 

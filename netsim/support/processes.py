@@ -84,6 +84,18 @@ class Workers:
         if self._pool:
             self._pool.shutdown(kill_workers=True)
 
+    def begin(self, function: Callable[..., Outcome], *job: Any) -> Callable[[], Outcome]:
+        """Returns what waits for `function(*job)`, or, without another process, does it then."""
+        future = self._pool and self._pool.submit(_within, current().until_deadline_s, function, job)
+
+        def finish() -> Outcome:
+            with suppress(BrokenExecutor):
+                if future:
+                    return _results([future])[0]
+            return function(*job)
+
+        return finish
+
     def map(self, function: Callable[..., Outcome], jobs: Sequence[tuple[Any, ...]]) -> list[Outcome]:
         """`function(*job)` for each. Raises `Stopped` once the run is overdue."""
         deadline_s = current().until_deadline_s

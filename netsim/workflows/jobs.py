@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -15,6 +16,7 @@ from netsim.case.scenarios import make_scenarios
 from netsim.results.result import Result
 from netsim.support.errors import InputError
 from netsim.support.processes import Workers, core_count
+from netsim.support.progress import Stopped, current
 from netsim.validation.audit import read_schedule
 from netsim.workflows.foreign import validate_schedules
 from netsim.workflows.record import Run
@@ -51,23 +53,15 @@ def run_case(
     rolling = window is not None and window < case.steps
     if vss and (rolling or len(scenarios) == 1):
         raise InputError("the value of the stochastic solution needs several scenarios, and no window")
+    windows = (window, window // 3 if overlap is None else overlap) if window and rolling else None
+
+    def save(run: Run) -> None:
+        if keep and not rolling:
+            keep(make_result(case, _unfinished(run), progress))
+
     with _workers(case, len(scenarios) * stages.physics, scheduler) as workers:
-        stages, value = replace(stages, workers=workers), None
-
-        def through(scenarios: Sequence[Scenario], stages: Stages) -> Run:
-            if window and rolling:
-                return roll(scenarios, stages, window, window // 3 if overlap is None else overlap)
-            return stages.run(scenarios)
-
-        def save(run: Run) -> None:
-            if keep and not rolling:
-                keep(make_result(case, _unfinished(run), progress))
-
-        run = through(scenarios, replace(stages, before_repair=save))
-        if case.has_contingencies and run.has_schedule and not progress.halted:
-            with progress.label("without the contingencies, for their cost"):
-                plain = through(without_contingencies(scenarios), replace(stages, diagnose=False))
-            run = replace(run, cost_without_security=_cost(case, plain), stopped=run.stopped or progress.halted)
+        stages, value = replace(stages, workers=workers, before_repair=save), None
+        run = _secure(case, scenarios, stages, windows) if case.has_contingencies else _run(scenarios, stages, windows)
     if vss and run.has_schedule and run.has_linear and not progress.halted:
         with progress.stage("schedule", "commitment for the mean"):
             planned = Figures(case, run.records, [record.original for record in run.records]).objective
@@ -77,11 +71,37 @@ def run_case(
     return make_result(case, run, progress, value)
 
 
-def _cost(case: Case, run: Run) -> float | None:
-    """Of a run that has finished with a schedule that breaks nothing."""
+def _run(scenarios: Sequence[Scenario], stages: Stages, windows: tuple[int, int] | None) -> Run:
+    return roll(scenarios, stages, *windows) if windows else stages.run(scenarios)
+
+
+def _secure(case: Case, scenarios: Sequence[Scenario], stages: Stages, windows: tuple[int, int] | None) -> Run:
+    """With the cost of the same run without its contingencies, which a large case works out on another core."""
+    progress, is_large = stages.progress, stages.physics and _nodes(case) >= _WORTH_WORKERS / 3
+    with Workers(int(is_large and (case.solver.threads or core_count()) > 1)) as other:
+        with progress.active():
+            job = (case, without_contingencies(scenarios), stages.physics, stages.repair, windows)
+            cost = other.begin(_cost, *job)
+        run = _run(scenarios, stages, windows)
+        if not run.has_schedule or progress.halted:
+            return run
+        with suppress(Stopped), progress.label("without the contingencies, for their cost"), progress.active():
+            run = replace(run, cost_without_security=cost())
+    return replace(run, stopped=run.stopped or progress.halted)
+
+
+def _cost(
+    case: Case, scenarios: Sequence[Scenario], physics: bool, repair: bool, windows: tuple[int, int] | None
+) -> float | None:
+    """None unless the run finishes with a schedule that breaks nothing."""
+    run = _run(scenarios, Stages(current(), physics, repair, diagnose=False), windows)
     if run.stopped or not run.has_schedule or any(it.findings and not it.findings.holds for it in run.records):
         return None
     return Figures(case, run.records, [record.schedule for record in run.records]).mean("cost")
+
+
+def _nodes(case: Case) -> int:
+    return case.steps * sum(len(network.nodes) for network in case.networks.values())
 
 
 def _unfinished(run: Run) -> Run:
@@ -91,7 +111,7 @@ def _unfinished(run: Run) -> Run:
 
 def _workers(case: Case, scenarios: int, scheduler: str | None) -> Workers:
     """For checking and repairing so many scenarios."""
-    nodes = scenarios * case.steps * sum(len(network.nodes) for network in case.networks.values())
+    nodes = scenarios * _nodes(case)
     processes = min(case.solver.threads or core_count(), scenarios) if scenarios > 1 and nodes >= _WORTH_WORKERS else 1
     return Workers(processes - 1, scheduler, partial(_load_simulators, [it.physics for it in case.networks.values()]))
 
