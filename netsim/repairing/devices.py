@@ -35,6 +35,8 @@ class LinearSchedule:
     """Whether the objective is first of all the distance to a given schedule."""
     has_gaps: bool = False
     """Whether the linear networks' balances could be missed."""
+    anchor_price: float | None = None
+    """What it costs to move a unit of day-ahead power. None if that is fixed."""
 
     @staticmethod
     def of(dispatch: Dispatch, near: bool = False) -> LinearSchedule:
@@ -80,8 +82,9 @@ class FixedDevices:
         """What it costs to move a unit of power away from a given schedule."""
         self.x[linear.discrete] = self.x[linear.discrete].round()
         whole.fix(np.flatnonzero(linear.discrete), self.x[linear.discrete])
-        # Each scenario is repaired alone, so only the MILP can move what they share.
-        whole.fix(devices.day_ahead, self.x[devices.day_ahead])
+        self._linear = linear
+        if linear.anchor_price is None:
+            whole.fix(devices.day_ahead, self.x[devices.day_ahead])
         self._free_pairs(whole, linear.discrete)
         curves = devices.curves
         whole.fix(curves.y[self.x[curves.on] < 0.5], 0)
@@ -239,6 +242,10 @@ class FixedDevices:
         own = program.unknowns(x[columns], self.lower[columns], upper[columns], self.size[columns])
         program.objective = (self.cost[columns] * own).sum()
         program.constrain(self._rows[rows].restricted(columns, x), *(it[rows] for it in self._row_bounds))
+        if (price := self._linear.anchor_price) is not None:
+            anchored = np.isin(columns, self.model.day_ahead)
+            planned = self._linear.x[columns[anchored]]
+            program.constrain(own[anchored] + program.mismatch(np.ones(len(planned), bool), price), planned, planned)
         curves = self.curves[position[self.curves.x] >= 0]
         own_x, own_y, at = Affine.of(position[curves.x]), Affine.of(position[curves.y]), x[curves.x]
         if on_tangents:

@@ -10,6 +10,7 @@ import numpy as np
 from netsim.networks.states import States, overlaid
 from netsim.repairing.attempt import Attempt, attempt, look_ahead, obvious
 from netsim.repairing.candidate import Candidate
+from netsim.repairing.day_ahead import settled
 from netsim.repairing.devices import LinearSchedule
 from netsim.repairing.feedback import Feedback, reschedule
 from netsim.repairing.margins import with_relief
@@ -64,7 +65,7 @@ class Repair:
         self._risk = Risk(probabilities / probabilities.sum(), self._case.cvar)
         self._feedback = [Feedback(it) for it in linear]
         self._best: list[Candidate] = []
-        self._best_linear = self._first
+        self._best_is_first = True
         self._attempts: list[Attempt] = []
         """Those that the best schedule came of, or else the last."""
         self._remarks: list[str] = []
@@ -98,6 +99,8 @@ class Repair:
                     obvious, [(*it, self._rules) for it in zip(self._linear, before, strict=True)]
                 )
             self._offer(known)
+        if self._linear[0].devices.day_ahead.size:
+            self._linear, known = self._settle(self._linear, hints), [None] * count
         ahead: Sequence[Attempt | None] = [None] * count
         if self._is_large and not self._best and self._has_voltages():
             ahead = looks = self._look_ahead(hints, before)
@@ -164,7 +167,7 @@ class Repair:
             return False
         (faults, objective), (old_faults, old) = self._merit(whole), self._merit(self._best)
         if (faults, objective) <= (old_faults, old):
-            self._best, self._best_linear, self._attempts = whole, self._linear, list(attempts)
+            self._best, self._best_is_first, self._attempts = whole, len(self._tried) == 1, list(attempts)
             verdict = "violated" if faults[0] else "holds"
             self._progress.log(f"{verdict}, objective {objective:,.2f}")
         return (faults, objective + 1e-4 * abs(objective)) < (old_faults, old)
@@ -187,7 +190,7 @@ class Repair:
         added = self._risk.probabilities @ [it.extra_cost.sum() for it in attempts]
         gross = self._risk.probabilities @ [it.gross for it in self._best]
         # What the physics saves on the first schedule shows that the DC model was in the way. Later it is caution.
-        added = abs(added) if self._linear is self._first else added
+        added = abs(added) if len(self._tried) == 1 else added
         return idle_rounds == 0 and added > max(_WORTH_A_ROUND, self._case.solver.gap) * gross
 
     def _reschedule(self, attempts: Sequence[Attempt], only_add: bool) -> bool:
@@ -202,7 +205,7 @@ class Repair:
             if not linear:
                 self._stopped = self._progress.stopped or self._stopped
                 return False
-            if any(new.differs_from(old) for new, old in zip(linear, self._linear, strict=True)):
+            if any(new.differs_from(old) for new, old in zip(linear, self._tried[-1], strict=True)):
                 self._take(linear)
                 return True
             if not _any_trouble(attempts):
@@ -223,12 +226,17 @@ class Repair:
         return False
 
     def _take(self, linear: list[LinearSchedule]) -> None:
-        self._linear = linear
         self._tried.append(linear)
+        self._linear = self._settle(linear, [{}] * len(linear)) if linear[0].devices.day_ahead.size else linear
+
+    def _settle(self, linear: list[LinearSchedule], hints: Sequence[States]) -> list[LinearSchedule]:
+        lead = int(self._risk.probabilities.argmax())
+        with self._progress.label("day-ahead powers"):
+            return settled(linear, lead, hints[lead])
 
     def _outcome(self) -> Repaired:
         notes, remarks = [], list(self._remarks)
-        if self._best and self._best_linear is not self._first:
+        if self._best and not self._best_is_first:
             notes.append("That took a new commitment, chosen with the losses and margins that the physics showed.")
             for feedback, first, best in zip(self._feedback, self._first, self._best, strict=True):
                 notes += feedback.notes(first.x, best.findings.schedule)
