@@ -82,7 +82,9 @@ def published_optima():
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "published"), list(published_optima()))
 def test_pglib_up_to_300_buses(name, published):
-    assert holding(netsim.import_case("matpower", next(PGLIB.rglob(f"{name}.m")))).cost == approx(published, rel=1e-3)
+    """Some have dispatchable loads, which the published optimum does not serve in full."""
+    result = netsim.run(netsim.import_case("matpower", next(PGLIB.rglob(f"{name}.m"))))
+    assert (result.verdict, result.cost) == ("holds", approx(published, rel=1e-3))
 
 
 def test_a_sole_day_ahead_plant_pays_its_losses_in_every_scenario():
