@@ -117,6 +117,7 @@ class HeatTrials:
                 self._with(_direction=way, _least_flow=abs(slow) * part * self._warm_kg_s) for way in (-slow, slow)
             ]
         self._try(trials, steps & slow.any(axis=1))
+        self._try([self.point], steps & slow.any(axis=1))
 
     def _slow_pipes(self) -> Array:
         """Steps × pipes: the direction of each that could run the other way, and whose water arrives cold."""

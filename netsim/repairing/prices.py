@@ -18,6 +18,8 @@ _PENALTY = 50
 _LEAST_TOLL = 1e-4
 # Where power has a negative price, the toll is this many times that, so that losses cost a little on balance.
 _OUTWEIGH = 1.05
+# Times the dearest power that is not shed load. A price further below zero comes of shedding, which losses may avoid.
+_MOST_TOLL = 10
 
 
 class Charges:
@@ -40,6 +42,8 @@ class Charges:
         self._is_paid = coupled or devices.move_price > 0 or bool((devices.cost[free] < 0).any())
         self._is_paid |= any(offers.any() for offers in self._offers.values())
         self._floor = self._least + _OUTWEIGH * devices.move_price
+        per_power[model.columns([name for name in model.names if name.endswith(".shed")]).matrix.indices] = 0
+        self._most = self._floor + _MOST_TOLL * per_power[free].max(initial=0)
 
     @property
     def _can_gain(self) -> Array:
@@ -64,7 +68,9 @@ class Charges:
     def tolls(self, states: States) -> Tolls:
         """Just enough at the `_prices` in `states`."""
         return {
-            carrier: self._floor + self._can_gain * _OUTWEIGH * np.nan_to_num(-self._prices(states, carrier)).clip(0)
+            carrier: (
+                self._floor + self._can_gain * _OUTWEIGH * np.nan_to_num(-self._prices(states, carrier)).clip(0)
+            ).clip(None, self._most)
             for carrier in self._networks
         }
 
@@ -78,7 +84,7 @@ class Charges:
             prices = np.nan_to_num(self._prices(states, carrier), nan=np.inf)
             gainful = (prices + toll < self._least / 2).any(axis=1, keepdims=True) & self._can_gain
             enough = _OUTWEIGH * np.maximum(self._offers[carrier], -prices.min(axis=1, keepdims=True)) + self._floor
-            higher[carrier] = np.where(gainful, np.maximum(toll, enough), toll)
+            higher[carrier] = np.where(gainful, np.maximum(toll, enough.clip(None, self._most)), toll)
         return higher
 
     def differ(self, tolls: Tolls, others: Tolls, steps: int) -> Array:

@@ -161,7 +161,9 @@ class Redispatch:
             other = self.solve(trial, steps, rough=False, hard_only=True)
             usable = np.bincount(groups, other.failed) == 0
             if usable[groups[steps]].any():
-                usable &= np.bincount(groups, other.unsound | is_useless(other)) == 0
+                usable &= np.bincount(groups, other.unsound) == 0
+                point = self._taking(point, other, usable & self._is_better(other, point, steps))
+                usable &= np.bincount(groups, is_useless(other)) == 0
                 best = self._taking(best, other, usable & self._is_better(other, best, steps))
         return self._taking(best, point, np.bincount(groups, np.isinf(best.missed)) > 0)
 
