@@ -63,8 +63,8 @@ def distribution(bench: Bench) -> Iterator[Row]:
 
     case = bench.saved(netsim.import_case("pandapipes", schutterwald_heat()))
     # The first release has these values built in, and does not know their keys.
-    settings = (case / "heat/network.yaml").read_text().splitlines(keepends=True)
-    (case / "heat/network.yaml").write_text("".join(it for it in settings if not it.startswith(("friction", "viscos"))))
+    lines = (settings := case.parent / "heat/network.yaml").read_text().splitlines(keepends=True)
+    settings.write_text("".join(it for it in lines if not it.startswith(("friction_law", "viscosity_pa_s"))))
     yield bench.against_first("Schutterwald heat, one step", case)
     if OUTSIDE.exists():
         yield bench.against_first("SimBench low-voltage day", OUTSIDE / "simbench-lv-day")

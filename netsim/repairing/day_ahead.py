@@ -16,7 +16,7 @@ _ANCHOR = 4
 
 
 def settled(linear: Sequence[LinearSchedule], lead: int, hint: States) -> list[LinearSchedule]:
-    """All get the day-ahead powers that the full physics needs in the `lead` scenario, such as a sole plant's losses."""
+    """All get the day-ahead powers that the physics needs in the `lead` scenario, as for a sole plant's losses."""
     first, shared = linear[lead], linear[lead].devices.day_ahead
     prices = abs(first.states["_prices"].to_numpy(float))
     price = _ANCHOR * float(np.median(np.nan_to_num(prices).max(axis=1))) or None
