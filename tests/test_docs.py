@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 
 
 def pages():
-    for page in sorted((ROOT / "docs").glob("*.md")):
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]:
         yield pytest.param(page, False, id=page.stem)
         if "```sh slow" in page.read_text(encoding="utf-8"):
             yield pytest.param(page, True, id=f"{page.stem}-slow", marks=pytest.mark.slow)
