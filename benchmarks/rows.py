@@ -50,7 +50,7 @@ def rts(bench: Bench) -> Iterator[Row]:
             f"networks.electricity.lines.{name}.emergency_mva": 1.3 * mva for name, mva in lines["rating_mva"].items()
         }
         secure = bench.saved(case, **keys, **{"networks.electricity.contingencies": "all"})
-        yield "The same; itself with all contingencies at 130 %", row[1], ours("run", secure, "--gap", 0.01)
+        yield "RTS-GMLC day; with all contingencies at 130 %", row[1], ours("run", secure, "--gap", 0.01)
 
 
 def bundled(bench: Bench) -> Iterator[Row]:
