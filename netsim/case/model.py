@@ -104,6 +104,10 @@ class Case:
         return replace(self, devices=tuple(replace(device, spec=change(device)) for device in self.devices))
 
     @property
+    def network_node_count(self) -> int:
+        return sum(len(network.nodes) for network in self.networks.values())
+
+    @property
     def has_contingencies(self) -> bool:
         return any(network.has_contingencies for network in self.networks.values())
 

@@ -190,10 +190,13 @@ class Network:
     @cached_property
     def bridges(self) -> Array:
         """Which branches lie on no loop."""
-        graph = self.graph(self.ever_in_service)
-        return np.isin(
-            np.arange(len(self.branches)), [key for ends in nx.bridges(graph) for key in graph[ends[0]][ends[1]]]
-        )
+        return self.bridges_among(self.ever_in_service)
+
+    def bridges_among(self, mask: Array) -> Array:
+        """The same, with only the branches of a mask."""
+        graph = self.graph(mask)
+        keys = [key for start, end in nx.bridges(graph) for key in graph[start][end]]
+        return np.isin(np.arange(len(self.branches)), keys)
 
     def graph(self, mask: Array) -> nx.MultiGraph:
         """The branches of a mask. Nodes and edge keys are positions in `nodes` and `branches`."""

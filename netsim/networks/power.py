@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-import networkx as nx
 import numpy as np
 from pydantic import BeforeValidator
 
@@ -88,9 +87,7 @@ class PowerNetwork(Network):
         """`listed`, without the lines whose loss splits the grid."""
         chosen = self.listed
         for steps, mask in self.topologies() if chosen.any() else ():
-            graph = self.graph(mask)
-            bridges = np.array([key for start, end in nx.bridges(graph) for key in graph[start][end]], int)
-            chosen[np.ix_(steps, bridges)] = False
+            chosen[steps] &= ~self.bridges_among(mask)
         return chosen
 
     def without_contingencies(self) -> Self:

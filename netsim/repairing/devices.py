@@ -103,7 +103,7 @@ class FixedDevices:
         self.x = np.clip(self.x, self.lower, self.upper)
         self._rows = Affine(whole.matrix[needed], np.zeros(needed.sum()))
         self._row_bounds = whole.row_lower[needed], whole.row_upper[needed]
-        nodes = self.case.steps * sum(len(network.nodes) for network in self.case.networks.values())
+        nodes = self.case.steps * self.case.network_node_count
         self._held_back = np.zeros(self._rows.size, bool)
         if apart or nodes >= _MANY_NODES:
             self.hold_back()

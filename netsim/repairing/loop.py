@@ -73,7 +73,7 @@ class Repair:
         self._conceded: list[float] = []
         """In each round so far, the number of contingencies and steps that were not survived."""
         unit_steps = len(linear) * len(linear[0].devices.first_stage)
-        nodes = self._case.steps * sum(len(network.nodes) for network in self._case.networks.values())
+        nodes = self._case.steps * self._case.network_node_count
         self._is_large = unit_steps >= _MANY_UNIT_STEPS or (unit_steps > 0 and nodes >= _MANY_NODES)
         self._tried = [self._first]
         lucky = 0 < unit_steps <= _FEW_UNIT_STEPS and self._has_voltages() and not linear[0].near

@@ -123,7 +123,7 @@ class Redispatch:
     def solve(self, start: OperatingPoint, steps: Array, rough: bool = True, hard_only: bool = False) -> OperatingPoint:
         """With the groups that hold the steps of a mask solved anew. `rough` allows a rough solve first."""
         point, chosen = start, np.unique(self.devices.step_group[steps])
-        nodes = sum(len(network.nodes) for network in self.case.networks.values())
+        nodes = self.case.network_node_count
         batches = Batches(chosen, nodes * np.bincount(self.devices.step_group)[chosen])
         for groups in batches:
             before = self._iterations

@@ -101,7 +101,7 @@ def _cost(
 
 
 def _nodes(case: Case) -> int:
-    return case.steps * sum(len(network.nodes) for network in case.networks.values())
+    return case.steps * case.network_node_count
 
 
 def _unfinished(run: Run) -> Run:
