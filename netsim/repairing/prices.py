@@ -42,7 +42,7 @@ class Charges:
         self._is_paid = coupled or devices.move_price > 0 or bool((devices.cost[free] < 0).any())
         self._is_paid |= any(offers.any() for offers in self._offers.values())
         self._floor = self._least + _OUTWEIGH * devices.move_price
-        per_power[model._shed_columns] = 0
+        per_power[model.shed_columns] = 0
         self._most = self._floor + _MOST_TOLL * per_power[free].max(initial=0)
 
     @property

@@ -260,20 +260,20 @@ class DeviceModel:
         return 20 * self.dearest_power(with_shed=False) * moves
 
     @property
-    def _shed_columns(self) -> Array:
+    def shed_columns(self) -> Array:
         return self.table[:, self.names.str.endswith(".shed")].matrix.indices
 
     @property
     def shed_prices(self) -> Array:
         """Per unit of energy, for each load and step."""
-        return self.problem.cost[self._shed_columns] / self.case.step_h
+        return self.problem.cost[self.shed_columns] / self.case.step_h
 
     def dearest_power(self, with_shed: bool = True) -> float:
         """For one step. What a start, a stop or a square costs is no price of power."""
         prices = abs(self.problem.cost)
         prices[self.problem.discrete] = prices[self.curves.y] = 0
         if not with_shed:
-            prices[self._shed_columns] = 0
+            prices[self.shed_columns] = 0
         return float(prices.max(initial=0)) or 1.0
 
 
