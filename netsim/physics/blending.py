@@ -22,6 +22,8 @@ _TURN, _ROUGH_TURN = 1e-5, 3e-4
 # Of the same: hydrogen beyond a limit that counts as none, so that a node without gas has room within its limit.
 _TRACE = 5e-8
 _EXCESS_PRICE = 10.0
+# In widths of a turn, and the price of one: far below that of a pressure which passes its limit.
+_MOST_TRICKLE, _TRICKLE_PRICE = 100.0, 1e-6
 
 
 class BlendingEquations(GasEquations):
@@ -104,6 +106,20 @@ class BlendingEquations(GasEquations):
             self._add_inflows(mixing, watched, cap, (steps, target), flow, sign, self._share[steps, source], True)
         given = program.unknowns(fed_share, fed_share, fed_share)
         self._add_inflows(mixing, watched, cap, (fed_steps, fed_node), fed, 1.0, given, least[most > 0] < 0, False)
+        if self.penalty is None and network.lift.any():
+            self._add_trickles(mixing)
+
+    def _add_trickles(self, mixing: Array) -> None:
+        """For judging. An idle source may fill the pipes at rest beside it, by a trickle that no schedule shows."""
+        injections, nodes = self.injections, self.injections.node
+        through = abs(self._start_flows()) @ abs(self.network.incidence) * self.unit
+        idle = (through[:, nodes] <= injections.tolerance) & (self._fed_shares > 0)
+        (steps, devices), fed_share = np.nonzero(idle), self._fed_shares[idle]
+        trickle, places = self.program.unknowns(np.zeros(len(steps)), 0, _MOST_TRICKLE), (steps, nodes[devices])
+        self.program.objective = self.program.objective + _TRICKLE_PRICE * trickle.sum()
+        self.program.add_terms(
+            mixing[places], [trickle, self._share[places]], lambda q, share: self._turn[steps] * q * (fed_share - share)
+        )
 
     def _add_inflows(
         self,

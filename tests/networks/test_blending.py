@@ -187,3 +187,15 @@ def test_a_light_blend_on_a_hill_holds_a_pipe_at_rest():
     result = netsim.run(case(devices, networks={"gas": gas_network(pipes, nodes)}))
     assert (result.verdict, result.schedule["h2.gas"][0]) == ("holds", approx(0.1))
     assert row(result, "flows")[["gas.1-2", "gas.1-3", "gas.2-3"]].tolist() == approx([0.6, 0.4, 0], abs=1e-4)
+
+
+@pytest.mark.parametrize(("lowest_bar", "verdict"), [(9.5, "holds"), (9.95, "holds"), (9.995, "violated")])
+def test_a_dead_end_holds_any_blend_that_can_reach_it(lowest_bar, verdict):
+    """200 m above 10 bar, plain gas at rest has 9.854 bar, and the idle source's hydrogen 9.984."""
+    nodes = {1: {"p_min_bar": 10, "p_max_bar": 10}, 2: {"p_min_bar": lowest_bar, "p_max_bar": 11, "height_m": 200}}
+    devices = {"well": supply(30, "gas", at=1), "h2": hydrogen(90, 2), "load": demand(50, "gas", at=1)}
+    system = case(devices, networks={"gas": gas_network([(1, 2)], nodes)})
+    result = netsim.validate(system, pd.DataFrame({"step": [1], "h2.gas": [0], "well.gas": [50]}))
+    assert result.verdict == verdict
+    if lowest_bar == 9.5:
+        assert row(result, "pressures")["gas.2"] == approx(9.854, abs=5e-3)

@@ -8,8 +8,6 @@ import netsim
 QUICK, ALL, OF_REAL_GAS = 4, 250, 80
 MISSED = {
     ("heat", 62): "a local optimum that holds, and costs 0.7 % more",
-    ("blending", 50): "a trickle fills a sloping pipe at rest with another blend than the check finds",
-    ("all_gas", 40): "the same",
     ("all_gas", 62): "a local optimum that holds, and costs 0.6 % more",
 }
 

@@ -13,6 +13,7 @@ from netsim.validation.replay.gas_net import GasNet, GasSetting
 from netsim.validation.replay.layering import Layering
 from netsim.validation.replay.mixing import Mixing
 from netsim.validation.replay.network_check import NetworkCheck
+from netsim.validation.replay.resting import RestingGas
 
 _ROUNDS = 40
 # Of a pressure's tolerance: what the replay itself may be off by.
@@ -21,6 +22,7 @@ _PRECISION = 0.02
 
 class GasReplay:
     """A setting is each valve's state, each compressor's flow, and one pressure in each zone between compressors.
+    With hydrogen it is also the blend in each sloping pipe at rest.
 
     A compressor enters as a sink and a source, because pandapipes' own turns into a bypass under reverse flow and
     fails beside another. Its ratio is then read from the pressures that pandapipes finds.
@@ -62,11 +64,20 @@ class GasReplay:
         carries[:, network.is_compressor] |= self.switching.running[steps]
         mixing = Mixing(self.check.injections, steps, self._made_up[steps], carries) if network.blends else None
         expected, stride, last_move = self._expected[steps] * open_ + boosted, 1.0, np.zeros(open_.shape)
-        blend, layering = (np.ones(open_.shape),) * 2, Layering(network, open_)
+        blend, layering = (np.ones(open_.shape), np.ones(open_.shape)), Layering(network, open_)
+        resting = RestingGas(self.check.injections, steps, carries, self.target[steps])
+
+        def blend_at(flows: Array) -> tuple[tuple[Array, Array], Array]:
+            """The heaviness and the density in the branches, and the density at the nodes."""
+            assert mixing
+            heaviness, density = mixing.in_branches(shares := mixing.shares(flows)[0], flows)
+            at_nodes = mixing.kg_m3(shares) / network.settings.normal_density_kg_m3
+            return (heaviness, resting.filled(density, flows, at_nodes)), at_nodes
+
         for _ in range(_ROUNDS):
             checkpoint()
             if mixing:
-                blend = mixing.in_branches(shares := mixing.shares(expected)[0], expected)
+                blend, densities = blend_at(expected)
             is_pipe = open_ & network.is_pipe & ~layering.shut
             fixed = (self.fed[steps] / self.per_kg_s, self.target[steps], self.reference[steps], open_ & ~layering.shut)
             setting = GasSetting(*fixed, expected / self.per_kg_s, *blend)
@@ -80,8 +91,12 @@ class GasReplay:
             settled &= (np.bincount(np.nonzero(is_pipe)[0], errors, len(steps)) <= allowed).all()
             if mixing:
                 stands = np.maximum(abs(flows), abs(expected)) <= 2 * self.net.noise_kg_s * self.per_kg_s
-                settled &= (stands | (abs(flows - expected) <= self.check.injections.negligible[steps])).all()
-                densities = mixing.kg_m3(shares) / network.settings.normal_density_kg_m3
+                moved, injections = np.where(stands, 0, abs(flows - expected)), self.check.injections
+                # Where a blend's weight all but cancels the slope of friction, the flows creep while the pressures fit.
+                settled &= (moved <= injections.negligible[steps]).all() or (
+                    (moved <= injections.tolerance[steps]).all()
+                    and (self._misfit(blend, blend_at(flows)[0], kg_s, pressures).sum(axis=1) <= allowed).all()
+                )
                 if layering.revise(expected, flows, pressures, densities, self._precision_bar).any():
                     expected, stride, last_move = expected * ~layering.shut, 1.0, 0 * last_move
                     continue
@@ -93,6 +108,16 @@ class GasReplay:
             stride = max(stride / 2, 0.1) if (move * last_move).sum() < -0.5 * (last_move**2).sum() else stride
             expected, last_move = expected + stride * move, move
         return False
+
+    def _misfit(self, given: tuple[Array, Array], found: tuple[Array, Array], kg_s: Array, bar: Array) -> Array:
+        """Steps × pipes: by how much the drop in p² differs between the blend that a pipe was given and that found."""
+        network, pipes = self.network, self.network.is_pipe
+        weight = (network.lift * bar[:, network.ends[0]] ** 2)[:, pipes]
+        first, second = (
+            network.friction.drop((kg_s * heaviness)[:, pipes]) / density[:, pipes] + weight * density[:, pipes]
+            for heaviness, density in (given, found)
+        )
+        return abs(first - second)
 
     def _keep(self, steps: Array, pressures: Array, flows: Array, mixing: Mixing | None) -> None:
         self.pressures[steps] = pressures

@@ -26,6 +26,8 @@ class Mixing:
         power, shares = injections.values[steps].clip(0), injections.hydrogen_shares[steps]
         to_nodes = scatter(injections.node, made_up.shape[1])
         self._fed, self._fed_hydrogen = power @ to_nodes, self.hydrogen_in(power, shares) @ to_nodes
+        # What only makes up for rounding is no feed, or it would fill the pipe of an idle source with plain gas.
+        made_up = made_up * (made_up > injections.negligible[steps])
         self._fed_hydrogen *= 1 + made_up.clip(0) / np.where(self._fed > 0, self._fed, np.inf)
         self._fed += made_up.clip(0)
 
