@@ -29,7 +29,7 @@ def with_best_day_ahead(models: Sequence[Model], risk: Risk, points: list[Point]
         for model, point in zip(models, latest, strict=True):
             free, ahead = point.fixed.copy(), model.devices.day_ahead
             free.lower[ahead], free.upper[ahead] = model.problem.lower[ahead], model.problem.upper[ahead]
-            problems.append(on_tangents(model, free, point.x[model.curves.x], point.penalty))
+            problems.append(on_tangents(model, free, point.x[model.curves.x], point.penalty, around=point.around))
         joint, parts = risk.join(problems)
         found = solver.solve(joint, progress.remaining_s)
         if found.x is None or objective - found.objective < options.gap * abs(objective) / 10:

@@ -29,15 +29,22 @@ class Point:
     fixed: Problem
     """The model's columns, with the bounds that fix the discrete choices."""
     penalty: float
+    around: Array | None = None
+    """`x`, if it took the tangents of the networks' equations without a hull."""
 
 
 def on_tangents(
-    model: Model, columns: Problem, at: Array, penalty: float, moves: tuple[Array, float] | None = None
+    model: Model,
+    columns: Problem,
+    at: Array,
+    penalty: float,
+    moves: tuple[Array, float] | None = None,
+    around: Array | None = None,
 ) -> Problem:
     """The model with each two-sided curve replaced by its tangent at `at`, which may be missed at a price.
 
     `moves` limits how far each x may go from `at`, and prices that. The model's own rows come last, so that
-    those which it gains later leave an LP's basis valid.
+    those which it gains later leave an LP's basis valid. With `around`, the networks add their own tangents there.
     """
     curves, base, problem = model.curves, model.problem, Problem()
     problem.variables(base.column_count, columns.lower, columns.upper, columns.integer)
@@ -52,11 +59,21 @@ def on_tangents(
         toll = moves[1] * (up + down).sum()
     problem.constrain(Affine(base.matrix, np.zeros(base.row_count)), base.row_lower, base.row_upper)
     problem.objective = base.objective + (penalty * curves.worth * (above + below)).sum() + toll
+    for flow in model.flows.values():
+        flow.add_tangents(problem, around, penalty)
     return problem
 
 
 def make_exact(model: Model, x: Array) -> Point | None:
-    """None if no schedule on the exact curves is found with the discrete choices of `x`."""
+    """None if no schedule on the exact curves is found with the discrete choices of `x`.
+
+    Equations without a hull come second. If no schedule is found that meets them too, they are left to the repair.
+    """
+    point = _on_curves(model, x)
+    return (point and model.strays(point.x) and _on_curves(model, point.x, wholly=True)) or point
+
+
+def _on_curves(model: Model, x: Array, wholly: bool = False) -> Point | None:
     exclusives, width = model.devices.exclusives, model.problem.column_count
     fixed = Problem()
     fixed.variables(width, model.problem.lower, model.problem.upper)
@@ -69,9 +86,9 @@ def make_exact(model: Model, x: Array) -> Point | None:
     # At first, an error as large as the whole quantity costs as much as ten whole steps.
     penalty = 10 * money / model.case.steps
     turning = Turning(turns, x, money / model.case.steps)
-    if not any(flow.stores_energy for flow in model.flows.values()):
-        point, hopeless = _by_tangents(model, fixed, x, money, penalty, turning)
-        if point or hopeless:
+    if wholly or not any(flow.stores_energy for flow in model.flows.values()):
+        point, hopeless = _by_tangents(model, fixed, x, money, penalty, turning, wholly)
+        if point or hopeless or wholly:
             return point
     from netsim.scheduling.interior import solve_exactly
 
@@ -85,7 +102,7 @@ def make_exact(model: Model, x: Array) -> Point | None:
 
 
 def _by_tangents(
-    model: Model, fixed: Problem, x: Array, money: float, penalty: float, turning: Turning
+    model: Model, fixed: Problem, x: Array, money: float, penalty: float, turning: Turning, wholly: bool
 ) -> tuple[Point | None, bool]:
     """Newton-like passes from `x`. A curve whose x swings back and forth gets a shrinking limit on its moves.
 
@@ -97,7 +114,7 @@ def _by_tangents(
     for number in range(_PASSES):
         # A token cost on every move keeps the LP from jumping between equally good corners.
         moves = radius, EXACT * money / max(len(curves), 1)
-        found = solver.solve(turning.priced(on_tangents(model, fixed, at, penalty, moves)))
+        found = solver.solve(turning.priced(on_tangents(model, fixed, at, penalty, moves, x if wholly else None)))
         if found.x is None:
             if np.isinf(radius).all():
                 return best, found.status == "infeasible"
@@ -110,8 +127,9 @@ def _by_tangents(
         changed |= number < _PASSES / 2 and model.convex.add_cuts(model.problem, x, EXACT / 10) > 0
         step = x[curves.x] - at
         held = abs(step) > 0.99 * radius
-        if not changed and not curves.wrong(x, EXACT).any():
-            last, point = best, Point(x[:width], model.objective(x), turning.settled(fixed, x), penalty)
+        if not ((wholly and model.strays(x)) or changed or curves.wrong(x, EXACT).any()):
+            around = x[:width] if wholly else None
+            last, point = best, Point(x[:width], model.objective(x), turning.settled(fixed, x), penalty, around)
             best = point if last is None or point.objective < last.objective else last
             if not held.any() or (last and last.objective - point.objective < EXACT * money / 10):
                 break
@@ -132,7 +150,7 @@ def _by_tangents(
 def sensitivities(model: Model, point: Point) -> Solution:
     """The duals of the model's rows and columns at a schedule, free of any limit on moves."""
     found = LinearSolver(model.case.solver).solve(
-        on_tangents(model, point.fixed, point.x[model.curves.x], point.penalty)
+        on_tangents(model, point.fixed, point.x[model.curves.x], point.penalty, around=point.around)
     )
     if found.x is None:
         # Without duals there are no prices, which is better than wrong ones.

@@ -73,6 +73,9 @@ class Model:
     def add_broken_limits(self, x: Array) -> bool:
         return any([flow.add_broken_limits(self.problem, x) for flow in self.flows.values()])  # noqa: C419
 
+    def strays(self, x: Array) -> bool:
+        return any([flow.strays(x) for flow in self.flows.values()])  # noqa: C419
+
     def objective(self, x: Array) -> float:
         """With the convex costs on their exact curves."""
         exact = x[: self.problem.column_count].copy()

@@ -113,8 +113,8 @@ class Stages:
             return Repair(starts, _probabilities(scenarios), self.progress, self.workers, self.rules).run(before)
 
     def with_gaps(self, scenarios: Sequence[Scenario], linear: Plan) -> Plan | None:
-        """For an infeasible linear model: a start for the full physics, unless that is proven to be no use."""
-        if linear.status != "infeasible" or not _stand_ins(scenarios[0].case):
+        """For a linear model without a schedule: a start for the full physics, unless that is proven to be no use."""
+        if linear.dispatches or linear.stopped or not _stand_ins(scenarios[0].case):
             return None
         probabilities = _probabilities(scenarios)
         with self.progress.stage("schedule", "without the linear networks' limits"):

@@ -67,6 +67,13 @@ class Flow:
         """Add the limits that were held back and that `x` breaks, and say whether there were any."""
         return False
 
+    def strays(self, x: Array) -> bool:
+        """Whether `x` misses an equation that has no hull, and that only the passes on tangents can meet."""
+        return False
+
+    def add_tangents(self, problem: Problem, x: Array | None, penalty: float) -> None:
+        """Of those equations at `x`, if there is one. Missing one wholly costs the penalty."""
+
     def marginal_costs(self, duals: Array) -> Array:
         """Steps × nodes: what one more unit of power drawn for one step would cost."""
         return duals[self.balance_rows]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,6 +20,19 @@ from netsim.support.fields import Array
 
 # With more flows that can turn, the relaxation lets them run both ways: a weaker bound, in a fraction of the time.
 _MOST_BINARIES = 300
+# Of what passes a step's busiest node: hydrogen that counts as none.
+_TRACE = 5e-7
+
+
+@dataclass(frozen=True, eq=False)
+class _Outlets:
+    """Flows that leave some nodes, each steps × those."""
+
+    nodes: Array
+    power: Affine
+    hydrogen: Affine
+    rows: Array
+    """That limit the hydrogen."""
 
 
 class BlendingFlow(GasFlow):
@@ -27,8 +41,9 @@ class BlendingFlow(GasFlow):
     node:                  Σ h fed = Σ h out + h drawn
     all that leaves one:   0 ≤ h ≤ e_max·q,   where e_max is the node's `hydrogen_max` as a share of energy
 
-    True mixing meets these rows, but also gives all that leaves a node the same share. That is left to the repair. It
-    makes a difference only where gas that is below the limit parts, and then gets more hydrogen or a lower limit.
+    True mixing meets these rows, so they give the bound. It also gives all that leaves a node the same share, h = e·q.
+    That matters only where gas that is below the limit parts, and then gets more hydrogen or a lower limit. So only
+    the steps in which the true mixing of a schedule has passed a limit get that equation, in the passes on tangents.
     """
 
     def _add_friction_and_ratings(self, problem: Problem) -> None:
@@ -50,8 +65,11 @@ class BlendingFlow(GasFlow):
         problem.integer[self.turns[2]] = self.turns.shape[1] <= _MOST_BINARIES
         self._fed, self._fed_hydrogen = fed.combine(to_nodes), (shares * fed).combine(to_nodes)
 
-        self._outlets: list[tuple[Array, Affine, Array]] = []
-        """The nodes that some flows leave, these flows, and the rows that limit their hydrogen."""
+        self._outlets: list[_Outlets] = []
+        self._mixed = np.zeros((self.case.steps, 1), bool)
+        """The steps that need true mixing."""
+        self._pinned = np.full(self._fed.shape, np.nan)
+        """The shares at which the last tangents were taken."""
         hydrogen = self._add_hydrogen(problem, network.ends[0], along)
         hydrogen = hydrogen - self._add_hydrogen(problem, network.ends[1], against)
         taken = self._add_hydrogen(problem, np.arange(count), drawn.combine(to_nodes) + self._stations.fuel)
@@ -81,12 +99,47 @@ class BlendingFlow(GasFlow):
 
     def _add_hydrogen(self, problem: Problem, nodes: Array, leaving: Affine) -> Affine:
         hydrogen = problem.variables(leaving.shape)
-        self._outlets.append((nodes, leaving, problem.constrain(hydrogen - self._cap[nodes] * leaving, upper=0)))
+        rows = problem.constrain(hydrogen - self._cap[nodes] * leaving, upper=0)
+        self._outlets.append(_Outlets(nodes, leaving, hydrogen, rows))
         return hydrogen
+
+    def _through(self, x: Array) -> Array:
+        return sum(it.power.value(x) @ scatter(it.nodes, len(self._cap)) for it in self._outlets)
+
+    def _noise(self, through: Array) -> Array:
+        return _TRACE * np.maximum(through.max(axis=1, keepdims=True), through.max() / 10) + 1e-9 * self.case.size
+
+    def strays(self, x: Array) -> bool:
+        shares, through = self._shares(x), self._through(x)
+        noise = self._noise(through)
+        too_rich = (through * (shares - self._cap) > noise).any(axis=1, keepdims=True)
+        self._mixed |= too_rich
+        uneven = (abs(it.hydrogen.value(x) - shares[:, it.nodes] * it.power.value(x)) > noise for it in self._outlets)
+        return bool(too_rich.any() or any((it & self._mixed).any() for it in uneven))
+
+    def add_tangents(self, problem: Problem, x: Array | None, penalty: float) -> None:
+        """h = e₀·q + q₀·Δe. A node without gas has no e₀, and is left free."""
+        self._pinned = np.full(self._fed.shape, np.nan)
+        if x is None:
+            return
+        shares, through = self._shares(x), self._through(x)
+        pinned = self._mixed & (through > self._noise(through))
+        self._pinned[pinned] = shares[pinned]
+        # The unknown is Δe times all that passes the node, which keeps the rows in scale.
+        change, price = problem.variables(shares.shape, -np.inf), penalty / (through.max() or 1.0)
+        for it in self._outlets:
+            part = it.power.value(x) / np.where(pinned, through, np.inf)[:, it.nodes]
+            over, under = (problem.variables(part.shape) for _ in range(2))
+            off = it.hydrogen - shares[:, it.nodes] * it.power - part * change[:, it.nodes] - over + under
+            room = np.where(pinned[:, it.nodes], 0, np.inf)
+            problem.constrain(off, -room, room)
+            problem.objective = problem.objective + price * (over + under).sum()
 
     def marginal_costs(self, duals: Array) -> Array:
         """One more unit drawn takes its share of hydrogen along, which makes room for more."""
-        return super().marginal_costs(duals) + self._cap * np.minimum(duals[self._hydrogen_rows], 0)
+        per_hydrogen = duals[self._hydrogen_rows]
+        along = np.where(np.isnan(self._pinned), self._cap * np.minimum(per_hydrogen, 0), self._pinned * per_hydrogen)
+        return super().marginal_costs(duals) + along
 
     def _shares(self, x: Array) -> Array:
         """Of the energy at each node, by true mixing."""
@@ -96,15 +149,12 @@ class BlendingFlow(GasFlow):
     def states(self, x: Array) -> States:
         states, network, shares, flows = super().states(x), self.network, self._shares(x), self.flow.value(x)
         states["mass_flows"] *= network.blend.mass(np.where(flows >= 0, *(shares[:, end] for end in network.ends)))
-        through = sum(leaving.value(x) @ scatter(nodes, len(self._cap)) for nodes, leaving, _ in self._outlets)
-        by_volume = np.where(through > 1e-7 * self.case.size, network.blend.by_volume(shares).round(9), np.nan)
+        by_volume = np.where(self._through(x) > 1e-7 * self.case.size, network.blend.by_volume(shares).round(9), np.nan)
         return states | {"hydrogen_shares": network.labelled(by_volume, network.nodes.index)}
 
     def limits(self, x: Array, duals: Array, reduced: Array) -> Iterator[Limit]:
         yield from super().limits(x, duals, reduced)
         network, blend, limit = self.network, self.network.blend, self.network.hydrogen_max
-        saving = sum(
-            (abs(duals[rows]) * leaving.value(x)) @ scatter(nodes, len(limit)) for nodes, leaving, rows in self._outlets
-        )
+        saving = sum((abs(duals[it.rows]) * it.power.value(x)) @ scatter(it.nodes, len(limit)) for it in self._outlets)
         saving = saving * blend.energy_per_volume_share(limit) * (limit < 1)
         yield Limit("hydrogen_max", "", network.nodes.index, blend.by_volume(self._shares(x)), limit, saving)

@@ -85,6 +85,9 @@ class BlendingBounds(BlendingFlow):
     def _add_weymouth(self, problem: Problem, flow: Affine, stretch: float = 1.0) -> None:
         pass
 
+    def strays(self, x: Array) -> bool:
+        return False
+
     def _pipe_reach(self) -> Array:
         # Hydrogen at its best carries this much more energy than plain gas for the same drop, and its weight helps.
         blend, high = self.network.blend, self._p_max.max(axis=1, keepdims=True) ** 2
