@@ -107,13 +107,29 @@ def test_a_loop_whose_flow_turns():
 
 
 def test_gas_that_parts_keeps_its_share():
-    """The linear model sends the hydrogen to the node that may take it. True mixing gives both the same."""
+    """The bound sends the hydrogen to the node that may take it. True mixing gives both the same."""
     devices = {"well": supply(30, "gas", at=1), "h2": hydrogen(10, 1)}
     devices |= {f"load{node}": demand(200, "gas", at=node) for node in (2, 3)}
     grid = gas_network([(1, 2), (1, 3)], {3: {"hydrogen_max": 0.02}}, hydrogen_max=0.2)
-    result = netsim.run(case(devices, networks={"gas": grid}))
+    linear, result = (it(case(devices, networks={"gas": grid})) for it in (netsim.schedule, netsim.run))
     assert (result.verdict, result.schedule["h2.gas"][0]) == ("holds", approx(hydrogen_mw(400, 0.02), rel=1e-3))
-    assert result.summary["linear"]["bound"] <= result.cost
+    assert linear.schedule["h2.gas"][0] == approx(hydrogen_mw(400, 0.02), rel=1e-5)
+    bound = 30 * 400 - 20 * (hydrogen_mw(200, 0.02) + hydrogen_mw(200, 0.2))
+    assert (linear.status, linear.summary["linear"]["bound"]) == ("feasible", approx(bound))
+    assert row(linear, "prices")[["gas.2", "gas.3"]].tolist() == approx([30 - 20 * hydrogen_mw(1, 0.02)] * 2)
+    (limit,) = linear.tables["binding_limits"].query("quantity == 'hydrogen_max'").itertuples()
+    saving = 20 * (hydrogen_mw(400, 0.0201) - hydrogen_mw(400, 0.0199)) / 2e-4
+    assert (limit.element, limit.shadow_price) == ("3", approx(saving, rel=1e-3))
+
+
+def test_a_second_feed_gets_only_the_room_that_the_first_leaves():
+    """About half of the hydrogen from 1 comes to 3, though it would pay to send nearly all of it to 2."""
+    devices = {"well": supply(30, "gas", at=1), "first": hydrogen(10, 1, max=6), "second": hydrogen(20, 3)}
+    devices |= {f"load{node}": demand(200, "gas", at=node) for node in (2, 3)}
+    linear = netsim.schedule(case(devices, networks={"gas": gas_network([(1, 2), (1, 3)], hydrogen_max=0.1)}))
+    second = brentq(lambda it: it + 6 * (200 - it) / (400 - it) - hydrogen_mw(200, 0.1), 0, 10)
+    assert linear.schedule[["first.gas", "second.gas"]].iloc[0].tolist() == approx([6, second], abs=1e-3)
+    assert row(linear, "hydrogen_shares")["gas.3"] == approx(0.1, abs=1e-5)
 
 
 def test_a_foreign_schedule_is_judged_and_repaired():
