@@ -16,6 +16,7 @@ from scipy import sparse
 from netsim.networks.base import IN_SERVICE, POSITION, Choice, Column, Layout, Network, NodeState, RowFault, StateReader
 from netsim.networks.blend import Blend
 from netsim.networks.friction import FrictionLaw, pipe_friction
+from netsim.networks.pumps import PUMP_CURVE, Pumps, pump_faults
 from netsim.networks.states import States
 from netsim.optimization.friction import Friction
 from netsim.support.errors import Fault, InputError
@@ -137,6 +138,7 @@ class GasNetwork(Network):
                 "inlet_min_bar": Column("Lowest pressure at `from` while it is active, absolute", 0, "non-negative"),
                 "outlet_max_bar": Column("Highest pressure at `to` while it is active", np.inf, "positive"),
                 "bypass": Column("1: it may also be passed in either direction, or shut", 0, "switch"),
+                **PUMP_CURVE,
                 **IN_SERVICE,
             },
             required=False,
@@ -196,6 +198,11 @@ class GasNetwork(Network):
     @property
     def compressors(self) -> pd.DataFrame:
         return self.tables["compressors"]
+
+    @cached_property
+    def pumps(self) -> Pumps:
+        """The compressors with a curve."""
+        return Pumps.of(self.compressors)
 
     @cached_property
     def is_pipe(self) -> Array:
@@ -372,6 +379,12 @@ class GasNetwork(Network):
         yield from self._disorder("nodes", "p_min_bar", "p_initial_bar")
         yield from self._disorder("nodes", "p_initial_bar", "p_max_bar")
         yield from self._disorder("compressors", "ratio_min", "ratio_max")
+        yield from pump_faults("compressors", self.compressors)
+        for name, pump in self.compressors.iloc[self.pumps.rows].iterrows():
+            if pump["ratio_min"] < 1:
+                yield "compressors", str(name), "a pump cannot lower the pressure: its ratio_min must be 1 or more"
+            if (nodes["p_min_bar"][nodes.index == pump["from"]] <= 0).any():
+                yield "compressors", str(name), "a pump needs a lowest pressure above a vacuum at its inlet"
         yield from self._disorder("pipes", "roughness_mm", "diameter_mm")
         given = self.pipes.notna()
         constant, geometry = given["weymouth_kg_s_bar"], given["length_m"] & given["diameter_mm"]

@@ -13,6 +13,7 @@ from pydantic import model_validator
 
 from netsim.networks.base import IN_SERVICE, POSITION, Column, Layout, Network, NodeState, RowFault
 from netsim.networks.friction import FrictionLaw, friction_flows, pipe_friction
+from netsim.networks.pumps import PUMP_CURVE, Pumps, pump_faults
 from netsim.networks.states import States
 from netsim.optimization.friction import Friction
 from netsim.support.fields import Array, NonNegative, Positive, Spec, require_order
@@ -101,6 +102,7 @@ class HeatNetwork(Network):
                 "roughness_mm": Column("Gives the friction, by the `friction_law`", sign="positive"),
                 "loss_w_m_k": Column("Heat loss of each of the two pipes", sign="non-negative"),
                 "max_flow_kg_s": Column("Most flow; empty for no limit", np.inf, "positive"),
+                **PUMP_CURVE,
                 **IN_SERVICE,
             },
         ),
@@ -142,6 +144,33 @@ class HeatNetwork(Network):
         rough = per_factor * (2 * np.log10(3.71 * pipes["diameter_mm"] / pipes["roughness_mm"])) ** -2
         fixed = np.where(water.friction_law == "rough", rough, np.nan)
         return pipe_friction(pipes, per_factor.to_numpy(), fixed, water.water_viscosity_pa_s)
+
+    @cached_property
+    def pumps(self) -> Pumps:
+        """Boosters in the supply pipes. None lies on a loop, so they change the heads and never the flows."""
+        return Pumps.of(self.branches)
+
+    @property
+    def m3_h_per_kg_s(self) -> float:
+        return 3600 / self.settings.density_kg_m3
+
+    def boosts_bar(self, kg_s: Array) -> Array:
+        """Steps × nodes: the head that the boosters add at these flows in the pipes, up to a constant in each island.
+
+        Water that runs backwards, or beyond the end of a curve, passes without a lift.
+        """
+        m3_h = kg_s[:, self.pumps.rows] * self.m3_h_per_kg_s
+        return np.where((m3_h >= 0) & (m3_h < self.pumps.run_out_m3_h), self.pumps.lift_bar(m3_h), 0) @ self._boosted
+
+    @cached_property
+    def _boosted(self) -> Array:
+        """Pumps × nodes: 1 on the `to` side."""
+        behind = np.zeros((len(self.pumps), len(self.nodes)))
+        for number, pipe in enumerate(self.pumps.rows):
+            others = self.graph((self.branches["in_service"].to_numpy() > 0) & (np.arange(len(self.branches)) != pipe))
+            if self.ends[0][pipe] not in (side := nx.node_connected_component(others, self.ends[1][pipe])):
+                behind[number, list(side)] = 1
+        return behind
 
     @property
     def water_kg(self) -> Array:
@@ -202,3 +231,8 @@ class HeatNetwork(Network):
     def faults(self) -> Iterator[RowFault]:
         yield from self._disorder("nodes", "t_min_c", "t_max_c")
         yield from self._disorder("pipes", "roughness_mm", "diameter_mm")
+        yield from pump_faults("pipes", self.branches)
+        if len(self.pumps) and (np.array(self.ends) >= 0).all():
+            used = self.branches["in_service"].to_numpy() > 0
+            for name in self.branches.index[self.pumps.rows[(used & ~self.bridges_among(used))[self.pumps.rows]]]:
+                yield "pipes", name, "a pump (lift_bar) cannot be on a loop of pipes, round which it would drive water"

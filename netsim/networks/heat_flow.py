@@ -136,6 +136,8 @@ class _Pipes:
             flows, heads = friction_flows(self._incidence, self._friction, own, self._given, self._flows)
         self._flows, by_pipe = flows, np.zeros(circuit.live.shape)
         by_pipe[circuit.live] = flows
+        if len(circuit.network.pumps):
+            heads = heads + circuit.network.boosts_bar(by_pipe).ravel()
         supply = self._temperatures(flows, own.clip(0), water.supply_temperature_c)
         back = self._temperatures(-flows, (-own).clip(0), water.return_temperature_c)
         at_nodes = (np.where(circuit.wet, it.reshape(exchanged.shape), np.nan) for it in (supply, back, heads))

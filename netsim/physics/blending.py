@@ -54,6 +54,13 @@ class BlendingEquations(GasEquations):
             arguments = [self._forward[where], self._share[:, network.ends[0][network.is_compressor]][where]]
             program.add_terms(rows, arguments, lambda flow, share: flow * (1 - self._blend.mass(share)))
 
+    def _by_volume(self, where: Array) -> Affine:
+        arguments = [self._forward[where], self._share[:, self.network.ends[0][self.network.is_compressor]][where]]
+        flow, share = (it.value(self.program.start_and_size()[0]) for it in arguments)
+        volume = self.program.unknowns(flow * self._blend.volume(share))
+        self.program.add_terms(self.program.constrain(-volume, 0, 0), arguments, lambda q, e: q * self._blend.volume(e))
+        return volume
+
     def _start_flows(self) -> Array:
         return self.hinted("flows", self.network.branches.index, self._least_flows() * self.unit) / self.unit
 

@@ -113,6 +113,8 @@ class GasEquations(Equations):
         }
         self.station_rows = {name: (where, keep(room, where)) for name, (room, where) in rooms.items() if where.any()}
         """A limit's quantity → where it holds among steps × compressors, and its rows there."""
+        if len(network.pumps):
+            self._add_pumps(inlet, outlet, power, running & table["lift_bar"].notna().to_numpy())
 
         others = np.flatnonzero(~self._is_pipe)
         self._through = self._boosted.combine(sparse.eye_array(len(table), len(others)))
@@ -123,6 +125,25 @@ class GasEquations(Equations):
             self._discourage(forward[running & ~network.bridges[own]])
         fuel = (table["fuel_fraction"].to_numpy() * forward).combine(network.incidence[np.flatnonzero(own)].maximum(0))
         return self._through.combine(network.incidence[others]) + fuel
+
+    def _add_pumps(self, inlet: Affine, outlet: Affine, power: int, running: Array) -> None:
+        """p_to − p_from = lift(V), with the volume flow at the inlet. The ends hold p to this power."""
+        program, network, top = self.program, self.network, self._top_bar
+        pumps, ends = network.pumps[np.nonzero(running[:, network.pumps.rows])[1]], [inlet[running], outlet[running]]
+        for number, end in enumerate(ends):
+            ends[number] = program.unknowns(end.value(program.start_and_size()[0]) ** (1 / power), 1e-3)
+            program.add_terms(program.constrain(-end, 0, 0), [ends[number]], lambda p: p * p if power == 2 else p)
+        missed = program.mismatch(np.full(len(pumps), self.penalty is None), _REVERSE_PRICE)
+        per_flow = 3600 * self._kg_s / (network.density_kg_m3_bar * top)
+        program.add_terms(
+            program.constrain(ends[1] - ends[0] + missed, 0, 0),
+            [self._by_volume(running), ends[0]],
+            lambda flow, p: -pumps.lift_bar(per_flow * flow / p) / top,
+        )
+
+    def _by_volume(self, where: Array) -> Affine:
+        """What some of steps × compressors carry, as the flow of plain gas with the same volume."""
+        return self._forward[where]
 
     def _discourage(self, flows: Affine) -> None:
         costs = abs(self.program.cost * self.program.start_and_size()[1])

@@ -220,10 +220,31 @@ class HeatEquations(Equations):
         own = network.friction.where(circuit.live).scaled(self._kg_s[steps, 0], self._bar[steps, 0])
         rows = program.constrain(self._head.combine(network.incidence.T)[circuit.live], 0, 0)
         program.add_terms(rows, [self._flow[circuit.live]], lambda m: -own.smooth_drop(m, epsilon))
+        if len(network.pumps):
+            self._add_boosters(spread(circuit.live, rows))
+
+    def _add_boosters(self, rows: Array) -> None:
+        """Add their lifts to the pipes' rows. There is none backwards, or beyond the end of a curve."""
+        network = self.network
+        steps, which = np.nonzero((self._circuit.live & ((self._direction > 0) | self._blurred))[:, network.pumps.rows])
+        pumps, bar = network.pumps[which], self._bar[steps, 0]
+        per_flow, blurred = self._kg_s[steps, 0] * network.m3_h_per_kg_s, self._blurred[steps, pumps.rows]
+        end = pumps.run_out_m3_h
+        ends, end = np.isfinite(end), np.where(np.isfinite(end), end, 1.0)
+
+        def lift(m: Any) -> Any:
+            beyond = m * per_flow - end
+            m3_h = m * per_flow - ends * (beyond + smooth_abs(beyond, (0.05 if self.rough else 1e-4) * end)) / 2
+            return pumps.lift_bar(m3_h) / bar * (1 + blurred * (m / smooth_abs(m, 0.01) - 1) / 2)
+
+        self.program.add_terms(rows[steps, pumps.rows], [self._flow[steps, pumps.rows]], lift)
 
     def _head_use(self, heads: Array) -> Array:
         """For each step, the share in use of the head that the pumps have beyond the consumers' least."""
         water, wet = self.network.settings, self._circuit.wet & ~np.isnan(heads)
+        if len(self.network.pumps) and water.pump_head_max_bar:
+            # Behind a booster, a source can have too much head however little friction there is.
+            return np.full(len(heads), np.inf)
         spare = (water.pump_head_max_bar or np.inf) - water.consumer_head_min_bar
         spread = np.where(wet, heads, -np.inf).max(axis=1) - np.where(wet, heads, np.inf).min(axis=1)
         return spread.clip(0) / max(spare, 1e-12)
@@ -239,6 +260,12 @@ class HeatEquations(Equations):
         limits = (np.broadcast_to(it / self._bar, wet.shape)[wet] for it in (least, max(most, least)))
         program.lower[columns], program.upper[columns] = limits
         program.guess(columns, (start - lowest)[wet] + program.lower[columns])
+        self._held = wet, wet
+        """Where the least and the most head hold. Without boosters, all heads lie between those that have limits."""
+        if len(self.network.pumps):
+            self._held = draws, feeds = self._circuit.draws, self._circuit.feeds
+            program.lower[self._head.columns[wet & ~draws]] = np.where(feeds, 0, -np.inf)[wet & ~draws]
+            program.upper[self._head.columns[wet & ~feeds]] = np.inf
         self._heads_limited = True
 
     def add_broken_limits(self, x: Array) -> bool:
@@ -286,9 +313,9 @@ class HeatEquations(Equations):
         yield Limits.where(circuit.live, "pipe_flow", "kg/s", network.branches.index, most, *own, True)
         if self._head is not None and self._heads_limited:
             heads = ("consumer_head", -1, water.consumer_head_min_bar), ("pump_head", 1, water.pump_head_max_bar)
-            for name, sign, bar in heads:
+            for (name, sign, bar), held in zip(heads, self._held, strict=True):
                 own = self._head.columns, sign / self._bar
-                yield Limits.where(circuit.wet, name, "bar", nodes.index, bar or 0.0, *own, True)
+                yield Limits.where(held, name, "bar", nodes.index, bar or 0.0, *own, True)
 
     def states(self, x: Array) -> States:
         network, circuit, water = self.network, self._circuit, self.network.settings

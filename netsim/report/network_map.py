@@ -31,7 +31,7 @@ from netsim.report.view import View, extreme
 from netsim.support.fields import Array
 
 _MOST_FRAMES, _MOST_VALUES = 200, 50_000
-_ON_BRANCHES = ("loading", "angle", "mass_flow", "ratio", "direction", "inlet_pressure", "outlet_pressure")
+_ON_BRANCHES = ("loading", "angle", "mass_flow", "ratio", "lift", "direction", "inlet_pressure", "outlet_pressure")
 _ON_NODES = (
     "voltage",
     "pressure",

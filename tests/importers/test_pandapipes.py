@@ -19,8 +19,8 @@ def shipped(prefix, quick):
     return [pytest.param(name, marks=[pytest.mark.slow] * (name not in quick)) for name in names]
 
 
-def assert_same_pressures(net):
-    result = netsim.run(netsim.import_case("pandapipes", net))
+def assert_same_pressures(net, case=None):
+    result = netsim.run(case or netsim.import_case("pandapipes", net))
     pp.pipeflow(net, iter=100, max_iter_colebrook=100, use_numba=False)
     air = 1.01325 * (1 - 0.0065 * net.junction["height_m"] / 288.15) ** 5.255
     theirs = (net.res_junction["p_bar"] + air).dropna().add_prefix("gas.")
@@ -63,6 +63,32 @@ def random_gas(seed):
 @pytest.mark.parametrize("seed", seeds(3, 12))
 def test_random_gas_nets(seed):
     assert_same_pressures(random_gas(seed))
+
+
+def at_other_loads(net, share):
+    """The case from the net as it is, and then both with this share of each sink."""
+    case = netsim.import_case("pandapipes", net)
+    net.sink["scaling"] *= share
+    loads = {it.name: it.spec.size for it in case.devices if it.name.startswith("sink")}
+    return netsim.load(case, set={f"devices.{name}.profile": share * mw for name, mw in loads.items()})
+
+
+@pytest.mark.parametrize(("curve", "share"), [("P1", 0.2), ("P2", 1.7), ("cubic", 1.5)])
+@pytest.mark.parametrize("meshed", [False, True])
+def test_a_gas_pump_keeps_its_curve_at_other_flows(curve, share, meshed):
+    net = pp.create_empty_network(fluid="hgas")
+    pp.create_junctions(net, 4, 5, 285, height_m=[0, 0, 20, 20])
+    pp.create_ext_grid(net, 0, 5, 285)
+    for start, end, km in [(0, 1, 1), (2, 3, 1), (0, 3, 400)][: 2 + meshed]:
+        pp.create_pipe_from_parameters(net, start, end, km, inner_diameter_mm=80, k_mm=0.1)
+    cubic = {"poly_coefficents": [-1e-7, -5e-4, 0, 7]}
+    pp.create_pump(net, 1, 2, curve) if curve != "cubic" else pp.create_pump_from_parameters(net, 1, 2, curve, **cubic)
+    pp.create_sink(net, 3, 0.04)
+    pp.set_user_pf_options(net, friction_model="colebrook")
+    pp.pipeflow(net, iter=100, max_iter_colebrook=100, use_numba=False)
+    before = net.res_pump["deltap_bar"][0]
+    assert_same_pressures(net, at_other_loads(net, share))
+    assert abs(net.res_pump["deltap_bar"][0] - before) > 0.2
 
 
 def test_an_overdrawn_gas_net_imports_and_is_infeasible():
@@ -118,6 +144,25 @@ def test_a_heat_net_keeps_its_friction_model():
     heads = assert_same_temperatures(net, 0.05).tables["heads"].iloc[0]
     bar = net.res_junction["p_bar"]
     assert heads["heat.0"] - heads["heat.3"] == approx(bar[0] - bar[4] - bar[3] + bar[7], rel=0.02)
+
+
+@pytest.mark.parametrize(("side", "share"), [("supply", 0.7), ("return", 1.5)])
+def test_a_booster_keeps_its_curve_at_other_flows(side, share):
+    net = random_heat(1)
+    pp.set_user_pf_options(net, friction_model="colebrook")
+    net.heat_consumer["qext_w"] *= 3
+    between = pp.create_junction(net, 5, 350)
+    pipe, start = (4, 1) if side == "supply" else (5, 7)
+    net.pipe.loc[pipe, "from_junction"] = between
+    pp.create_pump(net, start, between, "P2")
+    case = netsim.import_case("pandapipes", net)
+    net.heat_consumer["qext_w"] *= share
+    loads = {f"devices.heat_consumer_{k}.profile": watts / 1e6 for k, watts in net.heat_consumer["qext_w"].items()}
+    result = netsim.run(netsim.load(case, set=loads))
+    pp.pipeflow(net, mode="bidirectional", iter=100, use_numba=False)
+    heads, bar = result.tables["heads"].iloc[0], net.res_junction["p_bar"]
+    assert (result.verdict, 5 < net.res_pump["deltap_bar"][0] < 9.9) == ("holds", True)
+    assert heads["heat.3"] - heads["heat.0"] == approx(bar[3] - bar[7] - bar[0] + bar[4], abs=0.02)
 
 
 @pytest.mark.parametrize("name", shipped("water_", ("water_district_grid",)))

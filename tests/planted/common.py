@@ -62,5 +62,18 @@ def friction_flows(matrix, drop, fed):
     return flows, np.linalg.lstsq(matrix, drop(flows), rcond=None)[0]
 
 
+def curve(bar, end_m3_h, straight):
+    """A pump's columns. This share of its lift is lost in proportion to the flow, and the rest to its square."""
+    return {
+        "lift_bar": bar,
+        "lift_bar_per_m3_h": -straight * bar / end_m3_h,
+        "lift_bar_per_m3_h2": (straight - 1) * bar / end_m3_h**2,
+    }
+
+
+def lift_bar(pump, m3_h):
+    return pump["lift_bar"] + pump["lift_bar_per_m3_h"] * m3_h + pump["lift_bar_per_m3_h2"] * m3_h**2
+
+
 def state(result, table, carrier, names):
     return result.tables[table][[f"{carrier}.{name}" for name in names]].to_numpy()

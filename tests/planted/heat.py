@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from planted.common import darcy, friction_flows, incidence, margin, shares, state, topology
+from planted.common import curve, darcy, friction_flows, incidence, lift_bar, margin, shares, state, topology
 
 CAPACITY, DENSITY, GROUND, ROUGHNESS_MM, VISCOSITY = 4200, 970, 10, 0.05, 4e-4
 
 
 class Heat:
-    def __init__(self, rng, scale_mw, load_factors):
+    def __init__(self, rng, scale_mw, load_factors, boosted=False):
+        self.boosters = {}
         self.count, self.ends = topology(rng, 10)
         self.matrix = incidence(self.count, self.ends)
         self.law = "colebrook" if self.count % 4 else "rough"
@@ -40,6 +41,26 @@ class Heat:
         limited = (rng.random(len(self.ends)) < 0.4) & flows.any(axis=0)
         self.most = np.where(limited, abs(flows).max(axis=0) * (1 + margin(rng, len(self.ends))), np.inf)
         self.head = (0.3 + np.ptp(heads, axis=1).max() * (1 + margin(rng))) if rng.random() < 0.5 else None
+        if boosted:
+            self._add_boosters(rng, exchanged, flows, np.ptp(heads, axis=1).max())
+
+    def _add_boosters(self, rng, exchanged, flows, friction_bar):
+        """On pipes outside loops, whichever way they point. Some run beyond the end of their curves."""
+        for pipe in np.flatnonzero(flows.any(axis=0) & (rng.random(len(self.ends)) < 0.6)):
+            if np.linalg.matrix_rank(np.delete(self.matrix, pipe, axis=0)) < self.count - 1:
+                end = rng.uniform(0.8, 3) * abs(flows[:, pipe]).max() * 3600 / DENSITY
+                self.boosters[pipe] = curve(rng.uniform(0.1, 1) * friction_bar, end, rng.uniform(0, 0.6))
+        needed = max(self._source_head(it, *self.simulate(it)[2:]) for it in exchanged)
+        self.head = max(needed, 0.3) * (1 + margin(rng))
+
+    def _source_head(self, exchanged, flows, heads):
+        """The highest, where each consumer has 0.3 bar and no source less than none."""
+        lifts = np.zeros(len(flows))
+        for pipe, pump in self.boosters.items():
+            lifts[pipe] = max(lift_bar(pump, flows[pipe] * 3600 / DENSITY), 0) * (flows[pipe] >= 0)
+        heads = heads - np.linalg.lstsq(self.matrix, lifts, rcond=None)[0]
+        lowest = (heads - 0.3 * (exchanged < 0))[exchanged != 0].min(initial=np.inf)
+        return (heads - lowest)[exchanged > 0].max(initial=0)
 
     def drop(self, flows):
         """In bar, there and back."""
@@ -75,6 +96,7 @@ class Heat:
                 "roughness_mm": ROUGHNESS_MM,
                 "loss_w_m_k": self.loss[number],
                 "max_flow_kg_s": self.most[number] if np.isfinite(self.most[number]) else None,
+                **self.boosters.get(number, {}),
             }
             for number, (start, end) in enumerate(self.ends)
         ]
@@ -99,4 +121,4 @@ class Heat:
             assert abs(mw - wanted).max() <= tolerance
             assert (supply >= self.t_min - 0.02)[wanted < -tolerance].all()
             assert (abs(flows) <= self.most * 1.0002).all()
-            assert np.ptp(heads) + 0.3 <= (self.head or np.inf) + 0.011
+            assert self._source_head(exchanged, flows, heads) <= (self.head or np.inf) + 0.011

@@ -1,8 +1,8 @@
-"""A planted gas network from 20 mbar to 100 bar with real friction and heights; with valves, or hydrogen, or both."""
+"""A planted gas network from 20 mbar to 100 bar with real friction and heights; with valves, hydrogen, or pumps."""
 
 import numpy as np
 
-from planted.common import darcy, friction_flows, incidence, margin, shares, state, topology
+from planted.common import curve, darcy, friction_flows, incidence, lift_bar, margin, shares, state, topology
 
 MJ_KG, KG_M3, VISCOSITY, FUEL = 50, 0.75, 1.1e-5, 0.01
 H2_MJ_KG, H2_KG_M3 = 120, 0.08988
@@ -21,10 +21,15 @@ def kg_m3(share):
     return share * H2_KG_M3 + (1 - share) * KG_M3
 
 
+def m3_h(mw, bar):
+    """Of plain gas."""
+    return 3600 * mw / (MJ_KG * KG_M3) * NORMAL_PA_PER_KG_M3 / (1e5 * bar)
+
+
 class RealGas:
     """Branches are pipes or valves. A station leads from a node of its own to each well that has one."""
 
-    def __init__(self, rng, scale_mw, load_factors, switched, blended):
+    def __init__(self, rng, scale_mw, load_factors, switched, blended, pumped=False):
         self.count, self.ends = topology(rng, 9)
         count, steps, pipes = self.count, len(load_factors), len(self.ends)
         self.wells = rng.permutation(count)[: rng.choice([1, 2, 2, 3])]
@@ -60,8 +65,9 @@ class RealGas:
         pressures, self.share = np.array([self._simulate(step, fed[step], top) for step in range(steps)]).swapaxes(0, 1)
 
         self.stations, self.source_mw, self.sources = [], delivered.copy(), self.wells.copy()
-        for number in np.flatnonzero(rng.random(len(self.wells)) < 0.6 * switched):
-            pressures = np.column_stack([pressures, self._add_station(rng, number, pressures[:, self.wells[number]])])
+        for number in np.flatnonzero(rng.random(len(self.wells)) < max(0.6 * switched, 0.9 * pumped)):
+            add = self._add_pump if pumped else self._add_station
+            pressures = np.column_stack([pressures, add(rng, number, pressures[:, self.wells[number]])])
         room = gauge * margin(rng, (2, pressures.shape[1])) / 3
         self.p_min, self.p_max = pressures.min(axis=0) - room[0], pressures.max(axis=0) + room[1]
         self.in_gauge = rng.random() < 0.5
@@ -103,6 +109,19 @@ class RealGas:
         }
         self.stations.append(station | {key: it for key, it in limits.items() if rng.random() < 0.5})
         self.source_mw[:, number] *= 1 + station.get("fuel_fraction", 0)
+        return inlet
+
+    def _add_pump(self, rng, number, outlet):
+        """Its inlet has what the curve leaves of the outlet's pressure."""
+        node, well, inlet = len(self.height), int(self.wells[number]), outlet
+        self.height, self.sources[number] = np.append(self.height, self.height[well]), node
+        lift, straight = rng.uniform(0.02, 0.25) * outlet.min(), rng.uniform(-0.1, 0.6)
+        end = rng.uniform(1.2, 3) * max(m3_h(self.source_mw[:, number], outlet).max(), 1e-3)
+        pump = {"compressor": f"c{node}", "from": node, "to": well, "bypass": int(rng.random() < 0.3), "ratio_max": 2}
+        pump |= curve(lift, end, straight)
+        for _ in range(100):
+            inlet = outlet - lift_bar(pump, m3_h(self.source_mw[:, number], inlet))
+        self.stations.append(pump)
         return inlet
 
     def _drop(self, on, share):
@@ -220,4 +239,6 @@ class RealGas:
         assert inlet >= station.get("inlet_min_bar", 0) - 1.1e-3
         assert outlet <= station.get("outlet_max_bar", np.inf) + 1.1e-3
         assert passed / MJ_KG <= station.get("max_flow_kg_s", np.inf) * 1.0002 + noise / MJ_KG
+        if "lift_bar" in station:
+            assert abs(outlet - inlet - lift_bar(station, m3_h(passed, inlet))) <= 1.1e-3
         return passed

@@ -12,7 +12,7 @@ from planted.real_gas import RealGas
 KINDS = {"power": ["electricity"], "gas": ["gas"], "heat": ["heat"], "coupled": ["heat", "electricity", "gas"]}
 # Whether a real gas network has valves and stations, and whether hydrogen.
 _REAL_GAS = {"pipes": (False, False), "valves": (True, False), "blending": (False, True), "all_gas": (True, True)}
-KINDS |= {kind: ["gas"] for kind in _REAL_GAS}
+KINDS |= {kind: ["gas"] for kind in _REAL_GAS} | {"pumps": ["gas"], "boosters": ["heat"]}
 
 
 class Planted:
@@ -27,7 +27,8 @@ class Planted:
         self.carriers, self.devices, self.networks, self.cost, self.gross = KINDS[kind], {}, {}, 0.0, 0.0
         self._sheds, self._negative = rng.random() < 0.5, rng.random() < 0.25
         self._lowest_price, self._losses_mw, self._reactive = 0.0, np.zeros(self.steps), {}
-        self._real_gas = _REAL_GAS.get(kind)
+        self._real_gas = (seed % 2 == 1, seed % 3 == 2, True) if kind == "pumps" else _REAL_GAS.get(kind)
+        self._boosted = kind == "boosters"
         self._draws = {"electricity": [], "gas": []}
         for carrier in self.carriers:
             getattr(self, f"_add_{carrier}")(factors)
@@ -74,7 +75,7 @@ class Planted:
             self.devices[name]["at"][carrier] = int(node)
 
     def _add_heat(self, factors):
-        self.networks["heat"] = heat = Heat(self.rng, self.scale_mw * self.rng.uniform(0.2, 1), factors)
+        self.networks["heat"] = heat = Heat(self.rng, self.scale_mw * self.rng.uniform(0.2, 1), factors, self._boosted)
         self._loads("heat", heat.loads, -heat.mw[:, heat.loads])
         self._losses_mw += heat.mw.sum(axis=1)
         for node in heat.sources:

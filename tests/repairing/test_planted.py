@@ -5,7 +5,7 @@ from planted import KINDS, Planted
 
 import netsim
 
-QUICK, ALL, OF_REAL_GAS = 4, 250, 80
+QUICK, ALL, OF_REAL_PIPES = 4, 250, 80
 MISSED = {
     ("heat", 62): "a local optimum that holds, and costs 0.7 % more",
     ("all_gas", 62): "a local optimum that holds, and costs 0.6 % more",
@@ -14,7 +14,7 @@ MISSED = {
 
 def seeds():
     for kind in KINDS:
-        for seed in range(ALL if kind in ("power", "gas", "heat", "coupled") else OF_REAL_GAS):
+        for seed in range(ALL if kind in ("power", "gas", "heat", "coupled") else OF_REAL_PIPES):
             marks = [pytest.mark.xfail(reason=MISSED[kind, seed], strict=True)] if (kind, seed) in MISSED else []
             yield pytest.param(kind, seed, marks=marks + [pytest.mark.slow] * (seed >= QUICK))
 

@@ -29,7 +29,7 @@ _SIGNS = {
 }
 # Cases from before these existed may have columns of their own that resemble them, which get an input warning.
 _ONLY_DOUBTED = {"emergency_mva", "height_m", "p_min_barg", "p_max_barg", "hydrogen_max", "bypass"}
-_ONLY_DOUBTED |= {"inlet_min_bar", "outlet_max_bar"}
+_ONLY_DOUBTED |= {"inlet_min_bar", "outlet_max_bar", "lift_bar", "lift_bar_per_m3_h", "lift_bar_per_m3_h2"}
 
 
 def make_network(carrier: str, entry: Mapping[str, Any], steps: int) -> Network:

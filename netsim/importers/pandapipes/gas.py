@@ -10,7 +10,8 @@ from pandapipes.component_models.component_toolbox import p_correction_height_ai
 from netsim.importers.draft import Draft, Fields
 from netsim.importers.ledger import Row
 from netsim.importers.pandapipes.net import PipeNet, ends, geometry, mass_flow
-from netsim.networks.gas import NORMAL_TEMPERATURE_K
+from netsim.importers.pandapipes.pumps import pump_curve
+from netsim.networks.gas import NORMAL_PRESSURE_BAR, NORMAL_TEMPERATURE_K
 from netsim.support.errors import InputError
 
 _ASSUMED_MJ_KG = 50.0
@@ -84,6 +85,7 @@ class _GasNet:
 
     def _nodes(self) -> list[Fields]:
         top = 2 * float(np.nanmax(list(self.barg.values())))
+        top += sum(it.get("lift_bar", 0) for it in self.tables["compressors"])
         self.draft.note(f"Pressure limits of 0 and {top:.4g} bar gauge are assumed wherever no pressure is held")
         return [
             self.net.node(name)
@@ -152,9 +154,32 @@ class _GasNet:
         if self.net.result(row, "mdot_from_kg_per_s") < -1e-9:
             self.draft.note("The gas flows backwards through these, so they are open valves", [row.name])
             return self._add_passage(row)
-        if row.table == "pump":
-            self.draft.note("Pumps keep the ratio that their curve gives at the file's flow", [row.name])
-        self.tables["compressors"].append({"compressor": row.name, **ends(row), "ratio_min": ratio, "ratio_max": ratio})
+        if row.table == "pump" and self.net.result(row, "deltap_bar") <= 0:
+            self.draft.note("The flow is beyond the curve of these pumps, so they are open valves", [row.name])
+            return self._add_passage(row)
+        fixed = {"ratio_min": ratio, "ratio_max": ratio}
+        columns = (self._curve(row) if row.table == "pump" else None) or fixed
+        if row.table == "pump" and columns is fixed:
+            self.draft.note("netsim has no curve like that of these pumps, so they keep the file's ratio", [row.name])
+        self.tables["compressors"].append({"compressor": row.name, **ends(row), **columns})
+
+    def _curve(self, row: Row) -> Fields:
+        """It passes through the file's operating point, and so includes the weight of the gas between its ends."""
+        net, (start, end) = self.net, ends(row).values()
+        state = net.property("compressibility", self.bar[start]) * self.kelvin[start]
+        curve = pump_curve(net, row, float(np.nan_to_num(state / (self.compressibility * self.mean_kelvin), nan=1)))
+        if not curve:
+            return {}
+        normal_m3_h = 3600 * net.result(row, "mdot_from_kg_per_s") / net.property("density", NORMAL_TEMPERATURE_K)
+        swelling = (
+            NORMAL_PRESSURE_BAR / self.bar[start] * self.compressibility * self.mean_kelvin / NORMAL_TEMPERATURE_K
+        )
+        lift = self.bar[end] - self.bar[start]
+        curve["lift_bar"] += float(np.nan_to_num(lift - np.polyval([*curve.values()][::-1], normal_m3_h * swelling)))
+        if lift <= 0 or curve["lift_bar"] <= 0:
+            return {}
+        # Wide enough never to bind, with the inlet at the pressure of the air.
+        return curve | {"ratio_max": math.ceil(2 + 2 * np.fmax(curve["lift_bar"], lift))}
 
     def _add_control(self, row: Row) -> None:
         if not row.get("control_active", True):

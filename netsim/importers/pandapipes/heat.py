@@ -66,13 +66,14 @@ def read_heat(draft: Draft, net: PipeNet) -> None:
         # Free heat would leave the temperature open.
         draft.device(row.name, "supply", carrier="heat", at=_node(row), price=1)
         draft.note("These have no limit, and a price of 1 is assumed: give the real ones", [row.name])
+    side.add_pumps(density := net.property("density", (supply_c + return_c) / 2 + _KELVIN))
     draft.keys["networks"] = {
         "heat": {
             "kind": "heat",
             "supply_temperature_c": supply_c,
             "ground_temperature_c": water.ground_c,
             "heat_capacity_j_kg_k": water.capacity_j_kg_k,
-            "density_kg_m3": net.property("density", (supply_c + return_c) / 2 + _KELVIN),
+            "density_kg_m3": density,
             "pump_head_max_bar": max(row.get("plift_bar", 0) for row in sources) or None,
             **_friction(draft, net, (supply_c + return_c) / 2),
             **settings,

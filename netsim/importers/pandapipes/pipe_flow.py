@@ -16,6 +16,7 @@ from netsim.case import limits
 from netsim.importers.ledger import Row
 from netsim.importers.plain_json import Net, unwrap
 from netsim.support.errors import InputError
+from netsim.support.fields import Array
 
 _TABLES = (
     *("junction", "pipe", "valve", "pump", "compressor", "press_control", "flow_control", "heat_consumer"),
@@ -45,6 +46,11 @@ def _property(name: str, data: Mapping[str, Any]) -> fluids.FluidProperty:
     raise ValueError(f"the fluid's {name} is neither a constant, a line nor a table")
 
 
+def pump_polynomial(net: Net, std_type: str) -> Array:
+    """From m³/h to bar, with the highest power first."""
+    return np.array(unwrap(unwrap(net.settings["std_types"]["pump"][std_type])["reg_par"]), float)
+
+
 def solve(net: Net, fluid: fluids.Fluid, load_share: float, **options: Any) -> Any:
     """A solved net, or None."""
     built = pandapipes.create_empty_network(fluid=fluid, add_stdtypes=False)
@@ -54,8 +60,7 @@ def solve(net: Net, fluid: fluids.Fluid, load_share: float, **options: Any) -> A
         raise InputError(f"has pipe sections or junction numbers above the limit of {limits.TABLE_CELLS:,}")
     built["std_types"] = {"pump": {}}
     for name in built.pump["std_type"]:
-        curve = unwrap(unwrap(net.settings["std_types"]["pump"][name])["reg_par"])
-        built["std_types"]["pump"][name] = PumpStdType(name, np.array(curve, float))
+        built["std_types"]["pump"][name] = PumpStdType(name, pump_polynomial(net, name))
     for table in ("sink", "source", "mass_storage"):
         built[table]["scaling"] *= load_share
     options |= {"iter": 100, "max_iter_colebrook": 100, "use_numba": False, "calc_compression_power": False}

@@ -82,6 +82,7 @@ class BlendingFlow(GasFlow):
         self._add_weymouth(problem, self.flow + (stretch - 1) / richest * hydrogen, max(stretch, 1.0))
         mass = self.flow + (blend.mass(1.0) - 1) * hydrogen
         self._stations.add_ratings(problem, mass / self._per_kg_s, self._most / self._per_kg_s)
+        self._add_pumps(problem, self.flow + (blend.volume(1.0) - 1) * hydrogen, max(blend.volume(self._cap.max()), 1))
 
     def _parts(self, problem: Problem, values: Affine, least: Array, most: Array) -> tuple[Affine, Affine]:
         """The positive and the negative part of values that lie within these bounds."""
@@ -104,7 +105,7 @@ class BlendingFlow(GasFlow):
         return hydrogen
 
     def _through(self, x: Array) -> Array:
-        return sum(it.power.value(x) @ scatter(it.nodes, len(self._cap)) for it in self._outlets)
+        return np.sum([it.power.value(x) @ scatter(it.nodes, len(self._cap)) for it in self._outlets], axis=0)
 
     def _noise(self, through: Array) -> Array:
         return _TRACE * np.maximum(through.max(axis=1, keepdims=True), through.max() / 10) + 1e-9 * self.case.size

@@ -70,13 +70,17 @@ class HeatBounds(HeatFlow):
     def build(self, problem: Problem) -> None:
         network, water = self.network, self.network.settings
         most_w = 2 * network.conductance_w_k.sum() * (water.supply_temperature_c - water.ground_temperature_c)
-        least, most = self.injection.range(problem.lower, problem.upper)
+        self._exchange = least, most = self.injection.range(problem.lower, problem.upper)
         active = (least < 0) | (most > 0)
         self.injection = self.injection - problem.variables(
             active.shape, 0, active * most_w / (1e6 * self.case.units.mw)
         )
         self.network = replace(network, tables={**network.tables, "pipes": network.branches.assign(loss_w_m_k=0.0)})
         super().build(problem)
+
+    def _with_head_limits(self, least: Array, most: Array) -> tuple[Array, Array]:
+        """Only those that cannot idle."""
+        return self._exchange[1] < 0, self._exchange[0] > 0
 
 
 class BlendingBounds(BlendingFlow):

@@ -9,8 +9,10 @@ import numpy as np
 from netsim.networks import GasNetwork
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine, Problem
+from netsim.optimization.curves import PiecewiseCurves
 from netsim.scheduling.networks.base import Flow, Limit
 from netsim.scheduling.networks.friction import add_friction, throughput
+from netsim.scheduling.networks.pumps import add_gas_pumps
 from netsim.scheduling.networks.stations import Stations
 from netsim.support.fields import Array
 
@@ -32,6 +34,15 @@ class GasFlow(Flow):
     def _add_friction_and_ratings(self, problem: Problem) -> None:
         self._add_weymouth(problem, self.flow)
         self._stations.add_ratings(problem, self.flow / self._per_kg_s, self._most / self._per_kg_s)
+        self._add_pumps(problem, self.flow)
+
+    def _add_pumps(self, problem: Problem, flow: Affine, bulk: float = 1.0) -> None:
+        """`flow` is the power of plain gas that has the same volume, at most `bulk` times the real one."""
+        if len(self.network.pumps):
+            state = self.squared * self._unit_bar2, flow / self._per_kg_s, bulk * self._most / self._per_kg_s
+            curves = add_gas_pumps(problem, self.network, self._stations, *state)
+            self.curves = PiecewiseCurves.join([self.curves, curves])
+            self.rules |= self._stations.rules
 
     def _add_flows(self, problem: Problem) -> None:
         network, nodes = self.network, self.network.nodes
@@ -63,6 +74,11 @@ class GasFlow(Flow):
         on_loop = ~network.bridges
         lifts = compressors["ratio_max"] ** 2 * np.exp(network.lift[network.is_compressor]) > 1
         driven = compressors["max_flow_kg_s"][lifts & on_loop[network.is_compressor]].sum() * self._per_kg_s
+        # A pump that open valves short out runs at the end of its curve.
+        pumped = (
+            np.nan_to_num(network.pumps.run_out_m3_h, posinf=0) @ on_loop[network.is_compressor][network.pumps.rows]
+        )
+        feed = feed + pumped / 3600 * network.density_kg_m3_bar * self._p_max.max() * self._per_kg_s
         return (feed + np.minimum(driven, pipes[:, on_loop[self._is_pipe]].sum(axis=1)))[:, None]
 
     def _pipe_reach(self) -> Array:

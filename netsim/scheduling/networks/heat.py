@@ -7,11 +7,13 @@ from collections.abc import Iterator
 import networkx as nx
 import numpy as np
 
+from netsim.case.injections import scatter
 from netsim.networks import HeatNetwork
 from netsim.networks.states import States
-from netsim.optimization.algebra import Problem
+from netsim.optimization.algebra import Affine, Problem
 from netsim.scheduling.networks.base import Flow, Limit
 from netsim.scheduling.networks.friction import add_friction, throughput
+from netsim.scheduling.networks.pumps import water_lifts
 from netsim.support.fields import Array
 
 
@@ -22,6 +24,7 @@ class HeatFlow(Flow):
     node: injection = Σ flows out + losses,   |m| ≤ max_flow
 
     Friction, head_from − head_to = 2·R(m)·m·|m|, is added only if it matters: in loops, or if the pumps may fall short.
+    A booster may give any lift up to that of its curve.
     """
 
     network: HeatNetwork
@@ -48,11 +51,31 @@ class HeatFlow(Flow):
         self._head_min = water.consumer_head_min_bar + np.broadcast_to(network.margins.head_bar, net.shape)
         self._head_max = water.pump_head_max_bar or np.inf
         if not nx.is_forest(network.graph(live.max(axis=0))) or self._longest_drop(reach) > self._spare_head():
-            self._head = problem.variables(net.shape, np.minimum(self._head_min, self._head_max), self._head_max)
-            reach = np.minimum(reach, network.friction.flow(np.full(reach.shape[1], min(self._head_max, 1e3))))
-            drop = self._head.combine(network.incidence.T)
+            lifts, spare_bar = self._add_boosters(problem, reach)
+            # Only consumers and sources have limits. Without boosters, all other heads lie between theirs.
+            draws, feeds = self._with_head_limits(least, most)
+            self._lowest = np.minimum(self._head_min, self._head_max) - spare_bar * ~draws
+            self._highest = self._head_max + spare_bar * ~feeds
+            self._head = problem.variables(net.shape, self._lowest, self._highest)
+            widest = np.full(reach.shape[1], min(self._head_max, 1e3) + 3 * np.max(spare_bar))
+            reach = np.minimum(reach, network.friction.flow(widest))
+            drop = self._head.combine(network.incidence.T) + lifts
             # Mass flow is only nearly proportional to heat, so heads to a thousandth of a bar are enough.
             self.curves = add_friction(problem, self.flow / self._per_kg_s, drop, network.friction, reach, 10, live)
+
+    def _add_boosters(self, problem: Problem, reach: Array) -> tuple[Affine | float, Array | float]:
+        """The lift in each pipe, and the most that all together give in each step."""
+        network, pumps = self.network, self.network.pumps
+        if not len(pumps):
+            return 0.0, 0.0
+        m3_h, most = (it[:, pumps.rows] * network.m3_h_per_kg_s for it in (self.flow / self._per_kg_s, reach))
+        most = most.clip(None, 1e7)
+        lifts = water_lifts(problem, pumps, m3_h, most).combine(scatter(pumps.rows, len(network.branches)))
+        return lifts, pumps.highest_bar(np.minimum(most, pumps.run_out_m3_h)).sum(axis=1, keepdims=True)
+
+    def _with_head_limits(self, least: Array, most: Array) -> tuple[Array, Array]:
+        """The consumers and the sources, by the range of their injections."""
+        return least < 0, most > 0
 
     def _reach_in_trees(self, least: Array, most: Array) -> Array:
         """The most that each pipe can carry, from what lies behind it. No limit for pipes in or between loops."""
@@ -105,5 +128,5 @@ class HeatFlow(Flow):
         yield Limit("pipe_flow", self.case.units.power, self.network.branches.index, flows, limit, saving)
         if self._head is not None:
             heads, per_bar, nodes = self._head.value(x), reduced[self._head.columns], self.network.nodes.index
-            yield Limit("consumer_head", "bar", nodes, heads, self._head_min, np.maximum(per_bar, 0))
-            yield Limit("pump_head", "bar", nodes, heads, np.array(self._head_max), np.maximum(-per_bar, 0))
+            yield Limit("consumer_head", "bar", nodes, heads, self._lowest, np.maximum(per_bar, 0))
+            yield Limit("pump_head", "bar", nodes, heads, self._highest, np.maximum(-per_bar, 0))

@@ -63,6 +63,27 @@ def check_compressors(
     check.states["losses"] = network.total(flows.clip(0).mean(axis=1) @ table["fuel_fraction"].to_numpy())
 
 
+def check_pumps(check: NetworkCheck, pressures: Array, flows: Array, running: Array, bulk: Array | float = 1.0) -> None:
+    """The lifts, against pandapipes' own pumps. `bulk` is the gas's volume, over that of plain gas with its energy."""
+    network, pumps = check.network, check.network.pumps
+    if not len(pumps):
+        return
+    from pandapipes.std_types.std_type_class import PumpStdType
+
+    ends = [end[network.is_compressor][pumps.rows] for end in network.ends]
+    inlet, outlet = (pressures[..., end] for end in ends)
+    plain = (flows.clip(0) * np.broadcast_to(bulk, running.shape)[:, None])[..., pumps.rows]
+    m3_s = plain * check.case.units.mw / network.settings.heating_value_mj_kg / (network.density_kg_m3_bar * inlet)
+    curves = (PumpStdType("", np.array(it)) for it in zip(pumps.c, pumps.b, pumps.a, strict=True))
+    wanted = np.stack([it.get_pressure(m3_s[..., number]) for number, it in enumerate(curves)], axis=-1)
+    # pandapipes lets any flow beyond the end of a curve pass. Here the curve goes on falling, so that none holds.
+    wanted = np.where(3600 * m3_s < pumps.run_out_m3_h, wanted, -abs(pumps.lift_bar(3600 * m3_s)))
+    moment = np.nan_to_num(abs(outlet - inlet - wanted)).argmax(axis=1)[:, None]
+    lift, wanted = (np.take_along_axis(it, moment, axis=1)[:, 0] for it in (outlet - inlet, wanted))
+    tolerance = network.pressure_tolerances(check.tolerances.pressure_bar).max(axis=0)[ends[1]]
+    check.within("lift", network.compressors.index[pumps.rows], lift, wanted, wanted, tolerance, running[:, pumps.rows])
+
+
 def worst(values: Array, low: Array, high: Array) -> Array:
     """Of the moments within each step, the value that is furthest out of its limits."""
     moment = np.maximum(low - values, values - high).argmax(axis=1)

@@ -8,7 +8,7 @@ from netsim.case.injections import by_island, leaders
 from netsim.networks.states import States
 from netsim.support.fields import Array
 from netsim.support.progress import checkpoint
-from netsim.validation.replay.compressors import check_compressors, check_pressures
+from netsim.validation.replay.compressors import check_compressors, check_pressures, check_pumps
 from netsim.validation.replay.gas_net import GasNet, GasSetting
 from netsim.validation.replay.layering import Layering
 from netsim.validation.replay.mixing import Mixing
@@ -54,6 +54,7 @@ class GasReplay:
         )
         self.pressures, self.shares, self.entering, self.too_rich = np.full((4, *self.fed.shape), np.nan)
         self.flows, self.heaviness = np.full(network.in_service.shape, np.nan), np.ones(network.in_service.shape)
+        self.bulk = self.heaviness.copy()
         self.solved = check.in_batches(np.arange(len(self.fed)), self.solve)
 
     def solve(self, steps: Array) -> bool:
@@ -124,7 +125,8 @@ class GasReplay:
         self.flows[steps] = np.where(self.network.in_service[steps], flows, np.nan)
         if mixing:
             self.shares[steps], self.entering[steps] = shares, entering = mixing.shares(flows)
-            self.heaviness[steps] = mixing.in_branches(shares, flows)[0]
+            heaviness, density = mixing.in_branches(shares, flows)
+            self.heaviness[steps], self.bulk[steps] = heaviness, heaviness / density
             limit = self.network.hydrogen_max
             self.too_rich[steps] = mixing.hydrogen_in(entering, shares) - mixing.hydrogen_in(entering, limit)
 
@@ -155,6 +157,8 @@ def _check_replay(check: NetworkCheck, replay: GasReplay) -> None:
     check_compressors(
         check, replay.pressures[:, None], replay.boosted[:, None], known, replay.switching.active, heaviness
     )
+    bulk = replay.bulk[:, network.is_compressor]
+    check_pumps(check, replay.pressures[:, None], replay.boosted[:, None], replay.switching.running & known, bulk)
     check.states |= replay.switching.states
     check.state("pressures", replay.pressures, nodes.index)
     check.state("flows", replay.flows, network.branches.index)

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 import pandapipes as pp
+from pandapipes.std_types.std_type_class import PumpStdType
 
 from netsim.networks.heat_flow import Circuit, Water
+from netsim.networks.pumps import Pumps
 from netsim.support.fields import Array
 from netsim.validation.replay.empty_nets import empty_net
 from netsim.validation.replay.pipe_flow import pipe_flow
@@ -50,10 +52,15 @@ class HeatNet:
             pp.set_user_pf_options(net, **COLEBROOK)
             length_m = np.where(self.law.is_left, length_m, _NO_LENGTH_M)
             loss = self.law.resistance * np.pi**2 * diameter_m**4 * 1e5 * water.density_kg_m3 / 16
-        for junction, ends, side in ((supply, network.ends, " supply"), (back, network.ends[::-1], " return")):
+        there, home = ([junction[steps, end[which]] for end in network.ends] for junction in (supply, back))
+        for number, pipe in enumerate(network.pumps.rows):
+            self._add_booster(
+                network.pumps[np.array(number)], network.branches.index[pipe], there[0], which == pipe, hot
+            )
+        for ends, side in ((there, " supply"), (home[::-1], " return")):
             pp.create_pipes_from_parameters(
                 net,
-                *(junction[steps, end[which]] for end in ends),
+                *ends,
                 length_km=length_m / 1000,
                 loss_coefficient=loss,
                 inner_diameter_mm=pipes["diameter_mm"].to_numpy(),
@@ -69,6 +76,15 @@ class HeatNet:
             pp.create_circ_pump_const_pressure(net, inlet, outlet, _LEVEL_BAR, _LIFT_BAR, hot, name=name)
         for inlet, outlet, name in zip(back[self._others], supply[self._others], names[self._others], strict=True):
             pp.create_circ_pump_const_mass_flow(net, inlet, outlet, _LEVEL_BAR, 1.0, hot, type="t", name=name)
+
+    def _add_booster(self, pump: Pumps, name: str, inlets: Array, chosen: Array, kelvin: float) -> None:
+        """Ahead of the chosen supply pipes, whose `inlets` become its outlets."""
+        curve = PumpStdType(name, np.array([pump.c, pump.b, pump.a]))
+        self.net.setdefault("std_types", {}).setdefault("pump", {})[name] = curve
+        for pipe in np.flatnonzero(chosen):
+            outlet = pp.create_junction(self.net, _LEVEL_BAR, kelvin, name=f"{name} boosted")
+            pp.create_pump(self.net, inlets[pipe], outlet, name, name=name)
+            inlets[pipe] = outlet
 
     def carry(self, node_flows: Array) -> Water | None:
         """`node_flows` are in kg/s, positive where a source feeds."""
@@ -86,5 +102,5 @@ class HeatNet:
     def _at_nodes(self, column: str) -> Array:
         """Supply and return side. NaN where the water stands."""
         values = np.full((2, *self._wet.shape), np.nan)
-        values[:, self._wet] = self.net.res_junction[column].to_numpy().reshape(2, -1)
+        values[:, self._wet] = self.net.res_junction[column].to_numpy()[: 2 * self._wet.sum()].reshape(2, -1)
         return values

@@ -26,6 +26,9 @@ def check_hydraulics(check: NetworkCheck, flows: Array, heads: Array, feeds: Arr
         return top[islands]
 
     needed = heads + highest(-heads, draws) + water.consumer_head_min_bar
+    if len(network.pumps):
+        # Boosters may do more than is needed, but no source takes head away.
+        needed = np.maximum(needed, heads + highest(-heads, feeds))
     pump_max = water.pump_head_max_bar or np.inf
     heads = needed - (highest(needed, feeds) - pump_max).clip(0)
     check.within("pump_head", nodes, needed, -np.inf, pump_max, tolerances.head_bar, feeds)
