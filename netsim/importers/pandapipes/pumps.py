@@ -18,7 +18,7 @@ def pump_curve(net: PipeNet, row: Row, volume: float) -> Fields:
     """
     curve = np.polynomial.Polynomial(pump_polynomial(net.net, row["std_type"])[::-1]).trim()
     if curve.degree() > 2:
-        zeros = [it.real for it in curve.roots() if it.imag == 0 and it.real > 0]
+        zeros = [it.real for it in curve.roots().astype(complex).tolist() if it.imag == 0 and it.real > 0]
         if not zeros:
             return {}
         flows = np.linspace(0, min(zeros))

@@ -53,7 +53,8 @@ class SupplySide:
         # pandapipes takes a pump's volume flow at 0 °C.
         volume = density_kg_m3 / net.property("density", 273.15)
         for row in sorted(self._pumps, key=lambda it: it.name not in pipes):
-            place = self._place(row, pipes) if self._beyond(*ends(row).values(), row.name) else None
+            start, end = ends(row).values()
+            place = self._place(row, pipes) if self._beyond(start, end, row.name) else None
             if place and (curve := pump_curve(net, row, volume)):
                 pipes[place[2]] |= {"from": place[0], "to": place[1], **curve}
             else:

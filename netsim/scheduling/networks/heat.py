@@ -68,8 +68,8 @@ class HeatFlow(Flow):
         network, pumps = self.network, self.network.pumps
         if not len(pumps):
             return 0.0, 0.0
-        m3_h, most = (it[:, pumps.rows] * network.m3_h_per_kg_s for it in (self.flow / self._per_kg_s, reach))
-        most = most.clip(None, 1e7)
+        m3_h = self.flow[:, pumps.rows] / self._per_kg_s * network.m3_h_per_kg_s
+        most = np.minimum(reach[:, pumps.rows] * network.m3_h_per_kg_s, 1e7)
         lifts = water_lifts(problem, pumps, m3_h, most).combine(scatter(pumps.rows, len(network.branches)))
         return lifts, pumps.highest_bar(np.minimum(most, pumps.run_out_m3_h)).sum(axis=1, keepdims=True)
 
