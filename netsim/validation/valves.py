@@ -11,6 +11,8 @@ from netsim.devices.given import Given
 from netsim.networks.states import States, overlaid
 from netsim.scheduling.devices import DeviceModel
 from netsim.scheduling.model import Model
+from netsim.scheduling.networks import FLOWS
+from netsim.scheduling.networks.blending import BlendingChoices
 from netsim.scheduling.plan import solve
 from netsim.support.progress import checkpoint, current
 
@@ -58,6 +60,6 @@ def with_valve_states(injections: Injections, hint: States) -> States:
     short, surplus = (problem.variables(value.shape, 0, (sign * value).clip(0)) for sign in (-1, 1))
     fixed.injections[carrier] = fixed.injections[carrier] + rounded + made_up + short - surplus
     problem.objective = (made_up + _MISSED * (short + surplus)).sum() / injections.peak
-    found = solve([Model(fixed)], np.ones(1), current(), thorough=False)
+    found = solve([Model(fixed, flows=FLOWS | {"blending": BlendingChoices})], np.ones(1), current(), thorough=False)
     checkpoint()
     return overlaid(hint, found.dispatches[0].states) if found.dispatches else hint

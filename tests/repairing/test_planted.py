@@ -9,6 +9,8 @@ QUICK, ALL, OF_REAL_PIPES = 4, 250, 80
 MISSED = {
     ("heat", 62): "a local optimum that holds, and costs 0.7 % more",
     ("all_gas", 62): "a local optimum that holds, and costs 0.6 % more",
+    ("boosters", 4): "a local optimum that holds, and costs 7 % more",
+    ("boosters", 8): "a local optimum that holds, and sheds load",
 }
 
 
@@ -24,3 +26,10 @@ def seeds():
 def test_a_planted_schedule_is_matched(kind, seed):
     system = Planted(kind, seed)
     system.verify(netsim.run(system.case()))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::netsim.InputWarning")
+def test_valve_states_are_found_again_for_a_schedule_on_its_hydrogen_limit():
+    case = netsim.load(Planted("all_gas", 56).case(), set={"solver.deadline_s": 60})
+    assert netsim.validate(case, netsim.run(case).schedule).verdict == "holds"

@@ -46,6 +46,10 @@ class BlendingFlow(GasFlow):
     the steps in which the true mixing of a schedule has passed a limit get that equation, in the passes on tangents.
     """
 
+    @property
+    def _limit(self) -> Array:
+        return self.network.hydrogen_max
+
     def _add_friction_and_ratings(self, problem: Problem) -> None:
         network, blend, count = self.network, self.network.blend, len(self.network.nodes)
         assert self.devices
@@ -54,7 +58,7 @@ class BlendingFlow(GasFlow):
         powers = self.devices.columns([f"{it.name}.{carrier}" for it in devices])
         to_nodes = scatter(nodes.get_indexer([it.nodes[carrier] for it in devices]), count)
         shares = blend.by_energy(np.array([it.spec.hydrogen_share for it in devices]).T)
-        self._cap = blend.by_energy(network.hydrogen_max)
+        self._cap = blend.by_energy(self._limit)
 
         lower, upper = implied_bounds(problem, PiecewiseCurves.join([])) or (problem.lower, problem.upper)
         reach = np.tile(self._most, len(self._is_pipe))
@@ -159,3 +163,16 @@ class BlendingFlow(GasFlow):
         saving = sum((abs(duals[it.rows]) * it.power.value(x)) @ scatter(it.nodes, len(limit)) for it in self._outlets)
         saving = saving * blend.energy_per_volume_share(limit) * (limit < 1)
         yield Limit("hydrogen_max", "", network.nodes.index, blend.by_volume(self._shares(x)), limit, saving)
+
+
+class BlendingChoices(BlendingFlow):
+    """To choose valve states for given injections. True mixing is left to the check, and the limits get half of its
+    tolerance: for a schedule that is on one, a search within the limit itself finds nothing that fits its rounding.
+    """
+
+    @property
+    def _limit(self) -> Array:
+        return np.minimum(self.network.hydrogen_max + self.case.tolerances.hydrogen_share / 2, 1)
+
+    def strays(self, x: Array) -> bool:
+        return False
