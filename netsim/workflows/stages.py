@@ -18,7 +18,7 @@ from netsim.explain.infeasibility import shortfalls
 from netsim.explain.obstacles import shed_load, shed_table
 from netsim.networks.states import States
 from netsim.scheduling.model import Model
-from netsim.scheduling.networks import BOUNDING_FLOWS
+from netsim.scheduling.networks import BOUNDING_FLOWS, STARTING_FLOWS
 from netsim.scheduling.plan import Dispatch, Plan, plan, solve
 from netsim.support.errors import SolverError
 from netsim.support.fields import Array
@@ -123,7 +123,8 @@ class Stages:
                 model.problem.objective = 0 * model.problem.objective
             if solve(bounding, probabilities, self.progress, thorough=False).status == "infeasible":
                 return None
-            return solve([Model(it, gaps=True) for it in linear.devices], probabilities, self.progress, thorough=False)
+            starts = [Model(it, gaps=True, flows=STARTING_FLOWS) for it in linear.devices]
+            return solve(starts, probabilities, self.progress, thorough=False)
 
     def _without_linear(self, scenarios: Sequence[Scenario], linear: Plan) -> Run:
         networks = " and ".join(_stand_ins(scenarios[0].case))

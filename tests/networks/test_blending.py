@@ -215,3 +215,13 @@ def test_a_dead_end_holds_any_blend_that_can_reach_it(lowest_bar, verdict):
     assert result.verdict == verdict
     if lowest_bar == 9.5:
         assert row(result, "pressures")["gas.2"] == approx(9.854, abs=5e-3)
+
+
+def test_a_hilltop_that_only_a_blend_can_reach():
+    """200 m above 10 bar, plain gas has 9.854 bar. Each tenth of hydrogen adds 13 mbar, so 9.9 bar take 35 %."""
+    nodes = {1: {"p_min_bar": 10, "p_max_bar": 10}, 2: {"p_min_bar": 9.9, "p_max_bar": 11, "height_m": 200}}
+    devices = {"well": supply(30, "gas", at=1), "h2": hydrogen(90, 1), "load": demand(1, "gas", at=2)}
+    result = netsim.run(case(devices, networks={"gas": gas_network([(1, 2)], nodes)}))
+    density = np.log(10 / 9.9) * 101325 * 288.15 / 273.15 / (9.81 * 200)
+    assert result.verdict == "holds"
+    assert kg_m3(row(result, "hydrogen_shares")["gas.2"]) == approx(density, abs=1e-3)

@@ -1,7 +1,7 @@
 """Private. One file for each network's equations in the scheduling model."""
 
 from netsim.scheduling.networks.base import Flow
-from netsim.scheduling.networks.blending import BlendingFlow
+from netsim.scheduling.networks.blending import BlendingFlow, BlendingStart
 from netsim.scheduling.networks.bounding import BlendingBounds, HeatBounds, LinepackBounds, PowerBounds
 from netsim.scheduling.networks.gas import GasFlow
 from netsim.scheduling.networks.heat import HeatFlow
@@ -25,3 +25,5 @@ BOUNDING_FLOWS = FLOWS | {
     "heat": HeatBounds,
 }
 """The same, with a true relaxation in place of each stand-in for the full physics."""
+STARTING_FLOWS = FLOWS | {"blending": BlendingStart}
+"""The same, for a start of the full physics where the stand-ins have no schedule."""

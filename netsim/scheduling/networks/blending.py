@@ -81,7 +81,7 @@ class BlendingFlow(GasFlow):
         self.rules["hydrogen_max"] = nodes, self._hydrogen_rows
 
         # Friction goes with mass times volume. The root of that is taken as linear up to the richest blend.
-        richest = max(min(self._cap.max(), shares.max()), 1e-6)
+        self._richest = richest = max(min(self._cap.max(), shares.max()), 1e-6)
         stretch = float(np.sqrt(blend.mass(richest) * blend.volume(richest)))
         self._add_weymouth(problem, self.flow + (stretch - 1) / richest * hydrogen, max(stretch, 1.0))
         mass = self.flow + (blend.mass(1.0) - 1) * hydrogen
@@ -176,3 +176,15 @@ class BlendingChoices(BlendingFlow):
 
     def strays(self, x: Array) -> bool:
         return False
+
+
+class BlendingStart(BlendingFlow):
+    """For a start, where plain gas is too heavy for the pressure limits. The gas in each pipe may weigh anything down
+    to the richest blend.
+    """
+
+    def _drive(self, problem: Problem) -> Affine:
+        network, blend = self.network, self.network.blend
+        lightest = blend.mass(self._richest) / blend.volume(self._richest)
+        weight = (network.lift * self._p_max[:, network.ends[0]] ** 2)[:, self._is_pipe] / self._unit_bar2
+        return super()._drive(problem) + weight * problem.variables(weight.shape, 0, max(1 - lightest, 0))

@@ -97,12 +97,16 @@ class GasFlow(Flow):
         self.curves = add_friction(
             problem,
             flow[:, pipes] / self._per_kg_s,
-            self.squared.combine(network.drive[np.flatnonzero(pipes)].T),
+            self._drive(problem),
             network.friction.scaled(drop=self._unit_bar2),
             np.minimum(self._pipe_reach(), stretch * self._most) / self._per_kg_s,
             potential=strictness * np.clip(self._p_min.min() ** 2, 1.0, 100.0) / self._unit_bar2,
             active=network.in_service[:, pipes],
         )
+
+    def _drive(self, problem: Problem) -> Affine:
+        """Steps × pipes: the difference in π that the gas's weight leaves for friction."""
+        return self.squared.combine(self.network.drive[np.flatnonzero(self._is_pipe)].T)
 
     def pressures(self, x: Array) -> Array:
         return np.sqrt(np.maximum(self.squared.value(x), 0) * self._unit_bar2)
