@@ -206,15 +206,21 @@ class Problem:
 
     def include(self, other: Problem) -> Affine:
         """Add another problem's columns and rows after this one's, and return its objective in the new columns."""
-
-        def moved(matrix: sparse.csr_array) -> sparse.csr_array:
-            shape = (matrix.shape[0], self.column_count)
-            return sparse.csr_array((matrix.data, matrix.indices + first, matrix.indptr), shape=shape)
-
         first = self.column_count
         self.variables(other.column_count, other.lower, other.upper, other.integer, other._implied_integer.array)
-        self.constrain(Affine(moved(other.matrix), np.zeros(other.row_count)), other.row_lower, other.row_upper)
-        return Affine(moved(other.objective.matrix), other.objective.constant)
+        self.take_rows(other, 0, first)
+        return Affine(self._moved(other.objective.matrix, first), other.objective.constant)
+
+    def take_rows(self, other: Problem, first_row: int, first_column: int = 0) -> Array:
+        """Add another problem's rows from `first_row` on, where its columns are this one's from `first_column` on."""
+        if not (count := other.row_count - first_row):
+            return np.zeros(0, int)
+        rows = Affine(self._moved(other.matrix[first_row:] if first_row else other.matrix, first_column), np.zeros(count))
+        return self.constrain(rows, other.row_lower[first_row:], other.row_upper[first_row:])
+
+    def _moved(self, matrix: sparse.csr_array, by: int) -> sparse.csr_array:
+        shape = (matrix.shape[0], self.column_count)
+        return sparse.csr_array((matrix.data, matrix.indices + by, matrix.indptr), shape=shape)
 
     def copy(self) -> Problem:
         twin = Problem()

@@ -96,14 +96,14 @@ class DeviceModel:
 
         costs = compiler.series([cost for block in blocks for cost in block.costs], case.steps)
         emitted = compiler.series([tonnes for block in blocks for tonnes in block.emissions], case.steps)
-        self.step_costs = _by_step(costs) + case.emissions.price * _by_step(emitted)
+        self.step_costs = by_step(costs) + case.emissions.price * by_step(emitted)
         self.rises = self._rises()
         """What the robust price rise would cost in each step."""
         self.problem.objective = self.step_costs.sum() + self._robust_term() + case.outlook.cost
         self.totals: dict[Key, Total] = {}
         self.cap_row = None
         if case.emissions.cap is not None:
-            self.cap_row = self._add_total(EMISSIONS, _by_step(emitted), 0, -np.inf, case.emissions.cap)[1].reshape(())
+            self.cap_row = self._add_total(EMISSIONS, by_step(emitted), 0, -np.inf, case.emissions.cap)[1].reshape(())
         self._aim_at_ends()
         self.reserve_shortfalls: dict[str, Array] = {}
         """Kind of reserve → the columns of what is missed at a price."""
@@ -277,7 +277,7 @@ class DeviceModel:
         return float(prices.max(initial=0)) or 1.0
 
 
-def _by_step(values: Affine) -> Affine:
+def by_step(values: Affine) -> Affine:
     """The sum in each step, of steps × anything."""
     return values.combine(np.ones((values.shape[1], 1)))[:, 0]
 

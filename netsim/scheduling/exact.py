@@ -18,6 +18,8 @@ from netsim.support.fields import Array
 EXACT = 1e-6
 _PASSES = 120
 _PENALTY_RISES = 4
+# From this many pipes in all steps on, the passes would take long to undo the circling that hulls allow.
+_MANY_PIPES = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,7 @@ def on_tangents(
     penalty: float,
     moves: tuple[Array, float] | None = None,
     around: Array | None = None,
+    least_slope: Array | float = np.sqrt(FINEST),
 ) -> Problem:
     """The model with each two-sided curve replaced by its tangent at `at`, which may be missed at a price.
 
@@ -50,14 +53,14 @@ def on_tangents(
     problem.variables(base.column_count, columns.lower, columns.upper, columns.integer)
     above, below = problem.variables(len(curves)), problem.variables(len(curves))
     # The tangent of x·|x| at zero is flat, and would hide that a drop in pressure can drive a flow.
-    slope = np.where(curves.signed, np.maximum(curves.slope(at), np.sqrt(FINEST)), 2 * at)
+    slope = np.where(curves.signed, np.maximum(curves.slope(at), least_slope), 2 * at)
     problem.constrain(curves.line(slope, at) - above + below, 0, 0)
     toll: Affine | float = 0.0
     if moves:
         up, down = problem.variables(len(curves), 0, moves[0]), problem.variables(len(curves), 0, moves[0])
         problem.constrain(Affine.of(curves.x) - up + down, at, at)
         toll = moves[1] * (up + down).sum()
-    problem.constrain(Affine(base.matrix, np.zeros(base.row_count)), base.row_lower, base.row_upper)
+    problem.take_rows(base, 0)
     problem.objective = base.objective + (penalty * curves.worth * (above + below)).sum() + toll
     for flow in model.flows.values():
         flow.add_tangents(problem, around, penalty)
@@ -87,6 +90,8 @@ def _on_curves(model: Model, x: Array, wholly: bool = False) -> Point | None:
     penalty = 10 * money / model.case.steps
     turning = Turning(turns, x, money / model.case.steps)
     if wholly or not any(flow.stores_energy for flow in model.flows.values()):
+        if model.curves.signed.sum() >= _MANY_PIPES and not (wholly or turning.switches.size):
+            x = _by_secants(model, fixed, x, money, penalty)
         point, hopeless = _by_tangents(model, fixed, x, money, penalty, turning, wholly)
         if point or hopeless or wholly:
             return point
@@ -99,6 +104,19 @@ def _on_curves(model: Model, x: Array, wholly: bool = False) -> Point | None:
         if not model.curves.wrong(found, 10 * EXACT).any():
             return Point(found, model.objective(found), fixed, dearer)
     return None
+
+
+def _by_secants(model: Model, fixed: Problem, x: Array, money: float, penalty: float) -> Array:
+    """A start with the least flows that linear resistances allow, which are then fitted to those flows."""
+    curves, solver = model.curves, LinearSolver(model.case.solver)
+    at, size = np.where(curves.signed, 0, x[curves.x]), np.full(len(curves), 0.3)
+    moves = np.full(len(curves), np.inf), EXACT * money / len(curves)
+    for _ in range(2):
+        found = solver.solve(on_tangents(model, fixed, at, penalty, moves, least_slope=curves.curve(size) / size))
+        if found.x is None:
+            break
+        x, size = found.x, np.maximum(abs(found.x[curves.x]), 0.02)
+    return x
 
 
 def _by_tangents(

@@ -39,6 +39,8 @@ class Model:
         """
         self.devices, self.has_gaps = devices, gaps
         self.case = case or devices.case
+        self.keeps_rules = True
+        """False once the devices' rules may be missed, so that nothing follows from them."""
         self.problem = devices.problem.copy()
         self.flows: dict[str, Flow] = {}
         self._lossless_rows: dict[str, Array] = {}
@@ -75,6 +77,11 @@ class Model:
 
     def strays(self, x: Array) -> bool:
         return any([flow.strays(x) for flow in self.flows.values()])  # noqa: C419
+
+    def likely_states(self, x: Array) -> tuple[Array, Array]:
+        """The columns of the networks' switches, and the values that the flows in a relaxed `x` suggest."""
+        own = [(np.zeros(0, int), np.zeros(0)), *(it for flow in self.flows.values() for it in flow.likely_states(x))]
+        return np.concatenate([it for it, _ in own]), np.concatenate([it for _, it in own])
 
     def objective(self, x: Array) -> float:
         """With the convex costs on their exact curves."""

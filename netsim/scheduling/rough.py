@@ -44,11 +44,8 @@ def solve_roughly(models: Sequence[Model], probabilities: Array, progress: Progr
         found, bound = _with_choices(search, found) if integral else (found, found.bound)
     if found.x is None:
         return Rough(found.status, [], [], bound)
-    xs, duals, row, column = [], [], 0, 0
-    for probe, problem in zip(probes, (it.problem for it in search.relaxations), strict=True):
-        xs.append(found.x[column : column + problem.column_count])
-        duals.append(found.duals[row : row + problem.row_count] / max(found.reduced[column + probe.columns], 1e-9))
-        row, column = row + problem.row_count, column + problem.column_count
+    xs, weights = search.joint.split(found.x), found.reduced[search.joint.columns([it.columns[None] for it in probes])]
+    duals = [found.duals[rows] / max(weight, 1e-9) for rows, weight in zip(search.joint.rows, weights, strict=True)]
     return Rough("solved", xs, duals, bound)
 
 
@@ -56,7 +53,7 @@ def _with_choices(search: Search, found: Solution) -> tuple[Solution, float]:
     """A short MILP makes all choices if they are few, or else those that mislead most where they are relaxed:
     flows that run both ways, and units whose starts or hours are limited. Many such flows keep their larger side.
     """
-    joint, parts = search.risk.join([it.problem for it in search.relaxations])
+    joint, parts = search.joint.problem(), search.joint.parts
     places = [(model.devices, part.start) for model, part in zip(search.models, parts, strict=True)]
     first, second, switch = np.hstack(
         [start + np.array([it.exclusives.first, it.exclusives.second, it.exclusives.switch]) for it, start in places]

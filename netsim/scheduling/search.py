@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
@@ -15,16 +14,18 @@ from netsim.optimization.options import Solver
 from netsim.optimization.solution import Solution
 from netsim.scheduling.ahead import with_best_day_ahead
 from netsim.scheduling.exact import Point, make_exact, on_tangents
+from netsim.scheduling.joint import Joint
+from netsim.scheduling.lean import solve_lean
 from netsim.scheduling.model import Model
-from netsim.scheduling.relaxation import Relaxation
 from netsim.scheduling.risk import Risk
-from netsim.scheduling.rounding import roundings
+from netsim.scheduling.rounding import Rounding
 from netsim.support.errors import SolverError
 from netsim.support.fields import Array
 from netsim.support.progress import Progress, Stopped
 
 # Without `prove`, hulls are split only while the gap is wider than this, or while that takes few binaries.
 _WIDE_GAP = 0.01
+_ERROR_OF_HULLS = 5e-4
 _FEW_CURVES = 6
 _SPLITS = 8
 _SPLITS_FOR_A_SCHEDULE = 25
@@ -59,7 +60,8 @@ class Search:
         self.thorough = thorough
         """False settles for a good schedule, without tightening the bound."""
         self.models, self.risk, self.progress = models, risk, progress
-        self.relaxations = [Relaxation(model) for model in models]
+        self.joint = Joint(models, risk)
+        self.relaxations = self.joint.relaxations
         self.target = max(options.gap, options.prove or 0)
         self.proving = options.prove is not None
         # A part of the gap is left for the error of the curves.
@@ -97,21 +99,25 @@ class Search:
 
     def _search(self) -> Solution:
         """Returns the solver's last answer."""
-        splits, moved = 0, False
+        splits, moved, loose = 0, False, not self.proving
         found, xs = self.solve_linear()
         while found.x is not None:
             if self.options.name != "highs" or any(it.problem.integer.any() for it in self.relaxations):
                 if not self.best and self._try_rounding(found):
                     break
                 limit = {"mip_max_nodes": _NODES} if splits and self.best and not self.proving else None
-                found, xs = self._solve([it.problem for it in self._caught_up()], "commitment", limit)
+                found, xs = self._solve_relaxation(found.x, limit, loose and not splits)
                 if found.x is None:
                     break
             self.bound = max(self.bound, min(found.bound, self.objective))
             enforced = self._enforce_rules(xs)
-            self._try(xs)
+            if splits or enforced or not self.best or not self._same_choices(xs):
+                self._try(xs)
             if self.closed or self._out_of_time:
                 break
+            if loose and self._lacks_only_rows(found):
+                loose, (found, xs) = False, self.solve_linear()
+                continue
             wrong = [relaxation.wrong(x) for relaxation, x in zip(self.relaxations, xs, strict=True)]
             count = sum(int(it.sum()) for it in wrong)
             if count and self.best and not enforced and not moved:
@@ -126,25 +132,19 @@ class Search:
             found, xs = self.solve_linear()
         return found
 
-    def _caught_up(self) -> list[Relaxation]:
-        for relaxation in self.relaxations:
-            relaxation.catch_up()
-        return self.relaxations
-
     def solve_linear(self) -> tuple[Solution, list[Array]]:
         """Gather line limits and cuts on the LP relaxation, where solving again is cheap."""
         rounds = 0
         while True:
             self.progress.say("linear relaxation")
-            joint, parts = self.risk.join([relaxation.problem for relaxation in self._caught_up()])
-            found = self._lp.solve(joint, self.progress.remaining_s)
+            found = self._lp.solve(self.joint.problem(), self.progress.remaining_s)
             if found.x is None:
                 return found, []
-            xs, rounds = [found.x[part] for part in parts], rounds + 1
+            xs, rounds = self.joint.split(found.x), rounds + 1
             stalled = found.bound - self.bound < self.options.gap * abs(found.bound) / 20
             self.bound = max(self.bound, min(found.bound, self.objective))
-            added = [model.add_broken_limits(x) for model, x in zip(self.models, xs, strict=True)]
-            if not any(added) and (rounds > _CUT_ROUNDS or (stalled and rounds > 1) or not self._add_cuts(xs)):
+            added = self.joint.add_broken_limits(found.x)
+            if not added and (rounds > _CUT_ROUNDS or (stalled and rounds > 1) or not self._add_cuts(xs)):
                 return found, xs
 
     def _add_cuts(self, xs: list[Array]) -> int:
@@ -154,22 +154,34 @@ class Search:
         """A start for the whole MILP, which it may make needless. Returns whether it has."""
         if len(self.models[0].devices.first_stage) < _MANY_UNIT_STEPS or self.options.name != "highs":
             return False
-        joint, parts = self.risk.join([it.problem for it in self._caught_up()])
-        on = np.concatenate([part.start + it.devices.first_stage for it, part in zip(self.models, parts, strict=True)])
-        found = roundings(joint, on, linear, self._lp, self.options, self.progress)
-        # With hulls, the MILP among the units that moved takes as long as the whole one.
-        for x in islice(found, 1 if any(len(model.curves) for model in self.models) else None):
-            xs = [x[part] for part in parts]
+        assert linear.x is not None
+        found = Rounding(self.joint, self.options, self.progress, self.bound).solutions(linear.x, self._lp)
+        for x in found:
+            xs = self.joint.split(x)
             self._enforce_rules(xs)
             self._try(xs)
             if self.closed:
                 return True
         return False
 
+    def _lacks_only_rows(self, found: Solution) -> bool:
+        """Whether the gap would be closed, had the MILP's bound been as near to its solution as was asked."""
+        allowed = self.target * abs(found.objective)
+        return self.objective - found.objective <= allowed < found.objective - found.bound
+
+    def _solve_relaxation(self, root: Array, tuning: dict[str, int] | None, loose: bool) -> tuple[Solution, list[Array]]:
+        """`loose` lets the rows that are left out cost as much as the hulls themselves usually do."""
+
+        def solve(problem: Problem) -> Solution:
+            return self._solve(problem, self.joint.parts, "commitment", tuning)[0]
+
+        gap = max(self.options.gap, _ERROR_OF_HULLS * loose)
+        found = solve_lean(self.joint, self.joint.problem(), root, self._lp.copy(), gap, solve)
+        return found, [] if found.x is None else self.joint.split(found.x)
+
     def _solve(
-        self, problems: list[Problem], label: str, tuning: dict[str, int] | None = None
+        self, joint: Problem, parts: list[slice], label: str, tuning: dict[str, int] | None = None
     ) -> tuple[Solution, list[Array]]:
-        joint, parts = self.risk.join(problems)
         start = None
         if self.best:
             start = np.full(joint.column_count, np.nan)
@@ -221,10 +233,13 @@ class Search:
                 curves = model.curves
                 at = np.where(point.x[curves.on] > 0.5, point.x[curves.x], (curves.low + curves.high) / 2)
                 problems.append(on_tangents(model, model.problem, at, point.penalty))
-            found, xs = self._solve(problems, "commitment on exact flows")
+            found, xs = self._solve(*self.risk.join(problems), "commitment on exact flows")
             if found.x is None or self._same_choices(xs):
                 return
-            if not self._enforce_rules(xs) | self._try(xs):
+            enforced, gained = self._enforce_rules(xs), self._try(xs)
+            # Tangents that foresaw the exact cost would only be drawn again.
+            foreseen = abs(self.objective - found.objective) <= self.options.gap * abs(self.objective) / 10
+            if not enforced and (foreseen or not gained):
                 return
 
     def _same_choices(self, xs: list[Array]) -> bool:

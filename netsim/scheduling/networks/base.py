@@ -74,6 +74,10 @@ class Flow:
     def add_tangents(self, problem: Problem, x: Array | None, penalty: float) -> None:
         """Of those equations at `x`, if there is one. Missing one wholly costs the penalty."""
 
+    def likely_states(self, x: Array) -> Iterator[tuple[Array, Array]]:
+        """Columns of switches, with the values that the flows in a relaxed `x` suggest."""
+        return iter(())
+
     def marginal_costs(self, duals: Array) -> Array:
         """Steps × nodes: what one more unit of power drawn for one step would cost."""
         return duals[self.balance_rows]

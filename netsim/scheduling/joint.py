@@ -1,0 +1,65 @@
+"""The relaxations of all scenarios as one problem."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from netsim.optimization.algebra import Problem
+from netsim.scheduling.model import Model
+from netsim.scheduling.relaxation import Relaxation
+from netsim.scheduling.risk import Risk
+from netsim.support.fields import Array
+
+
+class Joint:
+    """New rows go to the end, whichever scenario they are of, so that an LP's last basis stays of use."""
+
+    def __init__(self, models: Sequence[Model], risk: Risk) -> None:
+        self.models, self._risk = models, risk
+        self.relaxations = [Relaxation(model) for model in models]
+        self._join()
+
+    def _join(self) -> None:
+        problems = [it.problem for it in self.relaxations]
+        self._problem, self.parts = self._risk.join(problems)
+        ends = np.cumsum([it.row_count for it in problems])
+        self.rows = np.split(np.arange(ends[-1]), ends[:-1])
+        """For each scenario, where its relaxation's rows are."""
+
+    def problem(self) -> Problem:
+        """With all that the models and their relaxations have gained."""
+        for relaxation in self.relaxations:
+            relaxation.catch_up()
+        own = [it.problem for it in self.relaxations]
+        if len(own) == 1 or any(a.column_count > b.stop - b.start for a, b in zip(own, self.parts, strict=True)):
+            self._join()
+        for number, (problem, part) in enumerate(zip(own, self.parts, strict=True)):
+            added = self._problem.take_rows(problem, len(self.rows[number]), part.start)
+            self.rows[number] = np.append(self.rows[number], added)
+            self._problem.integer[part] = problem.integer
+        return self._problem
+
+    def split(self, x: Array) -> list[Array]:
+        return [x[part] for part in self.parts]
+
+    def columns(self, own: Sequence[Array]) -> Array:
+        """For columns of each scenario's model."""
+        return np.concatenate([part.start + it for it, part in zip(own, self.parts, strict=True)])
+
+    def hull_rows(self) -> Array:
+        """A mask of the tangents and chords of all curves."""
+        problem, curved = self.problem(), np.zeros(self._problem.column_count)
+        curved[self.columns([np.append(it.curves.y, it.model.convex.y) for it in self.relaxations])] = 1
+        matrix = problem.matrix
+        return (abs(matrix) @ curved > 0) & (np.diff(matrix.indptr) <= 3) & np.isinf(problem.row_upper)
+
+    def likely_states(self, x: Array) -> tuple[Array, Array]:
+        """The columns of the networks' switches, and the values that the flows in a relaxed `x` suggest."""
+        columns, values = zip(*map(Model.likely_states, self.models, self.split(x)), strict=True)
+        return self.columns(columns), np.concatenate(values)
+
+    def add_broken_limits(self, x: Array) -> bool:
+        added = [model.add_broken_limits(own) for model, own in zip(self.models, self.split(x), strict=True)]
+        return any(added)
