@@ -22,6 +22,7 @@ from netsim.cli.options import (
     results_folder,
 )
 from netsim.cli.terminal import live_progress, print_summary
+from netsim.support.imports import claim_process
 from netsim.support.progress import Progress
 
 if TYPE_CHECKING:
@@ -52,6 +53,7 @@ def run(
     ] = None,
 ) -> None:
     """Schedule a case, check it against the full physics, repair it, and write results and a report."""
+    claim_process()
     with live_progress() as progress:
         with progress.stage("read"):
             loaded = load_case(
@@ -84,6 +86,7 @@ def validate(
     scheduler: Scheduler = None,
 ) -> None:
     """Check a schedule from anywhere against the device rules and the full physics."""
+    claim_process()
     with live_progress() as progress:
         with progress.stage("read"):
             loaded = load_case(case, changes, ignore, gap=gap, time_limit_s=time_limit, deadline_s=deadline)

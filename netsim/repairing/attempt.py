@@ -14,6 +14,7 @@ from netsim.repairing.losses import lacks_only_losses, with_losses
 from netsim.repairing.need import Need
 from netsim.repairing.outage_needs import outage_needs
 from netsim.repairing.point import NOISE, OperatingPoint
+from netsim.repairing.pools import pools
 from netsim.repairing.redispatch import Redispatch
 from netsim.support.fields import Array
 from netsim.support.progress import current
@@ -41,6 +42,8 @@ class Attempt:
     """The steps in which `point` is optimal, but for limits across steps."""
     candidate: Candidate | None = None
     """The best schedule, if it was checked."""
+    faulty: frozenset[str] = frozenset()
+    """The networks in which the check of `point` found fault."""
 
 
 def obvious(linear: LinearSchedule, findings: Findings, rules: bool) -> Candidate | None:
@@ -55,7 +58,7 @@ def obvious(linear: LinearSchedule, findings: Findings, rules: bool) -> Candidat
 
 def look_ahead(linear: LinearSchedule, hint: States, steps: Array, suspect: Array, secure: bool) -> Attempt:
     """Some steps, each alone: quick, and enough to show where a unit is missing. `secure` is for the contingencies."""
-    redispatch = Redispatch(linear, hint, apart=True, suspect=suspect, secure=secure)
+    redispatch = Redispatch(linear, hint, apart=True, suspect=suspect, secure=secure, pools=pools(linear))
     outcome = _attempt(redispatch, point := redispatch.solve(redispatch.start, steps), steps)
     is_final = redispatch.devices.is_exact and (secure or not redispatch.case.has_contingencies)
     return replace(outcome, solved=steps & is_final & ~point.unsound)
@@ -65,7 +68,12 @@ def attempt(
     linear: LinearSchedule, hint: States, rules: bool, best: Candidate | None, ahead: Attempt | None
 ) -> Attempt:
     """The optimum for this commitment. `best` and `ahead` have the same one."""
-    redispatch, every = Redispatch(linear, hint), np.ones(linear.devices.case.steps, bool)
+    outcome = _optimum(Redispatch(linear, hint, pools=(pooled := pools(linear))), rules, best, ahead)
+    return _optimum(Redispatch(linear, hint), rules, best, None) if outcome.faulty & pooled else outcome
+
+
+def _optimum(redispatch: Redispatch, rules: bool, best: Candidate | None, ahead: Attempt | None) -> Attempt:
+    linear, every = redispatch.linear, np.ones(redispatch.case.steps, bool)
     if best:
         redispatch.start = replace(redispatch.start, x=best.x)
     start, steps = redispatch.start, every
@@ -83,6 +91,7 @@ def attempt(
         return replace(outcome, candidate=best)
     current().say("full physics")
     candidate = _checked(redispatch, point, rules)
+    outcome = replace(outcome, faulty=frozenset(it.network for it in candidate.findings.violations))
     if not candidate.passes:
         candidate = with_losses(devices, point.x, candidate.findings, linear.states["_prices"], rules) or candidate
     if not candidate.passes and (point.missed > NOISE).any():

@@ -16,6 +16,7 @@ from netsim.optimization.program import Program
 from netsim.physics import EQUATIONS
 from netsim.physics.base import Aim, Equations, solve_with_limits
 from netsim.physics.batches import Batches
+from netsim.physics.pool import PoolEquations
 from netsim.repairing.devices import FixedDevices, LinearSchedule
 from netsim.repairing.optimum import Optimum
 from netsim.repairing.point import NOISE, OperatingPoint
@@ -81,8 +82,13 @@ class Redispatch:
         apart: bool = False,
         suspect: Array | None = None,
         secure: bool = True,
+        pools: frozenset[str] = frozenset(),
     ) -> None:
-        """`suspect` marks the steps that are expected to be in trouble, for which hard balances are not tried."""
+        """`suspect` marks the steps that are expected to be in trouble, for which hard balances are not tried.
+
+        The networks of the carriers in `pools` only balance.
+        """
+        self._pools = pools
         self.linear, self.devices, self._apart = linear, FixedDevices(linear, apart), apart
         self.case, model = self.devices.case, linear.devices
         self._suspect = np.zeros(self.case.steps, bool) if suspect is None else suspect
@@ -282,7 +288,7 @@ class Redispatch:
             injection, network = whole[steps].restricted(columns, x), self.case.networks.get(carrier)
             count = len(network.nodes) if network else 0
             program.constrain(injection[:, count:], 0, 0)
-            if network and (kind := EQUATIONS.get(network.physics)):
+            if network and (kind := PoolEquations if carrier in self._pools else EQUATIONS.get(network.physics)):
                 equations = kind(program, self.injections[carrier].during(steps).restricted(columns, x), hint, aim)
                 equations.charge_losses(self.tolls[carrier][steps])
                 problem.equations.append(equations)

@@ -13,6 +13,7 @@ import pandas as pd
 from netsim.case.injections import Injections
 from netsim.case.model import Case
 from netsim.networks.states import States, joined
+from netsim.support.imports import load_pandapower
 from netsim.support.progress import checkpoint
 from netsim.validation.audit import audit
 from netsim.validation.findings import Findings
@@ -31,6 +32,8 @@ _CHECKS = {
 
 
 def checker(physics: str) -> Callable[[NetworkCheck, States], None]:
+    if physics != "linepack":
+        load_pandapower()
     return import_module(_CHECKS[physics]).check_network
 
 
