@@ -52,6 +52,9 @@ _ROUGH: Options = {"tol": 1e-4, "constr_viol_tol": 1e-4, "compl_inf_tol": 1e-3}
 # An interior point stays this near to a bound that it means to be on, in scaled units.
 _ON_BOUND = 1e-6
 _RESTORATION = 1
+# A program of this size crawls if, with a low barrier, so many iterations change its objective by less than this share.
+_MANY_COLUMNS, _LOW_BARRIER, _CRAWL, _NO_GAIN = 3000, 1e-4, 7, 2e-6
+_STIFFNESS = 100.0
 _FAILURES = {
     2: "it came to a point of local infeasibility",
     3: "its steps became too small",
@@ -82,12 +85,44 @@ class Answer:
 
 
 class _Watched(Scaled):
-    impatient, iterations = False, 0
+    """Ipopt can crawl for hundreds of iterations along a valley in which the cost no longer falls, as between two
+    sources of one price. A large program then gets ρ/2·|z − z₀|² on top, which holds it near the point z₀ it has reached.
+    """
 
-    def intermediate(self, phase: int, iteration: int, *_: float) -> bool:
-        progress, self.iterations = current(), self.iterations + 1
+    def __init__(self, program: Program, impatient: bool) -> None:
+        self._impatient, self.iterations = impatient, 0
+        super().__init__(program)
+        self._diagonal = np.arange(self.start.size if self.start.size > _MANY_COLUMNS else 0)
+        self.release()
+
+    def release(self) -> None:
+        self._anchor, self._stiffness = self.start, 0.0
+        self._objectives: list[float] = []
+
+    def intermediate(self, phase: int, iteration: int, objective: float, *others: float) -> bool:
+        progress, self.iterations, barrier = current(), self.iterations + 1, others[2]
         progress.say(f"nonlinear problem, iteration {iteration}")
-        return not (progress.overdue or (self.impatient and phase == _RESTORATION))
+        late = self._diagonal.size and phase != _RESTORATION and barrier < _LOW_BARRIER
+        self._objectives = [*self._objectives[-_CRAWL:], objective] if late else []
+        if len(self._objectives) > _CRAWL and np.ptp(self._objectives) < _NO_GAIN * abs(objective):
+            # At z₀ the term has no value and no slope, so all that Ipopt knows of this point stays true.
+            self._anchor, self._stiffness, self._objectives = self._current, max(10 * self._stiffness, _STIFFNESS), []
+        return not (progress.overdue or (self._impatient and phase == _RESTORATION))
+
+    def objective(self, z: Array) -> float:
+        return super().objective(z) + self._stiffness / 2 * float(((z - self._anchor) ** 2).sum())
+
+    def gradient(self, z: Array) -> Array:
+        self._current = z.copy()
+        return super().gradient(z) + self._stiffness * (z - self._anchor)
+
+    def hessianstructure(self) -> tuple[Array, Array]:
+        rows, columns = super().hessianstructure()
+        return np.append(rows, self._diagonal), np.append(columns, self._diagonal)
+
+    def hessian(self, z: Array, multipliers: Array, objective_factor: float) -> Array:
+        own = np.full(self._diagonal.size, objective_factor * self._stiffness)
+        return np.append(super().hessian(z, multipliers, objective_factor), own)
 
 
 def solve(
@@ -102,12 +137,12 @@ def solve(
     import cyipopt
 
     checkpoint()
-    scaled = _Watched(program)
-    scaled.impatient = impatient
+    scaled = _Watched(program, impatient)
     z, multipliers = scaled.start, np.zeros(len(scaled.rows))
     failure = "" if scaled.consistent else "the fixed values contradict each other"
     attempts = (_WARM,) * warm + (_QUICK,) * steady + _ATTEMPTS[: 1 if impatient else None]
     for attempt in attempts if scaled.consistent and z.size else ():
+        scaled.release()
         ipopt = cyipopt.Problem(len(scaled.start), len(scaled.rows), scaled, *scaled.bounds)
         for name, value in (_OPTIONS | attempt | (_ROUGH if rough else {})).items():
             ipopt.add_option(name, value)

@@ -1,4 +1,4 @@
-"""A network that loses nothing, with all its limits held back."""
+"""A network as one node, with all its limits held back."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from netsim.case.injections import leaders, scatter
-from netsim.networks import GasNetwork
 from netsim.networks.states import States
 from netsim.physics.base import Equations
 from netsim.physics.limits import Limits
@@ -18,14 +17,15 @@ class PoolEquations(Equations):
     """Σ injections = 0 in each island. This is a relaxation, so an optimum that the network can carry is its own.
 
     Where no limit binds, compressors can drive gas around loops at no cost, and Ipopt takes long to settle on any way.
+    Pipes that store energy take in each step what they took at the start, which is only an estimate.
     """
 
-    network: GasNetwork
-
     def build(self) -> None:
-        islands = self.network.island_numbers(self.network.switched(self.hint).joined)
-        fed = self.fed(islands, leaders(islands, np.ones(islands.shape)), 0).reshape(-1)
-        self.balance_rows = self.program.constrain(fed.combine(scatter(islands.ravel(), islands.max() + 1)), 0, 0)[islands]
+        islands = self.network.island_numbers()
+        fed = self.fed(islands, leaders(islands, np.ones(islands.shape)), 0)
+        fed = fed - self.network.stores_energy * self.injections.value / self.unit
+        totals = fed.reshape(-1).combine(scatter(islands.ravel(), islands.max() + 1))
+        self.balance_rows = self.program.constrain(totals, 0, 0)[islands]
 
     def states(self, x: Array) -> States:
         return {}

@@ -40,6 +40,8 @@ class Attempt:
     outage_needs: list[Need]
     solved: Array
     """The steps in which `point` is optimal, but for limits across steps."""
+    pools: frozenset[str]
+    """The carriers whose networks only had to balance."""
     candidate: Candidate | None = None
     """The best schedule, if it was checked."""
     faulty: frozenset[str] = frozenset()
@@ -56,9 +58,16 @@ def obvious(linear: LinearSchedule, findings: Findings, rules: bool) -> Candidat
     return with_losses(devices, devices.x, findings, linear.states["_prices"], rules)
 
 
-def look_ahead(linear: LinearSchedule, hint: States, steps: Array, suspect: Array, secure: bool) -> Attempt:
-    """Some steps, each alone: quick, and enough to show where a unit is missing. `secure` is for the contingencies."""
-    redispatch = Redispatch(linear, hint, apart=True, suspect=suspect, secure=secure, pools=pools(linear))
+def look_ahead(
+    linear: LinearSchedule, hint: States, steps: Array, suspect: Array, secure: bool, earlier: Attempt | None
+) -> Attempt:
+    """Some steps, each alone: quick, and enough to show where a unit is missing. `secure` is for the contingencies.
+
+    The other steps stay as in the `earlier` look.
+    """
+    redispatch = Redispatch(linear, hint, apart=True, suspect=suspect, secure=secure, pools=pools(linear, apart=True))
+    if earlier:
+        redispatch.start = replace(redispatch.start, x=redispatch.devices.started_from(earlier.point.x, ~steps))
     outcome = _attempt(redispatch, point := redispatch.solve(redispatch.start, steps), steps)
     is_final = redispatch.devices.is_exact and (secure or not redispatch.case.has_contingencies)
     return replace(outcome, solved=steps & is_final & ~point.unsound)
@@ -68,8 +77,8 @@ def attempt(
     linear: LinearSchedule, hint: States, rules: bool, best: Candidate | None, ahead: Attempt | None
 ) -> Attempt:
     """The optimum for this commitment. `best` and `ahead` have the same one."""
-    outcome = _optimum(Redispatch(linear, hint, pools=(pooled := pools(linear))), rules, best, ahead)
-    return _optimum(Redispatch(linear, hint), rules, best, None) if outcome.faulty & pooled else outcome
+    outcome = _optimum(Redispatch(linear, hint, pools=pools(linear)), rules, best, ahead)
+    return _optimum(Redispatch(linear, hint), rules, best, None) if outcome.faulty & outcome.pools else outcome
 
 
 def _optimum(redispatch: Redispatch, rules: bool, best: Candidate | None, ahead: Attempt | None) -> Attempt:
@@ -80,6 +89,8 @@ def _optimum(redispatch: Redispatch, rules: bool, best: Candidate | None, ahead:
     if ahead and ahead.solved.any():
         redispatch.devices.hold_back()
         start, steps = ahead.point, ~ahead.solved
+    elif ahead and redispatch.devices.group_count == 1 and not ahead.point.unsound.any():
+        start, redispatch.blurs = replace(start, x=redispatch.devices.started_from(ahead.point.x, every)), False
     point = redispatch.with_pairs_turned(redispatch.optimum(start, steps))
     for network in redispatch.case.networks.values():
         if trials := _TRIALS.get(network.physics):
@@ -119,4 +130,4 @@ def _attempt(redispatch: Redispatch, point: OperatingPoint, steps: Array) -> Att
     peaks = {carrier: injections.peak for carrier, injections in redispatch.injections.items()}
     needs = [need for injections in redispatch.injections.values() for need in outage_needs(injections, point, steps)]
     troubled[[need.step for need in needs]] = True
-    return Attempt(redispatch.linear, point, troubled, extra_cost, redispatch.charges.penalty, peaks, needs, steps)
+    return Attempt(redispatch.linear, point, troubled, extra_cost, redispatch.charges.penalty, peaks, needs, steps, redispatch.pools)

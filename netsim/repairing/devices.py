@@ -66,7 +66,7 @@ class FixedDevices:
     """Bounds and rows for the devices' continuous columns.
 
     In a large case, limits that tie steps together, such as ramps, are held back until `tie` finds them broken.
-    With `apart` they always are, and what a store or a moved load does stays as it is.
+    With `apart` they always are, and what a store, a pipe or a moved load does stays as it is.
     """
 
     def __init__(self, linear: LinearSchedule, apart: bool = False) -> None:
@@ -92,7 +92,9 @@ class FixedDevices:
         self._step = np.full(len(self.x), -1)
         for columns in (it for it in devices.variables.values() if len(it) == self.case.steps):
             self._step[columns] = np.arange(self.case.steps)
-        self.is_exact = not (apart and self._untie(whole))
+        has_storing_pipes = any(network.stores_energy for network in self.case.networks.values())
+        self._pipes_tie = has_storing_pipes and not apart
+        self.is_exact = not (apart and (self._untie(whole) | has_storing_pipes))
         """Whether nothing was given up that `tie` cannot bring back."""
         self.size = self._sizes(whole)
         whole.lower[:], whole.upper[:], _ = presolve(whole, self.size)
@@ -215,7 +217,7 @@ class FixedDevices:
             entries = injection.matrix.tocoo()
             edges.append((entries.col, count + entries.row // injection.shape[1]))
         edges = [(column[free[column]], other[free[column]]) for column, other in edges]
-        if any(network.stores_energy for network in self.case.networks.values()):
+        if self._pipes_tie:
             edges.append((count + np.arange(steps - 1), count + np.arange(1, steps)))
         start, end = (np.concatenate(it) for it in zip(*edges, strict=True))
         size = count + steps + self._rows.size
@@ -259,6 +261,11 @@ class FixedDevices:
         flows = x[self.pairs]
         smaller = np.where(flows[0] < flows[1], *self.pairs)
         return smaller[x[smaller] > 1e-7 * (self.size[smaller] + flows.max(axis=0))]
+
+    def started_from(self, x: Array, steps: Array) -> Array:
+        """This schedule, but as near to another's `x` as it can be in the steps of a mask."""
+        chosen = np.append(steps, False)[self._step]
+        return np.where(chosen, x.clip(self.lower, self.upper), self.x)
 
     def by_step(self, values: Array) -> Array:
         """The sum in each step of a value for each column."""

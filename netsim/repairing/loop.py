@@ -31,7 +31,7 @@ _WORTH_A_ROUND = 1e-3
 # From this many unit-steps on, a MILP that may switch units off takes long, and brings new trouble for the old.
 _MANY_UNIT_STEPS = 600
 # From this many nodes in all steps on, so does each solve of all steps together.
-_MANY_NODES = 4000
+_MANY_NODES = 800
 # Up to this many, one unit too many shows in the cost, and rounds are quick. Line limits are widened by these shares.
 _FEW_UNIT_STEPS, _RELIEFS = 40, (0.03, 0.15, 1.0)
 
@@ -129,13 +129,14 @@ class Repair:
         every, count = np.ones(self._case.steps, bool), len(hints)
         steps, suspect = [every] * count, [_violated_steps(it, len(every)) for it in before] or [~every] * count
 
-        def look(secure: bool) -> list[Attempt]:
-            jobs = zip(self._linear, hints, steps, suspect, [secure] * count, strict=True)
+        def look(secure: bool, earlier: Sequence[Attempt | None]) -> list[Attempt]:
+            jobs = zip(self._linear, hints, steps, suspect, [secure] * count, earlier, strict=True)
             return self._workers.map(look_ahead, list(jobs))
 
+        attempts: list[Attempt] = []
         for number in range(1, _LOOKS_AHEAD + 1):
             with self._progress.label(f"look-ahead {number}"):
-                attempts = look(secure=False)
+                attempts = look(False, attempts or [None] * count)
                 hints, steps = [it.point.states for it in attempts], [it.troubled for it in attempts]
                 suspect = [~every] * count
                 if not _any_trouble(attempts) or not self._reschedule(attempts, only_add=True):
@@ -145,7 +146,7 @@ class Repair:
         if self._case.has_contingencies:
             with self._progress.label("contingencies"):
                 steps = [every] * count
-                return look(secure=True)
+                return look(True, attempts)
         return attempts
 
     def _has_voltages(self) -> bool:

@@ -20,6 +20,8 @@ _LEEWAY = 0.003
 
 def with_margins(network: Network, attempt: Attempt, caution: float) -> Network:
     """`network` may have margins from earlier rounds. In troubled steps, it keeps `caution` clear of full limits."""
+    if network.carrier in attempt.pools:
+        return network
     by_step = caution * attempt.troubled[:, None]
     return replace(network, margins=_MARGINS[network.physics](network, attempt, by_step))  # type: ignore[operator]
 

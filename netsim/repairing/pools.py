@@ -1,4 +1,4 @@
-"""The gas networks that the repair first tries without their pipes."""
+"""The networks that the repair first tries without their pipes."""
 
 from __future__ import annotations
 
@@ -14,10 +14,16 @@ _MANY_NODES = 1500
 _SAME_PRICE = 1e-5
 
 
-def pools(linear: LinearSchedule) -> frozenset[str]:
-    """The carriers of large networks in steady flow that cost the linear schedule nothing, in limits or in fuel."""
-    networks = linear.devices.case.networks
-    return frozenset(name for name, it in networks.items() if it.physics == "gas" and _is_slack(it, linear))
+def pools(linear: LinearSchedule, apart: bool = False) -> frozenset[str]:
+    """The carriers of large networks in steady flow that cost the linear schedule nothing, in limits or in fuel.
+
+    For steps that are taken `apart`, also those whose pipes would tie them together.
+    """
+    return frozenset(
+        carrier
+        for carrier, it in linear.devices.case.networks.items()
+        if (apart and it.stores_energy) or (it.physics == "gas" and _is_slack(it, linear))
+    )
 
 
 def _is_slack(network: Network, linear: LinearSchedule) -> bool:

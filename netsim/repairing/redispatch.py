@@ -88,7 +88,9 @@ class Redispatch:
 
         The networks of the carriers in `pools` only balance.
         """
-        self._pools = pools
+        self.pools = pools
+        self.blurs = True
+        """False where the start has made the networks' choices, and a rough solve would take long to make them again."""
         self.linear, self.devices, self._apart = linear, FixedDevices(linear, apart), apart
         self.case, model = self.devices.case, linear.devices
         self._suspect = np.zeros(self.case.steps, bool) if suspect is None else suspect
@@ -223,7 +225,7 @@ class Redispatch:
                     break
             return point
 
-        if rough and self._has_choices(start, np.flatnonzero(steps)):
+        if rough and self.blurs and self._has_choices(start, np.flatnonzero(steps)):
             blurred = first_to_converge(start, rough=True, warm=False)
             begun = start if blurred.failed[steps].any() else blurred
         point = first_to_converge(begun, rough=False, warm=begun is not start)
@@ -288,7 +290,7 @@ class Redispatch:
             injection, network = whole[steps].restricted(columns, x), self.case.networks.get(carrier)
             count = len(network.nodes) if network else 0
             program.constrain(injection[:, count:], 0, 0)
-            if network and (kind := PoolEquations if carrier in self._pools else EQUATIONS.get(network.physics)):
+            if network and (kind := PoolEquations if carrier in self.pools else EQUATIONS.get(network.physics)):
                 equations = kind(program, self.injections[carrier].during(steps).restricted(columns, x), hint, aim)
                 equations.charge_losses(self.tolls[carrier][steps])
                 problem.equations.append(equations)
