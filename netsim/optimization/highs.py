@@ -30,7 +30,7 @@ OFF_BY_DEFAULT = (
 )
 # A smaller LP ends soon by itself, and a callback in each of its iterations would slow it down.
 _LARGE_LP_ENTRIES = 200_000
-_DEVEX = 1
+_DEVEX, _BY_LARGEST_ENTRY = 1, 4
 _THREAD_NAME = "netsim-highs"
 
 
@@ -43,10 +43,10 @@ class LinearSolver:
         self._shape = (0, 0)
 
     def copy(self) -> LinearSolver:
-        """For problems with the same rows as the last."""
         return copy.copy(self)
 
-    def solve(self, problem: Problem, limit_s: float = math.inf) -> Solution:
+    def solve(self, problem: Problem, limit_s: float = math.inf, sure: bool = True) -> Solution:
+        """Without `sure`, a failure is taken at its word, and the last basis is kept for another try."""
         checkpoint()
         if problem.column_count == 0:
             problem = problem.copy()
@@ -56,18 +56,31 @@ class LinearSolver:
         warm = basis is not None and columns == problem.column_count and rows <= problem.row_count
         if basis is not None and warm:
             if rows < problem.row_count:
-                basis.row_status += [highspy.HighsBasisStatus.kBasic] * (problem.row_count - rows)
+                self._basis = basis = _with_rows(basis, problem.row_count - rows)
+                self._shape = problem.row_count, columns
             highs.setBasis(basis)
             # The steepest edges of a given basis take longer to work out than the few iterations that follow.
             highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
-        self._basis = None
-        if (status := call.run()) != _STATUS.kOptimal:
+        elif problem.matrix.nnz > _LARGE_LP_ENTRIES / 2:
+            highs.setOptionValue("simplex_scale_strategy", _BY_LARGEST_ENTRY)
+        if (status := call.run(confirm=sure)) != _STATUS.kOptimal:
+            if not sure:
+                return call.failure(status)
+            self._basis = None
             unsure = warm and status not in _CUT_SHORT
             return self.solve(problem, limit_s) if unsure else call.failure(status)
         self._basis, self._shape = highs.getBasis(), (problem.row_count, problem.column_count)
         found, cost = highs.getSolution(), highs.getInfo().objective_function_value
         x, duals, reduced = (np.array(values) for values in (found.col_value, found.row_dual, found.col_dual))
         return Solution("solved", x, cost, cost, duals, reduced)
+
+
+def _with_rows(basis: highspy.HighsBasis, count: int) -> highspy.HighsBasis:
+    """A new one, as copies of a solver share theirs."""
+    longer = highspy.HighsBasis()
+    longer.valid, longer.alien, longer.col_status = True, False, basis.col_status
+    longer.row_status = basis.row_status + [highspy.HighsBasisStatus.kBasic] * count
+    return longer
 
 
 def solve_milp(
@@ -112,9 +125,8 @@ def solve_milp(
         gap = event.data_out.mip_gap
         if not call.given_up:
             progress.say(f"{label}, gap {gap:.3%}" if math.isfinite(gap) else f"{label}, no schedule yet")
-        out_of_reach = event.data_out.mip_dual_bound > target and gap < 3 * options.gap
         out_of_time = progress.hurried if math.isfinite(gap) else progress.stopped
-        if out_of_time or out_of_reach or misled or call.given_up:
+        if out_of_time or misled or call.given_up:
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(watch)

@@ -45,8 +45,8 @@ class Joint:
         return [x[part] for part in self.parts]
 
     def columns(self, own: Sequence[Array]) -> Array:
-        """For columns of each scenario's model."""
-        return np.concatenate([part.start + it for it, part in zip(own, self.parts, strict=True)])
+        """For columns of each scenario's model, or of the first ones'."""
+        return np.concatenate([part.start + it for it, part in zip(own, self.parts, strict=False)])
 
     def hull_rows(self) -> Array:
         """A mask of the tangents and chords of all curves."""

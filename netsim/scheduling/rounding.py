@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
-from netsim.optimization.algebra import Problem
+from netsim.optimization.algebra import Affine, Problem
 from netsim.optimization.highs import LinearSolver, solve_milp
 from netsim.optimization.options import Solver
 from netsim.optimization.solution import Solution
@@ -15,82 +16,133 @@ from netsim.scheduling.lean import solve_lean
 from netsim.support.fields import Array
 from netsim.support.progress import Progress
 
-_ROUNDS_UP = 30
-_ROUNDS_DOWN = 4
+_STEPS_UP, _STEPS = 30, 4
+# A value above its threshold is rounded up. After these, each unit has a random one.
+_THRESHOLDS = (0.45, 0.7)
+# More rounds than the first two are tried only for a schedule that is within this many times the gap.
+_ROUNDS, _WITHIN_REACH = 8, 2.5
 _SMALL_MILPS = 3
+_SHORT_SEARCH = {"mip_max_nodes": 100, "mip_pscost_minreliable": 0}
 _WHOLE = 1e-6
 
 
 class Rounding:
-    """A dive rounds some of the commitments and solves the LP again. Rounding up ends in a schedule. Rounding down
-    shows which idle units could stand in for others. A small MILP then chooses among all that moved on the way.
+    """A dive rounds some of the commitments and solves the LP again. The first rounds up, and so ends in a schedule.
 
-    Arrays of commitments have NaN for those that are free.
+    Later ones show which units could stand in for others. A small MILP chooses among all that moved on the way, a run
+    of steps at a time, and a second one moves single starts and stops.
+
+    Arrays of commitments are units × steps, with NaN for those that are free.
     """
 
-    def __init__(self, joint: Joint, options: Solver, progress: Progress, bound: float) -> None:
-        self._joint, self._options, self._progress = joint, options, progress
-        self._on = joint.columns([it.devices.first_stage for it in joint.models])
-        self._enough = {"objective_target": bound + options.gap * abs(bound), "mip_max_nodes": 50}
+    def __init__(
+        self, joint: Joint, options: Solver, progress: Progress, bound: float, known: Array | None = None
+    ) -> None:
+        """`known` commitments stay as they are."""
+        self._joint, self._options, self._progress, self._bound = joint, options, progress, bound
+        devices = joint.models[0].devices
+        # Scenarios that are solved together share their commitment, or else their day-ahead powers.
+        owners = joint.models[:1] if np.isin(devices.first_stage, devices.shared).all() else joint.models
+        self._on = joint.columns([it.devices.first_stage for it in owners]).reshape(-1, devices.case.steps)
+        self._known = np.full(self._on.shape, np.nan) if known is None else known
+        self._random = np.random.default_rng(options.seed)
 
     def solutions(self, root: Array, solver: LinearSolver) -> Iterator[Array]:
-        """Ever better ones, for as long as they are asked for. `solver` has just found `root`."""
-        on, second, first = self._on, solver.copy(), None
-        relaxed, last = root[on], [root, *self._dive(root, solver, up=True)][-1]
-        if not _fractional(last[on]).any():
-            first = self._best_with(last[on].round(), last, None, solver)
-        # Making a solution exact takes long where there are hulls, and is then only worth it for one that may do.
-        held_back = first is not None and self._has_hulls and not self._is_enough(first)
-        if first is not None and not held_back:
-            yield first
-        moved = [abs(x[on] - relaxed) > _WHOLE for x in (last, *self._dive(root, second, up=False))]
-        free = np.any([_fractional(relaxed), *moved], axis=0)
-        if (better := self._best_with(np.where(free, np.nan, relaxed.round()), root, first, solver)) is not None:
-            yield better
-        elif first is not None and held_back:
-            yield first
+        """Those that are worth making exact, for as long as they are asked for. `solver` has just found `root`."""
+        # Where there are hulls that takes long, and is only done for one that may do, or for the last.
+        patient, waiting = any(len(model.curves) for model in self._joint.models), None
+        for waiting in self._improving(root, solver):
+            if not patient or self._gap(waiting) <= self._options.gap:
+                yield waiting
+                waiting = None  # noqa: PLW2901
+        if waiting is not None:
+            yield waiting
 
-    @property
-    def _has_hulls(self) -> bool:
-        return any(len(model.curves) for model in self._joint.models)
+    def _improving(self, root: Array, solver: LinearSolver) -> Iterator[Array]:
+        on, best = self._on, None
+        relaxed, last = root[on], [root, *self._dive(root, solver.copy(), None)][-1]
+        if not _fractional(last[on]).any() and (best := self._best_with(last[on].round(), last, solver)) is not None:
+            yield best
+        seen = [last[on]]
+        for number in range(_ROUNDS if _fractional(relaxed).any() else 0):
+            far = best is None or self._gap(best) > _WITHIN_REACH * self._options.gap
+            if self._progress.hurried or (far and number >= len(_THRESHOLDS)):
+                return
+            thresholds = _THRESHOLDS[number : number + 1] or self._random.uniform(0.05, 1, (len(on), 1))
+            seen = [*seen[-_STEPS:], *(x[on] for x in self._dive(root, solver.copy(), np.array(thresholds)))]
+            values = np.array([relaxed, *seen, *([] if best is None else [best[on].round()])])
+            free = _fractional(relaxed) | (np.ptp(values, axis=0) > _WHOLE)
+            runs_on = (abs(np.diff(values)) < _WHOLE).all(axis=0) & free[:, 1:]
+            found = self._best_with(np.where(free, np.nan, relaxed.round()), root, solver, best, runs_on)
+            if found is None or not self._beats(found, best):
+                continue
+            yield (best := found)
+            chosen = best[on].round()
+            switches = maximum_filter1d(np.diff(chosen, prepend=chosen[:, :1]) != 0, 3)
+            free = switches | (abs(chosen - relaxed) > _WHOLE)
+            found = self._best_with(np.where(free, np.nan, chosen), root, solver, best)
+            if found is not None and self._beats(found, best):
+                yield (best := found)
 
-    def _is_enough(self, x: Array) -> bool:
-        return bool(self._joint.problem().objective.value(x) <= self._enough["objective_target"])
+    def _gap(self, x: Array) -> float:
+        objective = float(self._joint.problem().objective.value(x))
+        return (objective - self._bound) / max(abs(objective), 1e-9)
+
+    def _beats(self, x: Array, best: Array | None) -> bool:
+        return best is None or self._gap(x) < self._gap(best) - 1e-7
 
     def _fixed(self, commitments: Array) -> Problem:
         problem, given = self._joint.problem().copy(), ~np.isnan(commitments)
         problem.fix(self._on[given], commitments[given])
         return problem
 
-    def _relaxed(self, commitments: Array, solver: LinearSolver) -> Solution:
+    def relaxed(self, commitments: Array, solver: LinearSolver) -> Solution:
         """Within the limits that are held back too: a commitment that was rounded without them may not meet them."""
-        while (found := solver.solve(self._fixed(commitments), self._progress.remaining_s)).x is not None:
+        while (found := solver.solve(self._fixed(commitments), self._progress.remaining_s, sure=False)).x is not None:
             if not self._joint.add_broken_limits(found.x):
                 break
         return found
 
-    def _dive(self, x: Array, solver: LinearSolver, up: bool) -> Iterator[Array]:
-        commitments = np.full(len(self._on), np.nan)
-        for _ in range(_ROUNDS_UP if up else _ROUNDS_DOWN):
+    def _dive(self, x: Array, solver: LinearSolver, thresholds: Array | None) -> Iterator[Array]:
+        """Without `thresholds`, each step rounds up the higher half. They fall where they leave too few units."""
+        commitments = self._known
+        for _ in range(_STEPS_UP if thresholds is None else _STEPS):
             if not (open_ := _fractional(values := x[self._on])).any():
                 return
-            chosen = open_ & (values >= np.median(values[open_]) - _WHOLE) if up else open_
-            commitments[chosen] = up or values[chosen] > 0.7
-            if (found := self._relaxed(commitments, solver)).x is None:
+            if thresholds is None:
+                tries = [np.where(open_ & (values >= np.median(values[open_]) - _WHOLE), 1.0, commitments)]
+            else:
+                tries = [np.where(open_, values > share * thresholds, commitments) for share in (1, 0.5, 0)]
+            for commitments in tries:
+                if (found := self.relaxed(commitments, solver)).x is not None:
+                    break
+            if found.x is None:
                 return
             yield (x := found.x)
 
-    def _best_with(self, commitments: Array, near: Array, start: Array | None, solver: LinearSolver) -> Array | None:
-        """`near` solves an LP with about these commitments."""
+    def _best_with(
+        self,
+        commitments: Array,
+        near: Array,
+        solver: LinearSolver,
+        start: Array | None = None,
+        runs_on: Array | None = None,
+    ) -> Array | None:
+        """`near` solves an LP with about these commitments. `runs_on` ties a step's commitment to the next one's."""
         if not self._fixed(commitments).integer.any():
-            return self._relaxed(commitments, solver).x
-        options = self._options.but(gap=self._options.gap / 3)
+            return self.relaxed(commitments, solver.copy()).x
+        gap = self._options.gap
+        options = self._options.but(gap=gap / 10)
+        tuning = _SHORT_SEARCH | {"objective_target": self._bound + gap * abs(self._bound)}
 
         def solve(problem: Problem) -> Solution:
-            return solve_milp(problem, options, self._progress, "rounding", start, self._enough)
+            if runs_on is not None:
+                problem = problem.copy()
+                problem.constrain(Affine.of(self._on[:, 1:][runs_on]) - Affine.of(self._on[:, :-1][runs_on]), 0, 0)
+            return solve_milp(problem, options, self._progress, "rounding", start, tuning)
 
         for _ in range(_SMALL_MILPS):
-            x = solve_lean(self._joint, self._fixed(commitments), near, solver, options.gap, solve).x
+            x = solve_lean(self._joint, self._fixed(commitments), near, solver.copy(), gap, solve).x
             if x is None or not self._joint.add_broken_limits(x):
                 break
         return x
