@@ -45,6 +45,8 @@ class Rounding:
         owners = joint.models[:1] if np.isin(devices.first_stage, devices.shared).all() else joint.models
         self._on = joint.columns([it.devices.first_stage for it in owners]).reshape(-1, devices.case.steps)
         self._known = np.full(self._on.shape, np.nan) if known is None else known
+        sizes = [it.spec.size for it in devices.case.devices if (it.name, "on") in devices.variables]
+        self._sizes = np.tile(sizes, len(owners))[:, None]
         self._random = np.random.default_rng(options.seed)
 
     def solutions(self, root: Array, solver: LinearSolver) -> Iterator[Array]:
@@ -60,7 +62,7 @@ class Rounding:
 
     def _improving(self, root: Array, solver: LinearSolver) -> Iterator[Array]:
         on, best = self._on, None
-        relaxed, last = root[on], [root, *self._dive(root, solver.copy(), None)][-1]
+        relaxed, last = root[on], [root, *self._dive(root, solver.copy(), self._known, None)][-1]
         if not _fractional(last[on]).any() and (best := self._best_with(last[on].round(), last, solver)) is not None:
             yield best
         seen = [last[on]]
@@ -69,7 +71,8 @@ class Rounding:
             if self._progress.hurried or (far and number >= len(_THRESHOLDS)):
                 return
             thresholds = _THRESHOLDS[number : number + 1] or self._random.uniform(0.05, 1, (len(on), 1))
-            seen = [*seen[-_STEPS:], *(x[on] for x in self._dive(root, solver.copy(), np.array(thresholds)))]
+            known = self._without_large(relaxed) if number % 2 else self._known
+            seen = [*seen[-_STEPS:], *(x[on] for x in self._dive(root, solver.copy(), known, np.array(thresholds)))]
             values = np.array([relaxed, *seen, *([] if best is None else [best[on].round()])])
             free = _fractional(relaxed) | (np.ptp(values, axis=0) > _WHOLE)
             runs_on = (abs(np.diff(values)) < _WHOLE).all(axis=0) & free[:, 1:]
@@ -83,6 +86,11 @@ class Rounding:
             found = self._best_with(np.where(free, np.nan, chosen), root, solver, best)
             if found is not None and self._beats(found, best):
                 yield (best := found)
+
+    def _without_large(self, relaxed: Array) -> Array:
+        """Else the LP replaces a part of one large unit by a part of the next, and never comes to the small ones."""
+        usual = np.average(self._sizes[:, 0], weights=_fractional(relaxed).sum(axis=1))
+        return np.where((relaxed < _WHOLE) & (self._sizes > usual / 2), 0.0, self._known)
 
     def _gap(self, x: Array) -> float:
         objective = float(self._joint.problem().objective.value(x))
@@ -103,9 +111,8 @@ class Rounding:
                 break
         return found
 
-    def _dive(self, x: Array, solver: LinearSolver, thresholds: Array | None) -> Iterator[Array]:
+    def _dive(self, x: Array, solver: LinearSolver, commitments: Array, thresholds: Array | None) -> Iterator[Array]:
         """Without `thresholds`, each step rounds up the higher half. They fall where they leave too few units."""
-        commitments = self._known
         for _ in range(_STEPS_UP if thresholds is None else _STEPS):
             if not (open_ := _fractional(values := x[self._on])).any():
                 return
