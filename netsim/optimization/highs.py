@@ -75,6 +75,20 @@ class LinearSolver:
         return Solution("solved", x, cost, cost, duals, reduced)
 
 
+class Repriced:
+    """A small LP that is solved many times, with other costs."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._call = _Call(problem, Solver(threads=1), math.inf, integer=False)
+        self._call.highs.setOptionValue("presolve", "off")
+        self._call.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+
+    def solve(self, cost: Array) -> Array | None:
+        highs = self._call.highs
+        highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        return np.array(highs.getSolution().col_value) if self._call.run() == _STATUS.kOptimal else None
+
+
 def _with_rows(basis: highspy.HighsBasis, count: int) -> highspy.HighsBasis:
     """A new one, as copies of a solver share theirs."""
     longer = highspy.HighsBasis()

@@ -63,8 +63,10 @@ class Rounding:
     def _improving(self, root: Array, solver: LinearSolver) -> Iterator[Array]:
         on, best = self._on, None
         relaxed, last = root[on], [root, *self._dive(root, solver.copy(), self._known, None)][-1]
-        if not _fractional(last[on]).any() and (best := self._best_with(last[on].round(), last, solver)) is not None:
-            yield best
+        if not _fractional(last[on]).any():
+            is_whole = not _fractional(last[self._joint.problem().integer]).any()
+            if (best := last if is_whole else self._best_with(last[on].round(), last, solver)) is not None:
+                yield best
         seen = [last[on]]
         for number in range(_ROUNDS if _fractional(relaxed).any() else 0):
             far = best is None or self._gap(best) > _WITHIN_REACH * self._options.gap

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,7 @@ from netsim.scheduling.lean import solve_lean
 from netsim.scheduling.model import Model
 from netsim.scheduling.risk import Risk
 from netsim.scheduling.rounding import Rounding
+from netsim.scheduling.screening import Screening
 from netsim.support.errors import SolverError
 from netsim.support.fields import Array
 from netsim.support.progress import Progress, Stopped
@@ -33,6 +34,8 @@ _NODES = 500
 _CUT_ROUNDS = 8
 # With fewer commitment decisions than this, the whole MILP is about as quick as rounding.
 _MANY_UNIT_STEPS = 200
+# From this many on, the LP relaxation takes minutes.
+_HUGE_UNIT_STEPS = 10_000
 _TANGENT_MILPS = 4
 # With a good start and many hull rows, HiGHS's own search for better schedules takes most of its time for little.
 _NO_SUB_MILPS: dict[str, int] = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens")}
@@ -99,6 +102,8 @@ class Search:
 
     def _search(self) -> Solution:
         """Returns the solver's last answer."""
+        if self._try_screening():
+            return Solution("solved")
         splits, moved, loose = 0, False, not self.proving
         found, xs = self.solve_linear()
         while found.x is not None:
@@ -150,12 +155,28 @@ class Search:
     def _add_cuts(self, xs: list[Array]) -> int:
         return sum(it.add_cuts(x, self.options.gap / 10) for it, x in zip(self.relaxations, xs, strict=True))
 
+    def _try_screening(self) -> bool:
+        """A schedule before the LP relaxation, which it may make needless. Returns whether it has."""
+        is_huge = len(self.models[0].devices.first_stage) >= _HUGE_UNIT_STEPS
+        if not is_huge or len(self.models) > 1 or self.options.name != "highs":
+            return False
+        screening = Screening(self.joint, self.progress)
+        known, self.bound = screening.known(self.options), screening.bound
+        if known is None:
+            return False
+        rounding, solver = Rounding(self.joint, self.options, self.progress, self.bound, known), self._lp.copy()
+        root = rounding.relaxed(known, solver).x
+        return root is not None and self._try_each(rounding.solutions(root, solver))
+
     def _try_rounding(self, linear: Solution) -> bool:
         """A start for the whole MILP, which it may make needless. Returns whether it has."""
         if len(self.models[0].devices.first_stage) < _MANY_UNIT_STEPS or self.options.name != "highs":
             return False
         assert linear.x is not None
-        found = Rounding(self.joint, self.options, self.progress, self.bound).solutions(linear.x, self._lp)
+        return self._try_each(Rounding(self.joint, self.options, self.progress, self.bound).solutions(linear.x, self._lp))
+
+    def _try_each(self, found: Iterable[Array]) -> bool:
+        """Returns whether one has closed the gap."""
         for x in found:
             xs = self.joint.split(x)
             self._enforce_rules(xs)
