@@ -215,7 +215,9 @@ class Problem:
         """Add another problem's rows from `first_row` on, where its columns are this one's from `first_column` on."""
         if not (count := other.row_count - first_row):
             return np.zeros(0, int)
-        rows = Affine(self._moved(other.matrix[first_row:] if first_row else other.matrix, first_column), np.zeros(count))
+        rows = Affine(
+            self._moved(other.matrix[first_row:] if first_row else other.matrix, first_column), np.zeros(count)
+        )
         return self.constrain(rows, other.row_lower[first_row:], other.row_upper[first_row:])
 
     def _moved(self, matrix: sparse.csr_array, by: int) -> sparse.csr_array:

@@ -86,7 +86,7 @@ class Answer:
 
 class _Watched(Scaled):
     """Ipopt can crawl for hundreds of iterations along a valley in which the cost no longer falls, as between two
-    sources of one price. A large program then gets ρ/2·|z − z₀|² on top, which holds it near the point z₀ it has reached.
+    sources of one price. A large program then gets ρ/2·|z − z₀|² on top, which holds it near its present point z₀.
     """
 
     def __init__(self, program: Program, impatient: bool) -> None:

@@ -130,4 +130,14 @@ def _attempt(redispatch: Redispatch, point: OperatingPoint, steps: Array) -> Att
     peaks = {carrier: injections.peak for carrier, injections in redispatch.injections.items()}
     needs = [need for injections in redispatch.injections.values() for need in outage_needs(injections, point, steps)]
     troubled[[need.step for need in needs]] = True
-    return Attempt(redispatch.linear, point, troubled, extra_cost, redispatch.charges.penalty, peaks, needs, steps, redispatch.pools)
+    return Attempt(
+        redispatch.linear,
+        point,
+        troubled,
+        extra_cost,
+        redispatch.charges.penalty,
+        peaks,
+        needs,
+        steps,
+        redispatch.pools,
+    )

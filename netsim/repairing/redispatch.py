@@ -90,7 +90,7 @@ class Redispatch:
         """
         self.pools = pools
         self.blurs = True
-        """False where the start has made the networks' choices, and a rough solve would take long to make them again."""
+        """False where the start has made the networks' choices, which a rough solve would take long to make again."""
         self.linear, self.devices, self._apart = linear, FixedDevices(linear, apart), apart
         self.case, model = self.devices.case, linear.devices
         self._suspect = np.zeros(self.case.steps, bool) if suspect is None else suspect

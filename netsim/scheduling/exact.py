@@ -42,7 +42,7 @@ def on_tangents(
     penalty: float,
     moves: tuple[Array, float] | None = None,
     around: Array | None = None,
-    least_slope: Array | float = np.sqrt(FINEST),
+    least_slope: Array | float = FINEST**0.5,
 ) -> Problem:
     """The model with each two-sided curve replaced by its tangent at `at`, which may be missed at a price.
 

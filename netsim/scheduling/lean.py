@@ -65,7 +65,11 @@ def completed(joint: Joint, problem: Problem, x: Array, solver: LinearSolver, ga
         return free
     problem.fix(states[open_], joint.likely_states(free.x)[1][open_])
     held = solver.solve(problem, current().remaining_s)
-    return held if held.x is not None and held.objective <= free.objective + gap * abs(free.objective) / 10 else Solution("stopped")
+    return (
+        held
+        if held.x is not None and held.objective <= free.objective + gap * abs(free.objective) / 10
+        else Solution("stopped")
+    )
 
 
 def _room(problem: Problem, x: Array) -> Array:

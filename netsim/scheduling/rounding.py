@@ -56,7 +56,7 @@ class Rounding:
         for waiting in self._improving(root, solver):
             if not patient or self._gap(waiting) <= self._options.gap:
                 yield waiting
-                waiting = None  # noqa: PLW2901
+                waiting = None
         if waiting is not None:
             yield waiting
 

@@ -60,7 +60,10 @@ class Screening:
             answers.append(response.x[self._on])
             if self._joint.add_broken_limits(found.x):
                 lagrangian = Lagrangian(self._joint.problem(), self._parts)
-            elif missed.value(found.x).max() < 1e-6 and found.objective - self.bound < options.gap * abs(found.objective) / 2:
+            elif (
+                missed.value(found.x).max() < 1e-6
+                and found.objective - self.bound < options.gap * abs(found.objective) / 2
+            ):
                 break
         return known
 

@@ -173,7 +173,9 @@ class Search:
         if len(self.models[0].devices.first_stage) < _MANY_UNIT_STEPS or self.options.name != "highs":
             return False
         assert linear.x is not None
-        return self._try_each(Rounding(self.joint, self.options, self.progress, self.bound).solutions(linear.x, self._lp))
+        return self._try_each(
+            Rounding(self.joint, self.options, self.progress, self.bound).solutions(linear.x, self._lp)
+        )
 
     def _try_each(self, found: Iterable[Array]) -> bool:
         """Returns whether one has closed the gap."""
@@ -190,7 +192,9 @@ class Search:
         allowed = self.target * abs(found.objective)
         return self.objective - found.objective <= allowed < found.objective - found.bound
 
-    def _solve_relaxation(self, root: Array, tuning: dict[str, int] | None, loose: bool) -> tuple[Solution, list[Array]]:
+    def _solve_relaxation(
+        self, root: Array, tuning: dict[str, int] | None, loose: bool
+    ) -> tuple[Solution, list[Array]]:
         """`loose` lets the rows that are left out cost as much as the hulls themselves usually do."""
 
         def solve(problem: Problem) -> Solution:
