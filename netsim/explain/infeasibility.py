@@ -29,6 +29,8 @@ _RULES = {
     "ratio_max": "the pressure limits on its two sides leave no ratio as low as its ratio_max",
     "inlet_min": "the pressure limit at its inlet is below its inlet_min_bar",
     "outlet_max": "the pressure limit at its outlet is above its outlet_max_bar",
+    "pump_lift_min": "the pressure limits on its two sides leave no room for the lift of its curve",
+    "pump_lift_max": "the pressure limits on its two sides ask for more lift than its curve gives",
     "open_valve": "the pressure limits on its two sides have no pressure in common",
     "hydrogen_max": "more hydrogen must be fed than the gas can carry within hydrogen_max",
     "temperature": "its supply temperature cannot stay within its limits",

@@ -71,6 +71,8 @@ class Search:
         curved = any(len(model.curves) or len(model.convex) for model in models)
         self.options = options.but(gap=0.7 * options.gap) if curved else options
         self.best: list[Point] = []
+        self._strays = False
+        """Whether the best leaves an equation to the repair. Any schedule that does not is better."""
         self.objective, self.bound = math.inf, -math.inf
         self._lp = LinearSolver(options)
 
@@ -243,9 +245,12 @@ class Search:
             points.append(point)
         points = with_best_day_ahead(self.models, self.risk, points, self.progress)
         objective = self.risk.objective([point.objective for point in points])
+        strays = any(it.around is None and model.strays(it.x) for model, it in zip(self.models, points, strict=True))
         gain = self.objective - objective
+        if self.best and strays != self._strays:
+            gain = -math.inf if strays else math.inf
         if gain > 0:
-            self.best, self.objective = points, objective
+            self.best, self.objective, self._strays = points, objective, strays
         return gain > self.options.gap * abs(objective) / 10
 
     def _move_commitment(self) -> None:
