@@ -31,7 +31,9 @@ _WORTH_A_ROUND = 1e-3
 # From this many unit-steps on, a MILP that may switch units off takes long, and brings new trouble for the old.
 _MANY_UNIT_STEPS = 600
 # From this many nodes in all steps on, so does each solve of all steps together.
-_MANY_NODES = 800
+_MANY_NODES = 4000
+# From this many on, it is quicker to find the trouble in each step alone.
+_NODES_TO_LOOK_AHEAD = 800
 # Up to this many, one unit too many shows in the cost, and rounds are quick. Line limits are widened by these shares.
 _FEW_UNIT_STEPS, _RELIEFS = 40, (0.03, 0.15, 1.0)
 
@@ -75,6 +77,7 @@ class Repair:
         unit_steps = len(linear) * len(linear[0].devices.first_stage)
         nodes = self._case.steps * self._case.network_node_count
         self._is_large = unit_steps >= _MANY_UNIT_STEPS or (unit_steps > 0 and nodes >= _MANY_NODES)
+        self._looks_ahead = self._is_large or (unit_steps > 0 and nodes >= _NODES_TO_LOOK_AHEAD)
         self._tried = [self._first]
         lucky = 0 < unit_steps <= _FEW_UNIT_STEPS and self._has_voltages() and not linear[0].near
         self._reliefs = list(_RELIEFS) if lucky else []
@@ -102,7 +105,7 @@ class Repair:
         if self._linear[0].devices.day_ahead.size:
             self._linear, known = self._settle(self._linear, hints), [None] * count
         ahead: Sequence[Attempt | None] = [None] * count
-        if self._is_large and not self._best and self._has_voltages():
+        if self._looks_ahead and not self._best and self._has_voltages():
             ahead = looks = self._look_ahead(hints, before)
             hints = [it.point.states for it in looks]
         idle_rounds = 0

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import pandapipes as pp
 from pandapipes.std_types.std_type_class import PumpStdType
@@ -72,10 +74,16 @@ class HeatNet:
         pp.create_heat_consumers(
             net, supply[draws], back[draws], controlled_mdot_kg_per_s=1.0, treturn_k=cold, name=names[draws]
         )
-        for inlet, outlet, name in zip(back[main], supply[main], names[main], strict=True):
-            pp.create_circ_pump_const_pressure(net, inlet, outlet, _LEVEL_BAR, _LIFT_BAR, hot, name=name)
-        for inlet, outlet, name in zip(back[self._others], supply[self._others], names[self._others], strict=True):
-            pp.create_circ_pump_const_mass_flow(net, inlet, outlet, _LEVEL_BAR, 1.0, hot, type="t", name=name)
+        for table, create, own, setting in (
+            ("circ_pump_pressure", pp.create_circ_pump_const_pressure, main, (_LIFT_BAR, hot)),
+            ("circ_pump_mass", partial(pp.create_circ_pump_const_mass_flow, type="t"), self._others, (1.0, hot)),
+        ):
+            # pandapipes makes pumps only one at a time, which takes longer than the pipe flow.
+            if own.any():
+                create(net, back[own][0], supply[own][0], _LEVEL_BAR, *setting)
+                pumps = net[table].iloc[np.zeros(own.sum(), int)].reset_index(drop=True)
+                ends = {"return_junction": back[own], "flow_junction": supply[own], "name": names[own]}
+                net[table] = pumps.assign(**ends).astype(pumps.dtypes)
 
     def _add_booster(self, pump: Pumps, name: str, inlets: Array, chosen: Array, kelvin: float) -> None:
         """Ahead of the chosen supply pipes, whose `inlets` become its outlets."""
