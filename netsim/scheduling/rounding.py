@@ -21,6 +21,8 @@ _STEPS_UP, _STEPS = 30, 4
 _THRESHOLDS = (0.45, 0.7)
 # More rounds than the first two are tried only for a schedule that is within this many times the gap.
 _ROUNDS, _WITHIN_REACH = 8, 2.5
+# With fewer commitments, the whole MILP is as quick as these rounds.
+_MANY_UNIT_STEPS = 1000
 _SMALL_MILPS = 3
 _SHORT_SEARCH = {"mip_max_nodes": 100, "mip_pscost_minreliable": 0}
 _WHOLE = 1e-6
@@ -68,7 +70,7 @@ class Rounding:
             if (best := last if is_whole else self._best_with(last[on].round(), last, solver)) is not None:
                 yield best
         seen = [last[on]]
-        for number in range(_ROUNDS if _fractional(relaxed).any() else 0):
+        for number in range(_ROUNDS if on.size >= _MANY_UNIT_STEPS and _fractional(relaxed).any() else 0):
             far = best is None or self._gap(best) > _WITHIN_REACH * self._options.gap
             if self._progress.hurried or (far and number >= len(_THRESHOLDS)):
                 return

@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from netsim.support.errors import InputError
+from netsim.support.imports import claim_process
 from netsim.support.progress import Progress, checkpoint, current
 from netsim.support.version import __version__
 
@@ -29,8 +30,9 @@ def core_count() -> int:
     return loky.cpu_count()
 
 
-def ignore_ctrl_c() -> None:
-    """For a worker, whose parent decides what an interruption means."""
+def begin_worker() -> None:
+    """In a process of our own, whose parent decides what an interruption means."""
+    claim_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
@@ -72,7 +74,7 @@ class Workers:
         if helpers > 0 and not scheduler:
             from loky import ProcessPoolExecutor
 
-            self._pool = ProcessPoolExecutor(helpers, initializer=ignore_ctrl_c, env=ONE_THREAD)
+            self._pool = ProcessPoolExecutor(helpers, initializer=begin_worker, env=ONE_THREAD)
             self._ready = [self._pool.submit(prepare) for _ in range(helpers)]
 
     def __enter__(self) -> Self:

@@ -69,3 +69,11 @@ def test_the_public_names_stay():
     released = "Case InputError Result Study build compare export import_case load load_result"
     released += " outages repair run save schedule sweep validate"
     assert all(callable(getattr(netsim, name)) and name in netsim.__all__ for name in released.split())
+
+
+def test_only_netsims_own_process_loads_pandapower_without_its_plots():
+    script = "from netsim.support import imports; {}imports.load_pandapower(); import pandapower, sys; print({})"
+    for claim, expected in (("", "True"), ("imports.claim_process(); ", "False")):
+        code = script.format(claim, "'matplotlib' in sys.modules") + "; import matplotlib"
+        done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+        assert (done.returncode, done.stdout.strip()) == (0, expected)

@@ -16,7 +16,7 @@ from netsim.results.folder import require_free
 from netsim.results.study import Study
 from netsim.support.errors import InputError
 from netsim.support.files import write_text
-from netsim.support.processes import ONE_THREAD, connect, core_count, ignore_ctrl_c
+from netsim.support.processes import ONE_THREAD, begin_worker, connect, core_count
 from netsim.support.progress import GRACE_S, Progress, current
 from netsim.workflows.studies.job import Job, do, failed
 
@@ -90,7 +90,7 @@ def _locally(jobs: list[Job], workers: int) -> Done:
 
     waiting, progress = jobs[::-1], current()
     while waiting and not progress.halted:
-        pool = ProcessPoolExecutor(min(workers, len(waiting)), initializer=ignore_ctrl_c, env=ONE_THREAD)
+        pool = ProcessPoolExecutor(min(workers, len(waiting)), initializer=begin_worker, env=ONE_THREAD)
         running: dict[Any, Job] = {}
         try:
             while running or (waiting and not progress.halted):
