@@ -48,7 +48,8 @@ def test_looking_ahead_ends_at_the_same_cost(seed, linepack, monkeypatch):
     if linepack:
         keys["networks"]["gas"]["linepack"] = True
         for pipe in keys["networks"]["gas"]["pipes"]:
-            pipe |= {"length_m": 20_000, "roughness_mm": 0.05, "diameter_mm": 300}
+            diameter_mm = 300 * pipe.pop("weymouth_kg_s_bar") ** 0.4
+            pipe |= {"length_m": 20_000, "roughness_mm": 0.05, "diameter_mm": diameter_mm}
     expected = netsim.run(case(**keys))
     monkeypatch.setattr(loop, "_NODES_TO_LOOK_AHEAD", 0)
     monkeypatch.setattr(loop, "obvious", lambda *_: None)
