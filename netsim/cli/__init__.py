@@ -72,4 +72,6 @@ def main() -> None:
             # The results are written, and a solver that overran its time must not keep the user waiting.
             sys.stdout.flush()
             os._exit(ended.code if isinstance(ended.code, int) else 0)
+        # Else Python searches all objects for cycles once more, which takes half a second.
+        gc.freeze()
         raise

@@ -53,13 +53,13 @@ def run(
     ] = None,
 ) -> None:
     """Schedule a case, check it against the full physics, repair it, and write results and a report."""
-    claim_process()
     with live_progress() as progress:
         with progress.stage("read"):
             loaded = load_case(
                 case, changes, ignore, gap=gap, time_limit_s=time_limit, deadline_s=deadline, prove=prove
             )
             folder = results_folder(loaded, out, "", [])
+            claim_process()
             from netsim.workflows.jobs import run_case
             from netsim.workflows.stages import Stages
         if model_file:
@@ -86,11 +86,11 @@ def validate(
     scheduler: Scheduler = None,
 ) -> None:
     """Check a schedule from anywhere against the device rules and the full physics."""
-    claim_process()
     with live_progress() as progress:
         with progress.stage("read"):
             loaded = load_case(case, changes, ignore, gap=gap, time_limit_s=time_limit, deadline_s=deadline)
             folder = results_folder(loaded, out, "-repaired" if repair else "-validated", [schedule.resolve()])
+            claim_process()
             from netsim.workflows.jobs import validate_case
             from netsim.workflows.stages import Stages
         result = validate_case(loaded, schedule, Stages(progress, repair=repair), scheduler)

@@ -228,6 +228,8 @@ class Redispatch:
         if rough and self.blurs and self._has_choices(start, np.flatnonzero(steps)):
             blurred = first_to_converge(start, rough=True, warm=False)
             begun = start if blurred.failed[steps].any() else blurred
+            if begun is blurred and not self.devices.is_exact:
+                return blurred  # only an estimate is asked for
         point = first_to_converge(begun, rough=False, warm=begun is not start)
         if point.failed[steps].any() and len(groups) > 1:
             for half in np.array_split(groups, 2):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from netsim.optimization.algebra import Affine, Problem
 from netsim.optimization.highs import LinearSolver, solve_milp
@@ -85,8 +85,8 @@ class Rounding:
                 continue
             yield (best := found)
             chosen = best[on].round()
-            switches = maximum_filter1d(np.diff(chosen, prepend=chosen[:, :1]) != 0, 3)
-            free = switches | (abs(chosen - relaxed) > _WHOLE)
+            around = sliding_window_view(np.pad(chosen, ((0, 0), (2, 1)), "edge"), 4, axis=1)
+            free = (np.ptp(around, axis=2) > 0) | (abs(chosen - relaxed) > _WHOLE)
             found = self._best_with(np.where(free, np.nan, chosen), root, solver, best)
             if found is not None and self._beats(found, best):
                 yield (best := found)

@@ -1,4 +1,4 @@
-"""Loading libraries without the extras that they would bring along, which take a second and 100 MB.
+"""Loading libraries without the extras that they would bring along, which take two seconds and 100 MB.
 
 Only a process of netsim's own does that. In a user's, their plots and files must go on working.
 """
@@ -6,33 +6,56 @@ Only a process of netsim's own does that. In a user's, their plots and files mus
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from importlib import import_module
+from types import ModuleType
+from typing import Any
 
-# pandapower tries each of these, for its plots and its files, and does without.
-_OPTIONAL = ("geopandas", "igraph", "matplotlib", "numba", "openpyxl", "plotly", "polars", "pyproj", "seaborn")
+# What a library tries, for its plots and its files, and does without.
+_HIDDEN = {
+    "pandapower": ("geopandas", "igraph", "matplotlib", "numba", "openpyxl", "plotly", "polars", "pyproj", "seaborn")
+}
+# What it insists on, and netsim never uses.
+_PUT_OFF = {
+    "pyomo": ("scipy.stats", "scipy.integrate"),
+    "pandapower": ("pandapower.estimation", "pandapower.networks", "pandapower.shortcircuit", "pandapower.timeseries"),
+    "pandapipes": ("matplotlib", "matplotlib.pyplot", "pandapipes.plotting"),
+}
 _is_own_process = False
 
 
 def claim_process() -> None:
-    """Say that nothing but netsim's runs will use the libraries here."""
+    """Say that nothing but netsim's runs will use the libraries here. Then Pyomo is loaded, which every run needs."""
     global _is_own_process
     _is_own_process = True
+    import_module("scipy")
+    load_lean("pyomo")
 
 
-def load_pandapower() -> None:
-    if _is_own_process and "pandapower" not in sys.modules:
-        with _hidden([name for name in _OPTIONAL if name not in sys.modules]):
-            import_module("pandapower")
-
-
-@contextmanager
-def _hidden(names: list[str]) -> Iterator[None]:
-    sys.modules.update(dict.fromkeys(names))  # type: ignore[arg-type]
-    try:
-        yield
-    finally:
-        for name in names:
-            with suppress(KeyError):
+def load_lean(*libraries: str) -> None:
+    """Before their first import. In a user's process this does nothing."""
+    for library in (it for it in libraries if _is_own_process and it not in sys.modules):
+        standing: dict[str, Any] = dict.fromkeys(_HIDDEN.get(library, ())) | {
+            it: _Later(it) for it in _PUT_OFF[library]
+        }
+        standing = {name: it for name, it in standing.items() if name not in sys.modules}
+        for name, module in standing.items():
+            parent, _, last = name.rpartition(".")
+            if standing.get(parent):
+                setattr(standing[parent], last, module)
+        sys.modules.update(standing)
+        try:
+            import_module(library)
+        finally:
+            for name in (name for name, it in standing.items() if sys.modules.get(name, name) is it):
                 del sys.modules[name]
+
+
+class _Later(ModuleType):
+    """Stands for a module, which is loaded if anything of it is ever asked for."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") and name not in ("__path__", "__all__", "__version__"):
+            raise AttributeError(name)
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
+        return getattr(import_module(self.__name__), name)

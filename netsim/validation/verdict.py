@@ -13,7 +13,7 @@ import pandas as pd
 from netsim.case.injections import Injections
 from netsim.case.model import Case
 from netsim.networks.states import States, joined
-from netsim.support.imports import load_pandapower
+from netsim.support.imports import load_lean
 from netsim.support.progress import checkpoint
 from netsim.validation.audit import audit
 from netsim.validation.findings import Findings
@@ -29,11 +29,11 @@ _CHECKS = {
     "heat": "netsim.validation.replay.heat",
     "heat_delay": "netsim.validation.replay.heat_delay",
 }
+_SIMULATORS = {"power": ("pandapower",)} | dict.fromkeys(("gas", "blending", "heat"), ("pandapower", "pandapipes"))
 
 
 def checker(physics: str) -> Callable[[NetworkCheck, States], None]:
-    if physics != "linepack":
-        load_pandapower()
+    load_lean(*_SIMULATORS.get(physics, ()))
     return import_module(_CHECKS[physics]).check_network
 
 

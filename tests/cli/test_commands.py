@@ -71,9 +71,11 @@ def test_the_public_names_stay():
     assert all(callable(getattr(netsim, name)) and name in netsim.__all__ for name in released.split())
 
 
-def test_only_netsims_own_process_loads_pandapower_without_its_plots():
-    script = "from netsim.support import imports; {}imports.load_pandapower(); import pandapower, sys; print({})"
+def test_only_netsims_own_process_loads_the_simulators_without_their_plots():
+    script = "from netsim.support import imports; {}imports.load_lean('pandapower', 'pandapipes')"
+    script += "; import pandapipes, sys; print({})"
     for claim, expected in (("", "True"), ("imports.claim_process(); ", "False")):
-        code = script.format(claim, "'matplotlib' in sys.modules") + "; import matplotlib"
+        code = script.format(claim, "'matplotlib' in sys.modules or 'scipy.stats' in sys.modules")
+        code += "; pandapipes.component_models.pipe_component.plt.figure; from scipy.stats import chi2"
         done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
         assert (done.returncode, done.stdout.strip()) == (0, expected)
