@@ -50,6 +50,12 @@ class Feedback:
         # Margins get the first try, as they say more exactly what is wrong.
         self._needs += needs(attempt, everything=self._rounds > 1)
 
+    def follow(self, other: Feedback) -> None:
+        """Take another scenario's margins for an estimate of this one's."""
+        self._networks = {
+            name: replace(it, margins=other._networks[name].margins) for name, it in self._networks.items()
+        }
+
     def model(self, keep_on: Array | None, gaps: bool) -> Model:
         """With `keep_on`, the columns of an earlier schedule, units may only be added to those that ran in it."""
         devices, case = self._devices, self._devices.case

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -24,6 +24,8 @@ from netsim.validation.findings import Findings
 
 _ROUNDS = 8
 _LOOKS_AHEAD = 3
+# Of scenarios with one commitment, the look ahead takes only so many: those that break the most steps.
+_PILOTS = 2
 # Once a schedule passes, further rounds only try to make it cheaper, and end after this many without a gain.
 _PATIENCE = 2
 # A new commitment is sought for cost alone only if the physics adds this share, and more than the solver's gap.
@@ -106,8 +108,9 @@ class Repair:
             self._linear, known = self._settle(self._linear, hints), [None] * count
         ahead: Sequence[Attempt | None] = [None] * count
         if self._looks_ahead and not self._best and self._has_voltages():
-            ahead = looks = self._look_ahead(hints, before)
-            hints = [it.point.states for it in looks]
+            looks = self._look_ahead(hints, before)
+            ahead = [looks.get(it) for it in range(count)]
+            hints = [it.point.states if it else hint for it, hint in zip(ahead, hints, strict=True)]
         idle_rounds = 0
         for number in range(1, _ROUNDS + 1):
             with progress.label(f"round {number}"):
@@ -117,7 +120,10 @@ class Repair:
                 idle_rounds = 0 if gained or number == 1 else idle_rounds + 1
                 only_add = self._is_large and idle_rounds == 0
                 if number == _ROUNDS or not (
-                    (self._is_worth_a_round(attempts, idle_rounds) and self._reschedule(attempts, only_add))
+                    (
+                        self._is_worth_a_round(attempts, idle_rounds)
+                        and self._reschedule(dict(enumerate(attempts)), only_add)
+                    )
                     or self._try_luck(attempts)
                 ):
                     return
@@ -127,30 +133,34 @@ class Repair:
                     for hint, linear in zip(hints, self._linear, strict=True)
                 ]
 
-    def _look_ahead(self, hints: Sequence[States], before: Sequence[Findings]) -> list[Attempt]:
+    def _look_ahead(self, hints: Sequence[States], before: Sequence[Findings]) -> dict[int, Attempt]:
         """Add units until no step, taken alone, lacks one. Only the steps that did are looked at again."""
-        every, count = np.ones(self._case.steps, bool), len(hints)
-        steps, suspect = [every] * count, [_violated_steps(it, len(every)) for it in before] or [~every] * count
+        every, looks = np.ones(self._case.steps, bool), dict[int, Attempt]()
+        suspect = [_violated_steps(it, len(every)) for it in before] or [~every] * len(hints)
+        pilots = list(range(len(hints)))
+        if self._linear[0].devices.has_shared_commitment and not self._case.has_contingencies:
+            pilots = sorted(pilots, key=lambda it: -suspect[it].sum())[:_PILOTS]
 
-        def look(secure: bool, earlier: Sequence[Attempt | None]) -> list[Attempt]:
-            jobs = zip(self._linear, hints, steps, suspect, [secure] * count, earlier, strict=True)
-            return self._workers.map(look_ahead, list(jobs))
+        def look(secure: bool) -> dict[int, Attempt]:
+            jobs = [
+                (self._linear[it], last.point.states, every if secure else last.troubled, ~every, secure, last)
+                if (last := looks.get(it))
+                else (self._linear[it], hints[it], every, suspect[it], secure, None)
+                for it in pilots
+            ]
+            return dict(zip(pilots, self._workers.map(look_ahead, jobs), strict=True))
 
-        attempts: list[Attempt] = []
         for number in range(1, _LOOKS_AHEAD + 1):
             with self._progress.label(f"look-ahead {number}"):
-                attempts = look(False, attempts or [None] * count)
-                hints, steps = [it.point.states for it in attempts], [it.troubled for it in attempts]
-                suspect = [~every] * count
-                if not _any_trouble(attempts) or not self._reschedule(attempts, only_add=True):
+                looks = look(secure=False)
+                if not _any_trouble(looks.values()) or not self._reschedule(looks, only_add=True):
                     break
         else:
-            attempts = [replace(it, solved=~every) for it in attempts]
+            looks = {number: replace(it, solved=~every) for number, it in looks.items()}
         if self._case.has_contingencies:
             with self._progress.label("contingencies"):
-                steps = [every] * count
-                return look(True, attempts)
-        return attempts
+                return look(secure=True)
+        return looks
 
     def _has_voltages(self) -> bool:
         return any(network.node_state.table == "voltages" for network in self._case.networks.values())
@@ -197,13 +207,18 @@ class Repair:
         added = abs(added) if len(self._tried) == 1 else added
         return idle_rounds == 0 and added > max(_WORTH_A_ROUND, self._case.solver.gap) * gross
 
-    def _reschedule(self, attempts: Sequence[Attempt], only_add: bool) -> bool:
-        """Returns whether there is a new commitment. While there is trouble, caution grows until there is."""
+    def _reschedule(self, attempts: Mapping[int, Attempt], only_add: bool) -> bool:
+        """Returns whether there is a new commitment. While there is trouble, caution grows until there is.
+
+        A scenario without an attempt takes the margins of the first that has one.
+        """
         for tries_left in (2, 1, 0):
             if self._progress.halted:
                 raise Stopped
-            for feedback, own in zip(self._feedback, attempts, strict=True):
-                feedback.add(own)
+            for number, own in attempts.items():
+                self._feedback[number].add(own)
+            for feedback in (it for number, it in enumerate(self._feedback) if number not in attempts):
+                feedback.follow(self._feedback[next(iter(attempts))])
             with self._progress.label("new commitment"):
                 linear = reschedule(self._feedback, self._linear, self._risk.probabilities, only_add, self._progress)
             if not linear:
@@ -212,7 +227,7 @@ class Repair:
             if any(new.differs_from(old) for new, old in zip(linear, self._tried[-1], strict=True)):
                 self._take(linear)
                 return True
-            if not _any_trouble(attempts):
+            if not _any_trouble(attempts.values()):
                 break
             only_add = only_add and tries_left > 1
         return False
@@ -260,7 +275,7 @@ class Repair:
         return Repaired(findings, list(dict.fromkeys(notes)), remarks, why_shed, self._stopped, sources)
 
 
-def _any_trouble(attempts: Sequence[Attempt]) -> bool:
+def _any_trouble(attempts: Iterable[Attempt]) -> bool:
     return any(it.troubled.any() for it in attempts)
 
 

@@ -124,6 +124,10 @@ class DeviceModel:
         return np.concatenate([*commitment, self.day_ahead])
 
     @property
+    def has_shared_commitment(self) -> bool:
+        return bool(np.isin(self.first_stage, self.shared).all())
+
+    @property
     def counted(self) -> Array:
         """The columns of the status of units whose starts or steps on are limited over the horizon."""
         terms = (term for it in self.case.constraints if it.over_horizon for term in it.terms if term.is_discrete)

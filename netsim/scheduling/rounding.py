@@ -43,8 +43,7 @@ class Rounding:
         """`known` commitments stay as they are."""
         self._joint, self._options, self._progress, self._bound = joint, options, progress, bound
         devices = joint.models[0].devices
-        # Scenarios that are solved together share their commitment, or else their day-ahead powers.
-        owners = joint.models[:1] if np.isin(devices.first_stage, devices.shared).all() else joint.models
+        owners = joint.models[:1] if devices.has_shared_commitment else joint.models
         self._on = joint.columns([it.devices.first_stage for it in owners]).reshape(-1, devices.case.steps)
         self._known = np.full(self._on.shape, np.nan) if known is None else known
         sizes = [it.spec.size for it in devices.case.devices if (it.name, "on") in devices.variables]
