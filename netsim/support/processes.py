@@ -30,10 +30,14 @@ def core_count() -> int:
     return loky.cpu_count()
 
 
-def begin_worker() -> None:
-    """In a process of our own, whose parent decides what an interruption means."""
-    claim_process()
+def ignore_ctrl_c() -> None:
+    """For a worker, whose parent decides what an interruption means."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def begin_worker() -> None:
+    ignore_ctrl_c()
+    claim_process()
 
 
 def connect(address: str) -> Client:

@@ -46,7 +46,7 @@ def add_gas_pumps(
     lower, upper = problem.lower.copy(), problem.upper.copy()
     for unknowns in (x, y):
         lower[unknowns.columns], upper[unknowns.columns] = 0, 1
-    idle = 1 - stations._active[:, pumps.rows]
+    idle = 1 - stations.active[:, pumps.rows]
     for name, off in (("pump_flow", unmoved), ("pump_lift", unlifted)):
         for side, room in (("min", off), ("max", -off)):
             rows = problem.constrain(room - room.range(lower, upper)[0].clip(None, 0) * idle, 0)

@@ -36,7 +36,7 @@ class Stations:
         self.rules: dict[str, tuple[pd.Index, Array]] = {}
         self._inlet, self._outlet = (squared[:, end[own]] for end in network.ends)
         self._is_free = network.in_service & network.switches
-        self._active = Affine.fixed((network.in_service & ~network.switches)[:, own] * 1.0)
+        self.active = Affine.fixed((network.in_service & ~network.switches)[:, own] * 1.0)
         self._open = Affine.fixed(np.zeros(flow.shape))
         self._kg_s: Affine | None = None
         boosted = flow[:, own]
@@ -64,7 +64,7 @@ class Stations:
         network, free, own = self._network, self._is_free, self._network.is_compressor
         self._open = problem.variables(free.shape, 0, free, integer=free)
         active = problem.variables(free[:, own].shape, 0, free[:, own], integer=free[:, own])
-        self._active, self._chosen_active = self._active + active, active
+        self.active, self._chosen_active = self.active + active, active
         problem.constrain((self._open[:, own] + active)[free[:, own]], upper=1)
         own_part = problem.variables(active.shape, 0, np.where(free[:, own], np.inf, 0))
         problem.constrain((own_part - most * active)[free[:, own]], upper=0)
@@ -80,7 +80,7 @@ class Stations:
         """room ≥ 0."""
         network, least = self._network, room.range(problem.lower, problem.upper)[0]
         binds = network.in_service[:, network.is_compressor] & ((least < 0) | (not only_if_needed))
-        rows = problem.constrain(room - least.clip(None, 0) * (1 - self._active), np.where(binds, 0, -np.inf))
+        rows = problem.constrain(room - least.clip(None, 0) * (1 - self.active), np.where(binds, 0, -np.inf))
         self.rules[rule] = network.compressors.index, rows
 
     def add_ratings(self, problem: Problem, kg_s: Affine, most_kg_s: Array) -> None:
@@ -112,14 +112,14 @@ class Stations:
             states["ratios"] = network.labelled(ratios, network.compressors.index)
         if network.is_switched:
             positions = OPEN * self._open.value(x)
-            positions[:, own] += ACTIVE * self._active.value(x)
+            positions[:, own] += ACTIVE * self.active.value(x)
             chosen = positions[:, network.switches].round() + 0.0
             states["valve_states"] = network.labelled(chosen, network.branches.index[network.switches])
         return states
 
     def limits(self, x: Array, duals: Array, pressures: Array) -> Iterator[Limit]:
         table, (inlet, outlet, ratios) = self._network.compressors, self._at_ends(pressures)
-        active = self._active.value(x) > 0.5
+        active = self.active.value(x) > 0.5
         for name in ("ratio_min", "ratio_max"):
             limit = table[name].to_numpy()
             saving = abs(duals[self.rules[name][1]]) * 2 * limit * self._inlet.value(x)

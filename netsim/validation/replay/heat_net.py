@@ -82,8 +82,8 @@ class HeatNet:
             if own.any():
                 create(net, back[own][0], supply[own][0], _LEVEL_BAR, *setting)
                 pumps = net[table].iloc[np.zeros(own.sum(), int)].reset_index(drop=True)
-                ends = {"return_junction": back[own], "flow_junction": supply[own], "name": names[own]}
-                net[table] = pumps.assign(**ends).astype(pumps.dtypes)
+                columns = {"return_junction": back[own], "flow_junction": supply[own], "name": names[own]}
+                net[table] = pumps.assign(**columns).astype(pumps.dtypes)
 
     def _add_booster(self, pump: Pumps, name: str, inlets: Array, chosen: Array, kelvin: float) -> None:
         """Ahead of the chosen supply pipes, whose `inlets` become its outlets."""
