@@ -118,7 +118,7 @@ class Search:
                     break
             self.bound = max(self.bound, min(found.bound, self.objective))
             enforced = self._enforce_rules(xs)
-            if splits or enforced or not self.best or not self._same_choices(xs):
+            if splits or enforced or not self.best or not self._same_choices(xs, 1e-6):
                 self._try(xs)
             if self.closed or self._out_of_time:
                 break
@@ -272,9 +272,9 @@ class Search:
             if not enforced and (foreseen or not gained):
                 return
 
-    def _same_choices(self, xs: list[Array]) -> bool:
+    def _same_choices(self, xs: list[Array], tolerance: float = 0.5) -> bool:
         return all(
-            (abs(x[: len(point.x)] - point.x)[model.problem.integer] < 0.5).all()
+            (abs(x[: len(point.x)] - point.x)[model.problem.integer] < tolerance).all()
             for model, point, x in zip(self.models, self.best, xs, strict=True)
         )
 
