@@ -122,6 +122,8 @@ class Search:
                 self._try(xs)
             if self.closed or self._out_of_time:
                 break
+            if splits and self.best and not self.proving and found.status == "stopped" and not enforced:
+                break  # a MILP with more pieces would only get less far within its nodes
             if loose and self._lacks_only_rows(found):
                 loose, (found, xs) = False, self.solve_linear()
                 continue

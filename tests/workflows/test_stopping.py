@@ -120,7 +120,7 @@ def test_scenarios_on_dask_and_a_worker_of_another_version(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("line", "more"), [("repair: round 1", []), ("s  schedule", ["--set", "solver.name=glpk", "--prove", "1e-6"])]
+    ("line", "more"), [("repair: look-ahead 1", []), ("s  schedule", ["--set", "solver.name=glpk", "--prove", "1e-6"])]
 )
 def test_ctrl_c_at_the_command_line(line, more, tmp_path):
     if more and not shutil.which("glpsol"):
