@@ -37,7 +37,7 @@ def solve_lean(
         lean.integer[joint.likely_states(root)[0]] = False
         if (found := solve(lean)).x is None:
             return found
-        whole = completed(joint, problem, found.x, solver, gap)
+        whole = _completed(joint, problem, found.x, solver, gap)
         if whole.x is not None and (best is None or whole.objective < best.objective):
             best = whole
         close = whole.x is not None and whole.objective - found.objective <= gap * abs(found.objective) / 2
@@ -51,7 +51,7 @@ def solve_lean(
     return replace(best, status="stopped", bound=found.bound) if best and found.x is None else found
 
 
-def completed(joint: Joint, problem: Problem, x: Array, solver: LinearSolver, gap: float) -> Solution:
+def _completed(joint: Joint, problem: Problem, x: Array, solver: LinearSolver, gap: float) -> Solution:
     """The LP with the devices' choices of `x`, and with valves and stations as its flows suggest.
 
     No solution if those states cost more than a small part of the gap.
@@ -65,11 +65,8 @@ def completed(joint: Joint, problem: Problem, x: Array, solver: LinearSolver, ga
         return free
     problem.fix(states[open_], joint.likely_states(free.x)[1][open_])
     held = solver.solve(problem, current().remaining_s)
-    return (
-        held
-        if held.x is not None and held.objective <= free.objective + gap * abs(free.objective) / 10
-        else Solution("stopped")
-    )
+    is_cheap = held.x is not None and held.objective <= free.objective + gap * abs(free.objective) / 10
+    return held if is_cheap else Solution("stopped")
 
 
 def _room(problem: Problem, x: Array) -> Array:

@@ -26,12 +26,13 @@ from netsim.support.progress import Progress, Stopped
 
 # Without `prove`, hulls are split only while the gap is wider than this, or while that takes few binaries.
 _WIDE_GAP = 0.01
-_ERROR_OF_HULLS = 5e-4
 _FEW_CURVES = 6
 _SPLITS = 8
 _SPLITS_FOR_A_SCHEDULE = 25
 _NODES = 500
 _CUT_ROUNDS = 8
+# The share of the cost by which a MILP on hulls usually falls short of the exact curves.
+_ERROR_OF_HULLS = 5e-4
 # With fewer commitment decisions than this, the whole MILP is about as quick as rounding.
 _MANY_UNIT_STEPS = 200
 # From this many on, the LP relaxation takes minutes.
