@@ -15,9 +15,15 @@ from netsim.support.fields import Array
 
 class DeviceBlock(Block):
     def __init__(
-        self, device: Device, steps: int, step_h: float, reserves: Collection[str], earlier_blocks: list[DeviceBlock]
+        self,
+        device: Device,
+        steps: int,
+        step_h: float,
+        reserves: Collection[str],
+        earlier_blocks: list[DeviceBlock],
+        reach: float,
     ) -> None:
-        super().__init__(device.name, steps)
+        super().__init__(device.name, steps, reach)
         self.device = device
         self.step_h = step_h
         self.fed: dict[str, Any] = defaultdict(lambda: np.zeros(steps))

@@ -61,9 +61,8 @@ class _Elastic:
             devices.injections[carrier] = injection + self.gaps[carrier]
             total = total + (short + surplus + _ELSEWHERE * (fed + taken)).sum()
         self.model = Model(devices)
-        self.model.keeps_rules = not rules
         self.misses: list[tuple[str, str, int]] = []
-        self.missed = self.model.problem.soften(self._rule_rows() if rules else np.zeros(0, int))
+        self.missed = self.model.soften(self._rule_rows() if rules else np.zeros(0, int))
         self.model.problem.objective = total + 1e3 * _ELSEWHERE * self.missed.sum()
 
     def _rule_rows(self) -> np.ndarray:

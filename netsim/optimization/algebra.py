@@ -229,6 +229,23 @@ class Problem:
         twin.objective = twin.include(self)
         return twin
 
+    def restricted(self, columns: Array, x: Array) -> Problem:
+        """In these columns alone and the rows that have them, with all others at `x`. Their cost is left out."""
+        part = Problem()
+        bounds = (it[columns] for it in (self.lower, self.upper, self.integer, self._implied_integer.array))
+        part.objective = (self.cost[columns] * part.variables(len(columns), *bounds)).sum()
+        part.take_restricted_rows(self, 0, columns, x)
+        return part
+
+    def take_restricted_rows(self, other: Problem, first_row: int, columns: Array, x: Array) -> None:
+        """As `take_rows`, for a problem that `other.restricted` gave."""
+        rows = Affine(other.matrix[first_row:], np.zeros(other.row_count - first_row)).restricted(columns, x)
+        low, high = other.row_lower[first_row:], other.row_upper[first_row:]
+        kept = (abs(rows.matrix) @ (self.lower < self.upper)[: len(columns)] > 0) & (
+            np.isfinite(low) | np.isfinite(high)
+        )
+        self.constrain(rows[kept], low[kept], high[kept])
+
     def soften(self, rows: Array) -> Affine:
         """Let these rows be missed, and return by how much each is."""
         over, under = self.variables(len(rows)), self.variables(len(rows))

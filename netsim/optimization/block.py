@@ -26,7 +26,9 @@ class Square:
 
 
 class Block:
-    def __init__(self, name: str, steps: int) -> None:
+    def __init__(self, name: str, steps: int, reach: float = np.inf) -> None:
+        """`reach` is the most that an argument of a square is expected to be, whatever its limits say."""
+        self._reach = reach
         self.name = name
         self.steps = steps
         self.pyomo = pyo.Block(concrete=True)
@@ -90,14 +92,14 @@ class Block:
 
     def square(self, name: str, x: Array, ends: tuple[float, float], on: Array, scale: float, two_sided: bool) -> Array:
         """x², for an x that lies within `ends` while on. Errors in it are judged against `scale`."""
-        unit = float(max(map(abs, ends)))
-        if unit == 0:
+        if (widest := float(max(map(abs, ends)))) == 0:
             return np.zeros(self.steps)
+        unit = min(widest, self._reach)
         low, high = ends[0] / unit, ends[1] / unit
         scaled, squared = self.variable(f"{name}_x", -np.inf, np.inf), self.variable(f"{name}_y", -np.inf, np.inf)
         self.equal(f"{name}_x", unit * scaled, x)
         on = on if on.dtype == object else self.variable(f"{name}_on", on, on)
-        self.squares.append(Square(scaled, squared, on, low, high, unit**2 / max(scale, unit**2), two_sided))
+        self.squares.append(Square(scaled, squared, on, low, high, widest**2 / max(scale, widest**2), two_sided))
         return unit**2 * squared
 
     def exclusive(self, first: Array, second: Array) -> None:

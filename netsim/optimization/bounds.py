@@ -1,4 +1,4 @@
-"""Bounds that follow from the rows and the curves. The narrower a curve's range, the tighter its hull."""
+"""Bounds that follow from the rows and the curves. The narrower a curve's range, the tighter its envelope."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from netsim.optimization.curves import PiecewiseCurves
 from netsim.support.fields import Array
 
 _ROUNDS = 100
-# A hull much thinner than the solver's tolerances is taken for empty by its presolve.
+# An envelope much thinner than the solver's tolerances is taken for empty by its presolve.
 _ROOM = 1e-3
 
 

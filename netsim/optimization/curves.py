@@ -63,6 +63,11 @@ class PiecewiseCurves:
     def __getitem__(self, chosen: Array) -> PiecewiseCurves:
         return PiecewiseCurves(*(getattr(self, f.name)[chosen] for f in fields(PiecewiseCurves)))
 
+    def renumbered(self, position: Array) -> PiecewiseCurves:
+        """Those whose x has a new column number in `position`, where −1 is none."""
+        kept = self[position[self.x] >= 0]
+        return replace(kept, x=position[kept.x], y=position[kept.y], on=position[kept.on])
+
     @cached_property
     def law(self) -> Friction:
         """What the signed curves follow, and the others for x ≥ 0."""
@@ -121,7 +126,7 @@ class PiecewiseCurves:
             slope = (self.curve(self.high) - self.curve(self.low)) / np.where(width > 1e-9, width, np.inf)
             problem.constrain(sign * self.line(slope, self.low), lower=0)
 
-    def add_hull(self, problem: Problem, tolerance: float, most: int) -> None:
+    def add_envelope(self, problem: Problem, tolerance: float, most: int) -> None:
         """Rows that every point of the curve meets: chords, and up to `most` evenly spaced tangents a side.
 
         Tangents d apart are off by d²/4 at most, and enough are taken to keep that within `tolerance`.
@@ -148,7 +153,7 @@ class PiecewiseCurves:
         return count
 
     def split(self, problem: Problem, knots: Array) -> PiecewiseCurves:
-        """Cut each range at a row of rising knots, with a binary for each piece. Returns the pieces, without hulls."""
+        """Cut each range at a row of rising knots, with a binary for each piece. Returns the pieces, without envelopes."""
         edges = np.column_stack([self.low, np.clip(knots, self.low[:, None], self.high[:, None]), self.high])
         low, high = edges[:, :-1], edges[:, 1:]
         on = problem.variables(low.shape, 0, high > low, integer=True)

@@ -16,6 +16,7 @@ from netsim.optimization.options import Solver
 from netsim.optimization.solution import Solution
 from netsim.support.errors import InputError
 from netsim.support.fields import Array
+from netsim.support.method import method
 from netsim.support.progress import GRACE_S, Progress, checkpoint, current
 
 _STATUS = highspy.HighsModelStatus
@@ -35,15 +36,21 @@ _THREAD_NAME = "netsim-highs"
 
 
 class LinearSolver:
-    """Solves LPs, each from the last one's basis if it differs only by values and by further rows."""
+    """Solves LPs, each from the last one's basis if it differs only by values and by further rows.
+
+    If its matrix only has further rows, the same HiGHS goes on, and so keeps its edge weights too.
+    """
 
     def __init__(self, options: Solver) -> None:
         self._options = options.but(threads=1)
         self._basis: highspy.HighsBasis | None = None
         self._shape = (0, 0)
+        self._last: _Call | None = None
 
     def copy(self) -> LinearSolver:
-        return copy.copy(self)
+        twin = copy.copy(self)
+        twin._last = None
+        return twin
 
     def solve(self, problem: Problem, limit_s: float = math.inf, sure: bool = True) -> Solution:
         """Without `sure`, a failure is taken at its word, and the last basis is kept for another try."""
@@ -51,28 +58,36 @@ class LinearSolver:
         if problem.column_count == 0:
             problem = problem.copy()
             problem.variables(1, 0, 0)
-        call = _Call(problem, self._options, limit_s, integer=False)
-        highs, basis, (rows, columns) = call.highs, self._basis, self._shape
-        warm = basis is not None and columns == problem.column_count and rows <= problem.row_count
-        if basis is not None and warm:
-            if rows < problem.row_count:
-                self._basis = basis = _with_rows(basis, problem.row_count - rows)
-                self._shape = problem.row_count, columns
-            highs.setBasis(basis)
-            # The steepest edges of a given basis take longer to work out than the few iterations that follow.
-            highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
-        elif problem.matrix.nnz > _LARGE_LP_ENTRIES / 2:
-            highs.setOptionValue("simplex_scale_strategy", _BY_LARGEST_ENTRY)
+        (rows, columns), call, self._last = self._shape, self._last, None
+        warm = self._basis is not None and columns == problem.column_count and rows <= problem.row_count
+        if call and warm and call.begins(problem):
+            call.extend(problem, limit_s)
+        else:
+            call = None  # frees its memory first
+            call = self._new_call(problem, limit_s, warm)
         if (status := call.run(confirm=sure)) != _STATUS.kOptimal:
             if not sure:
                 return call.failure(status)
             self._basis = None
             unsure = warm and status not in _CUT_SHORT
             return self.solve(problem, limit_s) if unsure else call.failure(status)
+        highs, self._last = call.highs, call
         self._basis, self._shape = highs.getBasis(), (problem.row_count, problem.column_count)
         found, cost = highs.getSolution(), highs.getInfo().objective_function_value
         x, duals, reduced = (np.array(values) for values in (found.col_value, found.row_dual, found.col_dual))
         return Solution("solved", x, cost, cost, duals, reduced)
+
+    def _new_call(self, problem: Problem, limit_s: float, warm: bool) -> _Call:
+        call = _Call(problem, self._options, limit_s, integer=False)
+        if self._basis is not None and warm:
+            if added := problem.row_count - self._shape[0]:
+                self._basis, self._shape = _with_rows(self._basis, added), (problem.row_count, problem.column_count)
+            call.highs.setBasis(self._basis)
+            # The steepest edges of a given basis take longer to work out than the few iterations that follow.
+            call.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+        elif problem.matrix.nnz > _LARGE_LP_ENTRIES / 2:
+            call.highs.setOptionValue("simplex_scale_strategy", _BY_LARGEST_ENTRY)
+        return call
 
 
 class Repriced:
@@ -105,10 +120,11 @@ def solve_milp(
     start: Array | None = None,
     tuning: Mapping[str, float] | None = None,
     useless: Callable[[Array], bool] | None = None,
+    nodes: float = math.inf,
 ) -> Solution:
     """With the solver that `options` names. `start` is a known solution; where it has NaN the solver completes it.
 
-    The search stops at a solution that is `useless`, rather than prove it the best.
+    The search stops at a solution that is `useless`, rather than prove it the best, and at any after so many `nodes`.
     """
     if not problem.integer.any() and options.name == "highs":
         return LinearSolver(options).solve(problem, progress.remaining_s)
@@ -139,8 +155,9 @@ def solve_milp(
         gap = event.data_out.mip_gap
         if not call.given_up:
             progress.say(f"{label}, gap {gap:.3%}" if math.isfinite(gap) else f"{label}, no schedule yet")
-        out_of_time = progress.hurried if math.isfinite(gap) else progress.stopped
-        if out_of_time or misled or call.given_up:
+        may_end = math.isfinite(gap) or start is not None
+        is_done = progress.hurried or event.data_out.mip_node_count >= nodes if may_end else progress.stopped
+        if is_done or misled or call.given_up:
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(watch)
@@ -172,8 +189,8 @@ class _Call:
         self.given_up = False
         self._problem, self._progress, self._latest = problem, current(), time.monotonic() + limit_s + GRACE_S
         threads = options.threads or 0
-        settings = {"output_flag": False, "time_limit": limit_s, "threads": threads, "random_seed": options.seed}
-        for name, value in settings.items():
+        settings = {"time_limit": limit_s, "threads": threads, "random_seed": options.seed}
+        for name, value in ({"output_flag": method().verbose} | settings).items():
             highs.setOptionValue(name, value)
         matrix = problem.matrix
         matrix.sum_duplicates()
@@ -194,7 +211,28 @@ class _Call:
             matrix.data,
             (problem.integer & integer).astype(np.int32),
         )
-        self._interruptible = not integer and matrix.nnz > _LARGE_LP_ENTRIES
+        self._matrix, self._is_lp = matrix, not integer
+
+    def begins(self, problem: Problem) -> bool:
+        """Whether the matrix in HiGHS is the first rows of this problem's."""
+        problem.matrix.sum_duplicates()
+        parts = ((getattr(self._matrix, it), getattr(problem.matrix, it)) for it in ("indptr", "indices", "data"))
+        return all(np.array_equal(old, new[: len(old)]) for old, new in parts)
+
+    def extend(self, problem: Problem, limit_s: float) -> None:
+        """Go on to an LP that this one `begins`."""
+        highs, first, columns = self.highs, self._matrix.shape[0], np.arange(problem.column_count, dtype=np.int32)
+        self._problem, self._matrix = problem, problem.matrix
+        self._progress, self._latest = current(), time.monotonic() + limit_s + GRACE_S
+        highs.setOptionValue("time_limit", highs.getRunTime() + limit_s)
+        highs.changeObjectiveOffset(float(problem.objective.constant))
+        highs.changeColsCost(len(columns), columns, problem.cost)
+        highs.changeColsBounds(len(columns), columns, problem.lower, problem.upper)
+        (low, new_low), (high, new_high) = (np.split(it, [first]) for it in (problem.row_lower, problem.row_upper))
+        highs.changeRowsBounds(first, np.arange(first, dtype=np.int32), low, high)
+        if (new := self._matrix[first:]).shape[0]:
+            starts, indices = new.indptr[:-1].astype(np.int32), new.indices.astype(np.int32)
+            highs.addRows(len(starts), new_low, new_high, new.nnz, starts, indices, new.data)
 
     def run(self, confirm: bool = True) -> highspy.HighsModelStatus:
         """Presolve has called feasible problems infeasible, and that answer is too grave to take from it alone."""
@@ -218,7 +256,7 @@ class _Call:
             if self.given_up:
                 event.interrupt()
 
-        if self._interruptible:
+        if interruptible := self._is_lp and self._matrix.nnz > _LARGE_LP_ENTRIES:
             self.highs.cbSimplexInterrupt.subscribe(leave)
             self.highs.cbIpmInterrupt.subscribe(leave)
         thread = threading.Thread(target=work, name=_THREAD_NAME)
@@ -231,7 +269,7 @@ class _Call:
         if self.given_up:
             return _STATUS.kInterrupt
         # Callbacks that stay subscribed would keep the model alive until Python next collects cycles.
-        if self._interruptible:
+        if interruptible:
             self.highs.clearCallbacks()
         return self.highs.getModelStatus()
 

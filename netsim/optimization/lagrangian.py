@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsim.optimization.algebra import Affine, Problem
+from netsim.optimization.decomposition import label_range
 from netsim.optimization.highs import Repriced
 from netsim.support.fields import Array
 from netsim.support.progress import checkpoint
@@ -28,9 +29,8 @@ class Lagrangian:
     def __init__(self, problem: Problem, parts: Array) -> None:
         """`parts` numbers each column's part, from 0."""
         matrix, self._cost, self._constant = problem.matrix, problem.cost, float(problem.objective.constant)
-        entries, (least, most) = matrix.tocoo(), np.full((2, problem.row_count), [[len(parts)], [-1]])
-        np.minimum.at(least, entries.row, parts[entries.col])
-        np.maximum.at(most, entries.row, parts[entries.col])
+        entries = matrix.tocoo()
+        least, most = label_range(entries.row, parts[entries.col], problem.row_count)
         self.rows = np.flatnonzero(least < most)
         """Those that join parts."""
         self._joining, self._limits = matrix[self.rows], (problem.row_lower[self.rows], problem.row_upper[self.rows])

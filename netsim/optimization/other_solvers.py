@@ -12,6 +12,7 @@ from netsim.optimization.algebra import Problem
 from netsim.optimization.options import Solver
 from netsim.optimization.solution import Solution
 from netsim.support.errors import Fault, InputError, suggest
+from netsim.support.method import method
 from netsim.support.processes import ignore_ctrl_c
 from netsim.support.progress import GRACE_S, Progress
 
@@ -38,7 +39,7 @@ def solve_through_pyomo(problem: Problem, options: Solver, progress: Progress) -
     pool = get_reusable_executor(1, timeout=20, initializer=ignore_ctrl_c)
     limit_s, clock = progress.remaining_s, Progress()
     clock.set_deadline(limit_s + _START_S + GRACE_S)
-    future = pool.submit(_solve_or_fail, problem, options, limit_s)
+    future = pool.submit(_solve_or_fail, problem, options, limit_s, method().verbose)
     try:
         while not wait([future], 0.1).done:
             if progress.overdue or clock.halted:
@@ -53,16 +54,16 @@ def solve_through_pyomo(problem: Problem, options: Solver, progress: Progress) -
     return Solution("stopped") if found.status == "failed" and progress.stopped else found
 
 
-def _solve_or_fail(problem: Problem, options: Solver, limit_s: float) -> Solution:
+def _solve_or_fail(problem: Problem, options: Solver, limit_s: float, verbose: bool) -> Solution:
     try:
-        return _solve(problem, options, limit_s)
+        return _solve(problem, options, limit_s, verbose)
     except InputError:
         raise
     except Exception as error:  # Each of Pyomo's interfaces has errors of its own.
         return Solution("failed", error=f"the solver '{options.name}' failed: {' '.join(str(error).split())}")
 
 
-def _solve(problem: Problem, options: Solver, limit_s: float) -> Solution:
+def _solve(problem: Problem, options: Solver, limit_s: float, verbose: bool) -> Solution:
     import pyomo.environ as pyo
     from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
@@ -102,7 +103,7 @@ def _solve(problem: Problem, options: Solver, limit_s: float) -> Solution:
     model.cost = pyo.Objective(expr=cost + float(problem.objective.constant) * model.one)
     if isinstance(solver, PersistentSolver):
         solver.set_instance(model)
-    outcome = solver.solve(model, load_solutions=False)
+    outcome = solver.solve(model, load_solutions=False, tee=verbose)
     condition = str(outcome.solver.termination_condition)
     if condition == "infeasible":
         return Solution("infeasible")

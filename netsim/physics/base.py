@@ -69,7 +69,7 @@ class Equations:
         """Whether a rough solve should come first. `lower` and `upper` bound the columns of the injections."""
         return False
 
-    def add_broken_limits(self, x: Array) -> bool:
+    def add_lazy_constraints(self, x: Array) -> bool:
         """Add the limits that were held back and that `x` breaks, and say whether there were any."""
         return False
 
@@ -141,7 +141,7 @@ def solve_with_limits(
     steady = any(it.penalty is None and len(it.network.nodes) > _MANY_NODES for it in networks)
     while (answer := solve(program, warm, impatient, rough, steady)).converged:
         program.restart(answer.x)
-        if not any([equations.add_broken_limits(answer.x) for equations in networks]):  # noqa: C419
+        if not any([equations.add_lazy_constraints(answer.x) for equations in networks]):  # noqa: C419
             break
         warm = False
     return answer

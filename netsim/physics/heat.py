@@ -268,7 +268,7 @@ class HeatEquations(Equations):
             program.upper[self._head.columns[wet & ~feeds]] = np.inf
         self._heads_limited = True
 
-    def add_broken_limits(self, x: Array) -> bool:
+    def add_lazy_constraints(self, x: Array) -> bool:
         if self._heads_limited or self.network.settings.pump_head_max_bar is None:
             return False
         self._start_heads = np.nan_to_num(self._circuit.carry(self._exchanged.value(x) * self._kg_s).heads)

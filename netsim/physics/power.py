@@ -173,7 +173,7 @@ class PowerEquations(Equations):
         across = Affine.of(here) - Affine.of(there) - over
         self._angle_rows[new] = program.constrain(across, upper=ends.angle_max[new] + whole_turns)
 
-    def add_broken_limits(self, x: Array) -> bool:
+    def add_lazy_constraints(self, x: Array) -> bool:
         loading, angle_use = self._loading(x), self._angle_use(x)
         broken = ((loading > 1 + 1e-7) & (self._rating_rows < 0)) | ((angle_use > 1 + 1e-7) & (self._angle_rows < 0))
         if broken.any():

@@ -43,10 +43,10 @@ class LinearSchedule:
         model, width = dispatch.model, dispatch.model.devices.problem.column_count
         prices = model.prices(dispatch.sensitivities.duals) * model.case.step_h
         # The price of a gap says nothing of the devices.
-        prices = 0 * prices if model.has_gaps else prices
+        prices = 0 * prices if model.is_elastic else prices
         states = dispatch.states | {"_prices": prices}
         return LinearSchedule(
-            model.devices, dispatch.point.x[:width], model.problem.discrete[:width], states, near, model.has_gaps
+            model.devices, dispatch.point.x[:width], model.problem.discrete[:width], states, near, model.is_elastic
         )
 
     @property

@@ -13,25 +13,24 @@ from netsim.devices.commitment import switching_limits, whole_steps
 from netsim.devices.device import Device
 from netsim.optimization.algebra import Affine, Problem
 from netsim.scheduling.devices import DeviceModel, by_step
-from netsim.scheduling.model import Model
+from netsim.scheduling.networks import Flow
 from netsim.support.fields import Array
 
 
-def add_plant_cuts(problem: Problem, model: Model) -> None:
-    """`problem` has the model's columns."""
-    plants = [it for it in model.case.devices if it.spec.commitment_rules and it.spec.power_range]
-    if plants and model.keeps_rules:
-        _add_capacity(problem, model, plants)
+def add_plant_cuts(problem: Problem, devices: DeviceModel, grid: Flow | None) -> None:
+    """`problem` begins with the devices' columns."""
+    plants = [it for it in devices.case.devices if it.spec.commitment_rules and it.spec.power_range]
+    if plants:
+        _add_capacity(problem, devices, grid, plants)
         for plant in plants:
-            _add_trajectories(problem, model.devices, plant)
+            _add_trajectories(problem, devices, plant)
 
 
-def _add_capacity(problem: Problem, model: Model, plants: list[Device]) -> None:
+def _add_capacity(problem: Problem, devices: DeviceModel, flow: Flow | None, plants: list[Device]) -> None:
     """Σ max·on + the most that all else can feed ≥ the reserve that plants must hold + the network's own load.
 
     As one row of binaries, this lets the solver derive far stronger cuts.
     """
-    devices, flow = model.devices, model.flows.get(ELECTRICITY)
     if (own_load := flow.own_load if flow else np.zeros(0)) is None:
         return
     power, on = (devices.columns([f"{it.name}.{quantity}" for it in plants]) for quantity in (ELECTRICITY, "on"))
@@ -39,12 +38,12 @@ def _add_capacity(problem: Problem, model: Model, plants: list[Device]) -> None:
     # The injections may hold more than the devices: the search for shortfalls adds its gaps to them.
     others = by_step(devices.injections[ELECTRICITY]) - by_step(power) - own_load.sum()
     others.matrix.eliminate_zeros()
-    needed = _reserve_of_plants(problem, model) - others.range(problem.lower, problem.upper)[1]
+    needed = _reserve_of_plants(problem, devices) - others.range(problem.lower, problem.upper)[1]
     problem.constrain(capacity[needed > 0], lower=needed[needed > 0])
 
 
-def _reserve_of_plants(problem: Problem, model: Model) -> Array | float:
-    case, variables = model.case, model.devices.variables
+def _reserve_of_plants(problem: Problem, devices: DeviceModel) -> Array | float:
+    case, variables = devices.case, devices.variables
     if case.reserve is None or case.reserve_shortfall_cost is not None:
         return 0.0
     others = (variables.get((it.name, RESERVE)) for it in case.devices if not it.spec.power_range)

@@ -124,6 +124,14 @@ class DeviceModel:
         return np.concatenate([*commitment, self.day_ahead])
 
     @property
+    def column_steps(self) -> Array:
+        """The step of each column, or −1 for one that is no device's time series."""
+        steps = np.full(self.problem.column_count, -1)
+        for columns in (it for it in self.variables.values() if len(it) == self.case.steps):
+            steps[columns] = np.arange(self.case.steps)
+        return steps
+
+    @property
     def has_shared_commitment(self) -> bool:
         return bool(np.isin(self.first_stage, self.shared).all())
 
@@ -289,9 +297,10 @@ def by_step(values: Affine) -> Affine:
 def _build_blocks(case: Case) -> list[DeviceBlock]:
     model = pyo.ConcreteModel(case.name)
     blocks: list[DeviceBlock] = []
+    reach = 2 * sum(it.spec.size for it in case.devices if it.spec.load is not None) or np.inf
     for number, device in enumerate(case.devices):
         checkpoint()
-        block = DeviceBlock(device, case.steps, case.step_h, case.reserves.keys(), blocks)
+        block = DeviceBlock(device, case.steps, case.step_h, case.reserves.keys(), blocks, reach)
         model.add_component(f"device_{number}", block.pyomo)
         device.spec.build(block)
         blocks.append(block)

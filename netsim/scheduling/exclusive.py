@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -51,6 +52,14 @@ class Exclusives:
             ]
         )
 
+    def renumbered(self, position: Array) -> Exclusives:
+        """Those that have new column numbers in `position`, where −1 is none. They keep no rows."""
+        part, kept = copy.copy(self), position[self.switch] >= 0
+        part._sides, part.switch = position[self._sides[:, kept]], position[self.switch[kept]]
+        part.first, part.second = part._sides
+        part._owner, part._ceiling, part.rows = self._owner[kept], self._ceiling[:, kept], self.rows[:, :0]
+        return part
+
     def with_row_duals(self, reduced: Array, duals: Array) -> Array:
         """The reduced costs, with the share of a flow's shadow price that fell to its row here and not its bound."""
         total = reduced.copy()
@@ -67,9 +76,9 @@ class Exclusives:
         problem.integer[self.switch[chosen]] = True
         return bool(chosen.any())
 
-    def settle(self, problem: Problem, x: Array, chosen: Array) -> None:
-        """Leave the chosen pairs only the direction in which they flow more."""
-        problem.fix(self.switch[chosen], (x[self.first] > x[self.second])[chosen])
+    def settle(self, bounds: Array, x: Array, chosen: Array) -> None:
+        """Leave the chosen pairs only the direction in which they flow more. `bounds` is 2 × columns."""
+        bounds[:, self.switch[chosen]] = (x[self.first] > x[self.second])[chosen]
 
     def require_bounded(self, x: Array) -> None:
         for owner in self._owner[(x[self._sides] > 0.999 * self._ceiling).any(axis=0)][:1]:

@@ -7,21 +7,21 @@ from functools import partial
 import numpy as np
 
 from netsim.optimization import ipopt
-from netsim.optimization.algebra import Affine, Problem
+from netsim.optimization.algebra import Affine
 from netsim.optimization.curves import PiecewiseCurves
 from netsim.optimization.program import Program
-from netsim.scheduling.model import Model
+from netsim.scheduling.minlp import Minlp
 from netsim.support.fields import Array
 
 _ROUNDS = 6
 
 
-def solve_exactly(model: Model, fixed: Problem, x: Array, penalty: float) -> Array | None:
-    """`fixed` holds the column bounds. A curve may be missed at the penalty, which the caller must look for."""
+def solve_exactly(model: Minlp, bounds: Array, x: Array, penalty: float) -> Array | None:
+    """`bounds` are the columns'. A curve may be missed at the penalty, which the caller must look for."""
     width, curves, pairs = (
         model.problem.column_count,
         PiecewiseCurves.join([model.curves, model.convex]),
-        model.devices.exclusives,
+        model.exclusives,
     )
     x = x[:width]
     curves = curves[x[curves.on] > 0.5]
@@ -29,9 +29,9 @@ def solve_exactly(model: Model, fixed: Problem, x: Array, penalty: float) -> Arr
     for _ in range(_ROUNDS):
         program = Program()
         program.objective = program.include(model.problem)
-        program.lower[:], program.upper[:] = fixed.lower, fixed.upper
+        program.lower[:], program.upper[:] = bounds
         program.fix(off, 0)
-        size = np.minimum(np.maximum(-fixed.lower, fixed.upper), np.maximum(abs(x), np.quantile(abs(x), 0.9) + 1))
+        size = np.minimum(np.maximum(-bounds[0], bounds[1]), np.maximum(abs(x), np.quantile(abs(x), 0.9) + 1))
         size[size <= 0] = size[curves.x] = size[curves.y] = 1.0
         program.guess(np.arange(width), x, size)
         rows = program.constrain(
@@ -47,7 +47,7 @@ def solve_exactly(model: Model, fixed: Problem, x: Array, penalty: float) -> Arr
         if not (answer := ipopt.solve(program)).converged:
             return None
         x = ipopt.snapped_to_bounds(program, answer.x)[:width]
-        pairs.settle(fixed, x, broken := pairs.broken(x))
-        if not model.add_broken_limits(x) and not broken.any():
+        pairs.settle(bounds, x, broken := pairs.broken(x))
+        if not model.add_lazy_constraints(x) and not broken.any():
             return x
     return None

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from netsim.optimization.algebra import Problem
-from netsim.scheduling.model import Model
+from netsim.scheduling.minlp import Minlp
 from netsim.scheduling.relaxation import Relaxation
 from netsim.scheduling.risk import Risk
 from netsim.support.fields import Array
@@ -16,7 +16,7 @@ from netsim.support.fields import Array
 class Joint:
     """New rows go to the end, whichever scenario they are of, so that an LP's last basis stays of use."""
 
-    def __init__(self, models: Sequence[Model], risk: Risk) -> None:
+    def __init__(self, models: Sequence[Minlp], risk: Risk) -> None:
         self.models, self._risk = models, risk
         self.relaxations = [Relaxation(model) for model in models]
         self._join()
@@ -48,18 +48,28 @@ class Joint:
         """For columns of each scenario's model, or of the first ones'."""
         return np.concatenate([part.start + it for it, part in zip(own, self.parts, strict=False)])
 
-    def hull_rows(self) -> Array:
+    def envelope_rows(self) -> Array:
         """A mask of the tangents and chords of all curves."""
         problem, curved = self.problem(), np.zeros(self._problem.column_count)
         curved[self.columns([np.append(it.curves.y, it.model.convex.y) for it in self.relaxations])] = 1
         matrix = problem.matrix
         return (abs(matrix) @ curved > 0) & (np.diff(matrix.indptr) <= 3) & np.isinf(problem.row_upper)
 
-    def likely_states(self, x: Array) -> tuple[Array, Array]:
-        """The columns of the networks' switches, and the values that the flows in a relaxed `x` suggest."""
-        columns, values = zip(*map(Model.likely_states, self.models, self.split(x)), strict=True)
-        return self.columns(columns), np.concatenate(values)
+    def count_violated_curves(self, x: Array) -> int:
+        return sum(int(it.violated(own).sum()) for it, own in zip(self.relaxations, self.split(x), strict=True))
 
-    def add_broken_limits(self, x: Array) -> bool:
-        added = [model.add_broken_limits(own) for model, own in zip(self.models, self.split(x), strict=True)]
+    def add_cuts(self, x: Array, cost_error: float) -> int:
+        return sum(it.add_cuts(own, cost_error) for it, own in zip(self.relaxations, self.split(x), strict=True))
+
+    def refine(self, x: Array, cost_error: float) -> bool:
+        """Cut `x` off by tangents, and by pieces on the curves that it violates. Returns whether there were any."""
+        changed = self.add_cuts(x, cost_error) > 0
+        for it, own in zip(self.relaxations, self.split(x), strict=True):
+            if (violated := it.violated(own)).any():
+                it.split(own, violated)
+                changed = True
+        return changed
+
+    def add_lazy_constraints(self, x: Array) -> bool:
+        added = [model.add_lazy_constraints(own) for model, own in zip(self.models, self.split(x), strict=True)]
         return any(added)

@@ -14,12 +14,14 @@ import pandas as pd
 from netsim.case.model import Scenario
 from netsim.networks.states import States
 from netsim.optimization.solution import Solution
+from netsim.scheduling.blocks import worst_status
 from netsim.scheduling.devices import DeviceModel
 from netsim.scheduling.exact import Point, sensitivities
 from netsim.scheduling.model import Model
 from netsim.scheduling.risk import Risk
 from netsim.scheduling.search import Outcome, Search
 from netsim.support.fields import Array
+from netsim.support.method import method, using
 from netsim.support.processes import core_count
 from netsim.support.progress import Progress, Stopped, checkpoint
 
@@ -88,7 +90,7 @@ def solve(models: Sequence[Model], probabilities: Array, progress: Progress, tho
         if not shared[0].size and len(models) > 1:
             outcome = _side_by_side(models, risk, progress, thorough)
         else:
-            outcome = Search(models, risk, case.solver, progress, thorough).run()
+            outcome = Search(models, risk, progress, thorough).run()
     dispatches = [Dispatch(model, point) for model, point in zip(models, outcome.points, strict=False)]
     for dispatch in dispatches:
         dispatch.model.devices.exclusives.require_bounded(dispatch.point.x)
@@ -100,18 +102,18 @@ def _side_by_side(models: Sequence[Model], risk: Risk, progress: Progress, thoro
 
     Threads are enough, as HiGHS releases the interpreter while it works.
     """
-    options = models[0].case.solver
+    options, rules = models[0].options, method()
     workers = min(options.threads or core_count(), len(models)) if options.name == "highs" else 1
 
     def search(number: int) -> Outcome:
-        clock = progress.share(1 / math.ceil((len(models) - number) / workers))
-        with clock.active():
-            return Search([models[number]], Risk(np.ones(1), None), options.but(threads=1), clock, thorough).run()
+        clock = progress.share(1 / math.ceil((len(models) - number) / workers)).for_part(f"scenario {number + 1}")
+        models[number].options = options.but(threads=1)
+        with clock.active(), using(rules):
+            return Search([models[number]], Risk(np.ones(1), None), clock, thorough).run()
 
     with ThreadPoolExecutor(workers) as pool:
         outcomes = list(pool.map(search, range(len(models))))
-    statuses = {outcome.status for outcome in outcomes}
-    status = next(worst for worst in ("infeasible", "no_solution", "feasible", "optimal") if worst in statuses)
+    status = worst_status([outcome.status for outcome in outcomes])
     stopped = next((outcome.stopped for outcome in outcomes if outcome.stopped), None)
     if not all(outcome.points for outcome in outcomes):
         return Outcome(status, [], -math.inf, stopped)

@@ -13,10 +13,10 @@ from netsim.scheduling.model import Model
 from netsim.scheduling.risk import Risk
 from netsim.scheduling.search import Search
 from netsim.support.fields import Array
+from netsim.support.method import method
 from netsim.support.progress import Progress
 
 _ROUNDS = 3
-_FEW_BINARIES = 400
 _SHORT_SEARCH = {"mip_max_nodes": 50, "mip_rel_gap": 3e-3}
 
 
@@ -38,10 +38,10 @@ def solve_roughly(models: Sequence[Model], probabilities: Array, progress: Progr
         model.problem.objective = model.problem.objective + probe
     case = models[0].case
     risk = Risk(probabilities / probabilities.sum(), case.cvar, [it.devices.shared for it in models])
-    search = Search(models, risk, case.solver, progress)
+    search = Search(models, risk, progress)
     with progress.limit(case.solver.time_limit_s):
-        found = search.solve_linear()[0]
-        found, bound = _with_choices(search, found) if integral else (found, found.bound)
+        found = search.solve_lp()
+        found, bound = _with_choices(search, models, found) if integral else (found, found.bound)
     if found.x is None:
         return Rough(found.status, [], [], bound)
     xs, weights = search.joint.split(found.x), found.reduced[search.joint.columns([it.columns[None] for it in probes])]
@@ -49,12 +49,12 @@ def solve_roughly(models: Sequence[Model], probabilities: Array, progress: Progr
     return Rough("solved", xs, duals, bound)
 
 
-def _with_choices(search: Search, found: Solution) -> tuple[Solution, float]:
+def _with_choices(search: Search, models: Sequence[Model], found: Solution) -> tuple[Solution, float]:
     """A short MILP makes all choices if they are few, or else those that mislead most where they are relaxed:
     flows that run both ways, and units whose starts or hours are limited. Many such flows keep their larger side.
     """
     joint, parts = search.joint.problem(), search.joint.parts
-    places = [(model.devices, part.start) for model, part in zip(search.models, parts, strict=True)]
+    places = [(model.devices, part.start) for model, part in zip(models, parts, strict=True)]
     first, second, switch = np.hstack(
         [start + np.array([it.exclusives.first, it.exclusives.second, it.exclusives.switch]) for it, start in places]
     )
@@ -66,7 +66,7 @@ def _with_choices(search: Search, found: Solution) -> tuple[Solution, float]:
             break
         broken = np.concatenate([it.exclusives.broken(x[start:]) for it, start in places])
         both_ways |= broken
-        room = (_FEW_BINARIES - both_ways.sum()) if search.options.name == "highs" else -1
+        room = (method().guide_binaries - both_ways.sum()) if search.options.name == "highs" else -1
         whole = next((it for it in candidates if len(it) <= room), counted[:0])
         if not broken.any() and (number or np.allclose(x[whole], x[whole].round())):
             break

@@ -9,11 +9,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from netsim.optimization.algebra import Affine, Problem
 from netsim.optimization.highs import LinearSolver, solve_milp
+from netsim.optimization.incumbent import Merit
 from netsim.optimization.options import Solver
 from netsim.optimization.solution import Solution
 from netsim.scheduling.joint import Joint
-from netsim.scheduling.lean import solve_lean
+from netsim.scheduling.lazy_envelopes import with_lazy_envelopes
 from netsim.support.fields import Array
+from netsim.support.method import Heuristic, method
 from netsim.support.progress import Progress
 
 _STEPS_UP, _STEPS = 30, 4
@@ -21,8 +23,6 @@ _STEPS_UP, _STEPS = 30, 4
 _THRESHOLDS = (0.45, 0.7)
 # More rounds than the first two are tried only for a schedule that is within this many times the gap.
 _ROUNDS, _WITHIN_REACH = 8, 2.5
-# With fewer commitments, the whole MILP is as quick as these rounds.
-_MANY_UNIT_STEPS = 1000
 _SMALL_MILPS = 3
 _SHORT_SEARCH = {"mip_max_nodes": 100, "mip_pscost_minreliable": 0}
 _WHOLE = 1e-6
@@ -42,34 +42,35 @@ class Rounding:
     ) -> None:
         """`known` commitments stay as they are."""
         self._joint, self._options, self._progress, self._bound = joint, options, progress, bound
-        devices = joint.models[0].devices
-        owners = joint.models[:1] if devices.has_shared_commitment else joint.models
-        self._on = joint.columns([it.devices.first_stage for it in owners]).reshape(-1, devices.case.steps)
+        each = [it.devices for it in joint.models if it.devices]
+        devices, owners = each[0], each[:1] if each[0].has_shared_commitment else each
+        self._on = joint.columns([it.first_stage for it in owners]).reshape(-1, devices.case.steps)
         self._known = np.full(self._on.shape, np.nan) if known is None else known
         sizes = [it.spec.size for it in devices.case.devices if (it.name, "on") in devices.variables]
         self._sizes = np.tile(sizes, len(owners))[:, None]
         self._random = np.random.default_rng(options.seed)
 
-    def solutions(self, root: Array, solver: LinearSolver) -> Iterator[Array]:
+    def solutions(self, root: Array, solver: LinearSolver) -> Iterator[tuple[Heuristic, Array]]:
         """Those that are worth making exact, for as long as they are asked for. `solver` has just found `root`."""
-        # Where there are hulls that takes long, and is only done for one that may do, or for the last.
+        # Where there are envelopes that takes long, and is only done for one that may do, or for the last.
         patient, waiting = any(len(model.curves) for model in self._joint.models), None
         for waiting in self._improving(root, solver):
-            if not patient or self._gap(waiting) <= self._options.gap:
+            if not patient or self._gap(waiting[1]) <= self._options.gap:
                 yield waiting
                 waiting = None
         if waiting is not None:
             yield waiting
 
-    def _improving(self, root: Array, solver: LinearSolver) -> Iterator[Array]:
+    def _improving(self, root: Array, solver: LinearSolver) -> Iterator[tuple[Heuristic, Array]]:
         on, best = self._on, None
         relaxed, last = root[on], [root, *self._dive(root, solver.copy(), self._known, None)][-1]
         if not _fractional(last[on]).any():
             is_whole = not _fractional(last[self._joint.problem().integer]).any()
             if (best := last if is_whole else self._best_with(last[on].round(), last, solver)) is not None:
-                yield best
+                yield Heuristic.DIVING, best
         seen = [last[on]]
-        for number in range(_ROUNDS if on.size >= _MANY_UNIT_STEPS and _fractional(relaxed).any() else 0):
+        uses_rins = on.size >= method().rins_unit_steps and method().uses(Heuristic.RINS)
+        for number in range(_ROUNDS if uses_rins and _fractional(relaxed).any() else 0):
             far = best is None or self._gap(best) > _WITHIN_REACH * self._options.gap
             if self._progress.hurried or (far and number >= len(_THRESHOLDS)):
                 return
@@ -82,13 +83,13 @@ class Rounding:
             found = self._best_with(np.where(free, np.nan, relaxed.round()), root, solver, best, runs_on)
             if found is None or not self._beats(found, best):
                 continue
-            yield (best := found)
+            yield Heuristic.RINS, (best := found)
             chosen = best[on].round()
             around = sliding_window_view(np.pad(chosen, ((0, 0), (2, 1)), "edge"), 4, axis=1)
             free = (np.ptp(around, axis=2) > 0) | (abs(chosen - relaxed) > _WHOLE)
             found = self._best_with(np.where(free, np.nan, chosen), root, solver, best)
             if found is not None and self._beats(found, best):
-                yield (best := found)
+                yield Heuristic.RINS, (best := found)
 
     def _without_large(self, relaxed: Array) -> Array:
         """Else the LP replaces a part of one large unit by a part of the next, and never comes to the small ones."""
@@ -100,7 +101,7 @@ class Rounding:
         return (objective - self._bound) / max(abs(objective), 1e-9)
 
     def _beats(self, x: Array, best: Array | None) -> bool:
-        return best is None or self._gap(x) < self._gap(best) - 1e-7
+        return best is None or bool(Merit(0, self._gap(x)).beats(Merit(0, self._gap(best), 1.0)))
 
     def _fixed(self, commitments: Array) -> Problem:
         problem, given = self._joint.problem().copy(), ~np.isnan(commitments)
@@ -110,7 +111,7 @@ class Rounding:
     def relaxed(self, commitments: Array, solver: LinearSolver) -> Solution:
         """Within the limits that are held back too: a commitment that was rounded without them may not meet them."""
         while (found := solver.solve(self._fixed(commitments), self._progress.remaining_s, sure=False)).x is not None:
-            if not self._joint.add_broken_limits(found.x):
+            if not self._joint.add_lazy_constraints(found.x):
                 break
         return found
 
@@ -149,11 +150,11 @@ class Rounding:
             if runs_on is not None:
                 problem = problem.copy()
                 problem.constrain(Affine.of(self._on[:, 1:][runs_on]) - Affine.of(self._on[:, :-1][runs_on]), 0, 0)
-            return solve_milp(problem, options, self._progress, "rounding", start, tuning)
+            return solve_milp(problem, options, self._progress, Heuristic.RINS, start, tuning)
 
         for _ in range(_SMALL_MILPS):
-            x = solve_lean(self._joint, self._fixed(commitments), near, solver.copy(), gap, solve).x
-            if x is None or not self._joint.add_broken_limits(x):
+            x = with_lazy_envelopes(self._joint, self._fixed(commitments), near, solver, gap, solve).x
+            if x is None or not self._joint.add_lazy_constraints(x):
                 break
         return x
 

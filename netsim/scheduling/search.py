@@ -3,43 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from netsim.optimization.algebra import Problem
 from netsim.optimization.highs import LinearSolver, solve_milp
-from netsim.optimization.options import Solver
+from netsim.optimization.incumbent import Incumbent, Merit
 from netsim.optimization.solution import Solution
-from netsim.scheduling.ahead import with_best_day_ahead
-from netsim.scheduling.exact import Point, make_exact, on_tangents
+from netsim.scheduling import heuristics
+from netsim.scheduling.blocks import Found, independent_blocks, solve_blocks, with_steps_apart
+from netsim.scheduling.day_ahead import with_best_day_ahead
+from netsim.scheduling.exact import Point, make_exact, taken_in
 from netsim.scheduling.joint import Joint
-from netsim.scheduling.lean import solve_lean
-from netsim.scheduling.model import Model
+from netsim.scheduling.lazy_envelopes import with_lazy_envelopes
+from netsim.scheduling.minlp import Block, Minlp
 from netsim.scheduling.risk import Risk
-from netsim.scheduling.rounding import Rounding
-from netsim.scheduling.screening import Screening
 from netsim.support.errors import SolverError
 from netsim.support.fields import Array
+from netsim.support.method import Heuristic, method
 from netsim.support.progress import Progress, Stopped
 
-# Without `prove`, hulls are split only while the gap is wider than this, or while that takes few binaries.
-_WIDE_GAP = 0.01
-_FEW_CURVES = 6
-_SPLITS = 8
-_SPLITS_FOR_A_SCHEDULE = 25
-_NODES = 500
 _CUT_ROUNDS = 8
-# The share of the cost by which a MILP on hulls usually falls short of the exact curves.
-_ERROR_OF_HULLS = 5e-4
-# With fewer commitment decisions than this, the whole MILP is about as quick as rounding.
-_MANY_UNIT_STEPS = 200
-# From this many on, the LP relaxation takes minutes.
-_HUGE_UNIT_STEPS = 10_000
-_TANGENT_MILPS = 4
-# With a good start and many hull rows, HiGHS's own search for better schedules takes most of its time for little.
-_NO_SUB_MILPS: dict[str, int] = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens")}
+# With a good start and many envelope rows, HiGHS's own search for better schedules takes most of its time for little.
+_NO_SUB_MILPS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens")}
 
 
 @dataclass(frozen=True)
@@ -53,245 +42,243 @@ class Outcome:
 
 
 class Search:
-    """1. The relaxation gives a bound and a commitment.
-    2. LPs on tangents make its schedule exact, and MILPs on tangents let the commitment move.
-    3. While the gap is open, the relaxation is tightened where its solution was wrong, and solved again.
-    """
+    """Outer approximation with piecewise refinement: see `_search`."""
 
     def __init__(
-        self, models: Sequence[Model], risk: Risk, options: Solver, progress: Progress, thorough: bool = True
+        self,
+        models: Sequence[Minlp],
+        risk: Risk,
+        progress: Progress,
+        thorough: bool = True,
+        start: Array | None = None,
     ) -> None:
-        self.thorough = thorough
-        """False settles for a good schedule, without tightening the bound."""
-        self.models, self.risk, self.progress = models, risk, progress
-        self.joint = Joint(models, risk)
-        self.relaxations = self.joint.relaxations
-        self.target = max(options.gap, options.prove or 0)
-        self.proving = options.prove is not None
+        """Without `thorough` it settles for a good schedule. `start` is a neighbour's suggestion for one scenario."""
+        self.models, self.risk, self.progress, self.start = models, risk, progress, start
+        self._thorough, options = thorough, models[0].options
+        self._target, self._proving = max(options.gap, options.prove or 0), options.prove is not None
         # A part of the gap is left for the error of the curves.
         curved = any(len(model.curves) or len(model.convex) for model in models)
         self.options = options.but(gap=0.7 * options.gap) if curved else options
-        self.best: list[Point] = []
-        self._strays = False
-        """Whether the best leaves an equation to the repair. Any schedule that does not is better."""
-        self.objective, self.bound = math.inf, -math.inf
-        self._lp = LinearSolver(options)
-
-    @property
-    def gap(self) -> float:
-        if not self.best:
-            return math.inf
-        return max(self.objective - self.bound - 1e-6, 0) / max(abs(self.objective), 1e-9)
-
-    @property
-    def closed(self) -> bool:
-        return self.gap <= self.target + 1e-7
+        self.joint, self.lp = Joint(models, risk), LinearSolver(options)
+        self.incumbent: Incumbent[list[Point]] = Incumbent()
+        self.bound = -math.inf
+        self.relaxed = np.zeros(0)
+        """The latest solution of the joint relaxation."""
+        self.relaxes_switches = False
+        """Whether the MILP leaves valves and stations to `_relax_and_fix`."""
+        self._refinements = 0
 
     def run(self) -> Outcome:
         try:
             last = self._search()
         except Stopped:
             last = Solution("stopped")
-        if last.status == "failed" and not self.best:
+        points = self.incumbent.solution or []
+        if last.status == "failed" and not points:
             raise SolverError(last.error)
         failure = "infeasible" if last.status == "infeasible" else "no_solution"
-        status = failure if not self.best else "optimal" if self.closed else "feasible"
+        status = failure if not points else "optimal" if self._is_closed else "feasible"
         stopped = None if status in ("optimal", "infeasible") else self._out_of_time
-        return Outcome(status, self.best, min(self.bound, self.objective), stopped)
+        return Outcome(status, points, min(self.bound, self.incumbent.objective), stopped)
+
+    def _search(self) -> Solution:
+        """Relax, find schedules, make them exact, and refine the relaxation. Returns the solver's last answer."""
+        if self._try(heuristics.BEFORE_LP):
+            return Solution("solved")
+        if (found := self.solve_lp()).x is None:
+            return found
+        if len(self.models) == 1 and self.models[0].devices and len(blocks := independent_blocks(self.models[0])) > 1:
+            return self._solve_blocks(blocks)
+        self._relax_switches(self._switches_split_by_step())
+        if self._try(heuristics.AFTER_LP):
+            return found
+        while found.x is not None and (found := self._solve_relaxation(found)).x is not None:
+            was_cut_off = self._propose("relaxation", self.joint.split(found.x))
+            if self._is_done or not (was_cut_off or (not self._try(heuristics.AFTER_MILP) and self._refine(found))):
+                break
+            found = self.solve_lp()
+        return found
+
+    @property
+    def gap(self) -> float:
+        objective = self.incumbent.objective
+        return max(objective - self.bound - 1e-6, 0) / max(abs(objective), 1e-9) if objective < math.inf else math.inf
+
+    @property
+    def _is_closed(self) -> bool:
+        return self.gap <= self._target + 1e-7
 
     @property
     def _out_of_time(self) -> str | None:
-        return self.progress.hurried if self.best else self.progress.stopped
+        return self.progress.hurried if self.incumbent.solution else self.progress.stopped
 
-    def _search(self) -> Solution:
-        """Returns the solver's last answer."""
-        if self._try_screening():
-            return Solution("solved")
-        splits, moved, loose = 0, False, not self.proving
-        found, xs = self.solve_linear()
-        while found.x is not None:
-            if self.options.name != "highs" or any(it.problem.integer.any() for it in self.relaxations):
-                if not self.best and self._try_rounding(found):
-                    break
-                limit = {"mip_max_nodes": _NODES} if splits and self.best and not self.proving else None
-                found, xs = self._solve_relaxation(found.x, limit, loose and not splits)
-                if found.x is None:
-                    break
-            self.bound = max(self.bound, min(found.bound, self.objective))
-            enforced = self._enforce_rules(xs)
-            if splits or enforced or not self.best or not self._same_choices(xs, 1e-6):
-                self._try(xs)
-            if self.closed or self._out_of_time:
-                break
-            if splits and self.best and not self.proving and found.status == "stopped" and not enforced:
-                break  # a MILP with more pieces would only get less far within its nodes
-            if loose and self._lacks_only_rows(found):
-                loose, (found, xs) = False, self.solve_linear()
-                continue
-            wrong = [relaxation.wrong(x) for relaxation, x in zip(self.relaxations, xs, strict=True)]
-            count = sum(int(it.sum()) for it in wrong)
-            if count and self.best and not enforced and not moved:
-                moved = True
-                self._move_commitment()
-            if self.closed:
-                break
-            if not enforced:
-                if not self._worth_tightening(splits, count) or not self._tighten(xs, wrong):
-                    break
-                splits += 1
-            found, xs = self.solve_linear()
+    @property
+    def _is_done(self) -> bool:
+        return self._is_closed or bool(self._out_of_time)
+
+    def _log(self, source: str) -> None:
+        found = f"incumbent {self.incumbent.objective:,.2f}, gap {self.gap:.3%}" if self.incumbent.solution else ""
+        self.progress.log(f"{source}: bound {self.bound:,.2f}, {found or 'no incumbent'}")
+
+    def raise_bound(self, bound: float, source: str) -> None:
+        if (bound := min(bound, self.incumbent.objective)) > self.bound:
+            self.bound = bound
+            self._log(source)
+
+    def solve_lp(self) -> Solution:
+        """Gather lazy constraints and cuts on the LP relaxation, where solving again is cheap."""
+        rounds, last = 0, self.bound
+        while True:
+            self.progress.say("LP relaxation")
+            if (found := self.lp.solve(self.joint.problem(), self.progress.remaining_s)).x is None:
+                self.raise_bound(last, "LP relaxation")
+                return found
+            self.relaxed, rounds = found.x, rounds + 1
+            stalled, last = rounds > 1 and found.bound - last < self.options.gap * abs(found.bound) / 20, found.bound
+            if not self.joint.add_lazy_constraints(found.x) and (
+                rounds > _CUT_ROUNDS or stalled or not self.joint.add_cuts(found.x, self.options.gap / 10)
+            ):
+                self.raise_bound(found.bound, "LP relaxation")
+                return found
+
+    def _solve_relaxation(self, lp: Solution) -> Solution:
+        """The MILP, whose LP that is."""
+        if self.options.name == "highs" and not self.joint.problem().integer.any():
+            return lp
+
+        def solve(problem: Problem) -> Solution:
+            return self.solve_milp(problem, self.joint.parts, "MILP relaxation")[0]
+
+        problem, gap = self.joint.problem(), self.options.gap
+        found = (
+            solve(problem)
+            if self._proving
+            else with_lazy_envelopes(self.joint, problem, self.relaxed, self.lp, gap, solve)
+        )
+        if found.x is not None:
+            self.relaxed = found.x
+            self.raise_bound(found.bound, "MILP relaxation")
         return found
 
-    def solve_linear(self) -> tuple[Solution, list[Array]]:
-        """Gather line limits and cuts on the LP relaxation, where solving again is cheap."""
-        rounds = 0
-        while True:
-            self.progress.say("linear relaxation")
-            found = self._lp.solve(self.joint.problem(), self.progress.remaining_s)
-            if found.x is None:
-                return found, []
-            xs, rounds = self.joint.split(found.x), rounds + 1
-            stalled = found.bound - self.bound < self.options.gap * abs(found.bound) / 20
-            self.bound = max(self.bound, min(found.bound, self.objective))
-            added = self.joint.add_broken_limits(found.x)
-            if not added and (rounds > _CUT_ROUNDS or (stalled and rounds > 1) or not self._add_cuts(xs)):
-                return found, xs
+    def solve_milp(self, problem: Problem, parts: list[slice], label: str) -> tuple[Solution, list[Array]]:
+        """From the incumbent, if there is one. `parts` are the scenarios' columns."""
+        start, curved = None, any(len(model.curves) for model in self.models)
+        if points := self.incumbent.solution:
+            start = np.full(problem.column_count, np.nan)
+            for model, point, part in zip(self.models, points, parts, strict=True):
+                discrete = np.flatnonzero(model.problem.integer)
+                start[part.start + discrete] = point.x[discrete].round()
+            label += f" (incumbent {self.incumbent.objective:,.2f}, bound {self.bound:,.2f})"
 
-    def _add_cuts(self, xs: list[Array]) -> int:
-        return sum(it.add_cuts(x, self.options.gap / 10) for it, x in zip(self.relaxations, xs, strict=True))
+        def is_cut_off(x: Array) -> bool:
+            return any(it.violates_lazy_constraints(x[part]) for it, part in zip(self.models, parts, strict=True))
 
-    def _try_screening(self) -> bool:
-        """A schedule before the LP relaxation, which it may make needless. Returns whether it has."""
-        is_huge = len(self.models[0].devices.first_stage) >= _HUGE_UNIT_STEPS
-        if not is_huge or len(self.models) > 1 or self.options.name != "highs":
-            return False
-        screening = Screening(self.joint, self.progress)
-        known, self.bound = screening.known(self.options), screening.bound
-        if known is None:
-            return False
-        rounding, solver = Rounding(self.joint, self.options, self.progress, self.bound, known), self._lp.copy()
-        root = rounding.relaxed(known, solver).x
-        return root is not None and self._try_each(rounding.solutions(root, solver))
+        # Without a start, the first solutions are poor, and violate limits that no good one comes near.
+        tuning, useless = (_NO_SUB_MILPS if curved else None, is_cut_off) if points else (None, None)
+        nodes = method().milp_nodes if curved and not self._proving else math.inf
+        found = solve_milp(problem, self.options, self.progress, label, start, tuning, useless, nodes)
+        return found, [] if found.x is None else [found.x[part] for part in parts]
 
-    def _try_rounding(self, linear: Solution) -> bool:
-        """A start for the whole MILP, which it may make needless. Returns whether it has."""
-        if len(self.models[0].devices.first_stage) < _MANY_UNIT_STEPS or self.options.name != "highs":
-            return False
-        assert linear.x is not None
-        return self._try_each(
-            Rounding(self.joint, self.options, self.progress, self.bound).solutions(linear.x, self._lp)
-        )
-
-    def _try_each(self, found: Iterable[Array]) -> bool:
-        """Returns whether one has closed the gap."""
-        for x in found:
-            xs = self.joint.split(x)
-            self._enforce_rules(xs)
-            self._try(xs)
-            if self.closed:
+    def _try(self, proposers: Sequence[heuristics.Proposer]) -> bool:
+        """Returns whether the search is over."""
+        for source, xs in (it for proposer in proposers for it in proposer(self)):
+            self._propose(source, xs)
+            if self._is_done:
                 return True
         return False
 
-    def _lacks_only_rows(self, found: Solution) -> bool:
-        """Whether the gap would be closed, had the MILP's bound been as near to its solution as was asked."""
-        allowed = self.target * abs(found.objective)
-        return self.objective - found.objective <= allowed < found.objective - found.bound
-
-    def _solve_relaxation(
-        self, root: Array, tuning: dict[str, int] | None, loose: bool
-    ) -> tuple[Solution, list[Array]]:
-        """`loose` lets the rows that are left out cost as much as the hulls themselves usually do."""
-
-        def solve(problem: Problem) -> Solution:
-            return self._solve(problem, self.joint.parts, "commitment", tuning)[0]
-
-        gap = max(self.options.gap, _ERROR_OF_HULLS * loose)
-        found = solve_lean(self.joint, self.joint.problem(), root, self._lp.copy(), gap, solve)
-        return found, [] if found.x is None else self.joint.split(found.x)
-
-    def _solve(
-        self, joint: Problem, parts: list[slice], label: str, tuning: dict[str, int] | None = None
-    ) -> tuple[Solution, list[Array]]:
-        start = None
-        if self.best:
-            start = np.full(joint.column_count, np.nan)
-            for model, point, part in zip(self.models, self.best, parts, strict=True):
-                discrete = np.flatnonzero(model.problem.integer)
-                start[part.start + discrete] = point.x[discrete].round()
-            label += f" (proven gap {self.gap:.3%})"
-            if any(len(model.curves) for model in self.models):
-                tuning = _NO_SUB_MILPS | (tuning or {})
-
-        def breaks_limits(x: Array) -> bool:
-            pairs = zip(self.models, parts, strict=True)
-            return any(flow.breaks_limits(x[part]) for model, part in pairs for flow in model.flows.values())
-
-        # Without a start, the first solutions are poor, and break limits that no good one comes near.
-        useless = breaks_limits if self.best else None
-        found = solve_milp(joint, self.options, self.progress, label, start, tuning, useless)
-        return found, [] if found.x is None else [found.x[part] for part in parts]
-
-    def _enforce_rules(self, xs: list[Array]) -> bool:
-        """Add the line limits and the binaries that were held back and that these solutions break."""
-        added = False
-        for model, x in zip(self.models, xs, strict=True):
-            added |= model.add_broken_limits(x) | model.devices.exclusives.make_binary(model.problem, x)
-        return added
-
-    def _try(self, xs: list[Array]) -> bool:
-        """Make these solutions exact, and keep them if they are the best so far."""
-        self.progress.say("exact flows and curves")
+    def _propose(self, source: str, xs: list[Array]) -> bool:
+        """Make a solution exact, and keep it if it is better. Returns whether new rows or binaries cut it off."""
+        self.progress.say(f"{source}: exact flows and curves")
+        cut_off = any(
+            [it.add_lazy_constraints(x) | it.exclusives.make_binary(it.problem, x) for it, x in self._each(xs)]
+        )  # noqa: C419
+        if not (cut_off or self._refinements) and self.has_choices_of(xs):
+            return False
         points = []
-        for model, x in zip(self.models, xs, strict=True):
-            if (point := make_exact(model, x)) is None:
-                return False
+        for model, x in self._each(xs):
+            point = self._relax_and_fix(model, x) if self.relaxes_switches else make_exact(model, x, self._warm)
+            if point is None:
+                return cut_off
             points.append(point)
-        points = with_best_day_ahead(self.models, self.risk, points, self.progress)
-        objective = self.risk.objective([point.objective for point in points])
-        strays = any(it.around is None and model.strays(it.x) for model, it in zip(self.models, points, strict=True))
-        gain = self.objective - objective
-        if self.best and strays != self._strays:
-            gain = -math.inf if strays else math.inf
-        if gain > 0:
-            self.best, self.objective, self._strays = points, objective, strays
-        return gain > self.options.gap * abs(objective) / 10
+        source += f" with {Heuristic.RELAX_AND_FIX}" * self.relaxes_switches
+        self._update(source, with_best_day_ahead(self.models, self.risk, points, self.progress))
+        return cut_off
 
-    def _move_commitment(self) -> None:
-        """The hulls may have favoured a commitment that the exact equations do not. Tangents know better."""
-        for _ in range(_TANGENT_MILPS):
-            if self._out_of_time or self.closed or not any(it.problem.integer.any() for it in self.models):
-                return
-            problems = []
-            for model, point in zip(self.models, self.best, strict=True):
-                curves = model.curves
-                at = np.where(point.x[curves.on] > 0.5, point.x[curves.x], (curves.low + curves.high) / 2)
-                problems.append(on_tangents(model, model.problem, at, point.penalty))
-            found, xs = self._solve(*self.risk.join(problems), "commitment on exact flows")
-            if found.x is None or self._same_choices(xs):
-                return
-            enforced, gained = self._enforce_rules(xs), self._try(xs)
-            # Tangents that foresaw the exact cost would only be drawn again.
-            foreseen = abs(self.objective - found.objective) <= self.options.gap * abs(self.objective) / 10
-            if not enforced and (foreseen or not gained):
-                return
+    def _each(self, xs: list[Array]) -> list[tuple[Minlp, Array]]:
+        return list(zip(self.models, xs, strict=True))
 
-    def _same_choices(self, xs: list[Array], tolerance: float = 0.5) -> bool:
+    @property
+    def _warm(self) -> LinearSolver | None:
+        """The LP's solver, if the relaxation is the model itself."""
+        return self.lp if self.joint.problem().row_count == self.models[0].problem.row_count else None
+
+    def _update(self, source: str, points: list[Point]) -> None:
+        """A schedule that leaves the equations of mixing to the repair counts as infeasible."""
+        pairs = list(zip(self.models, points, strict=True))
+        unmixed = any(it.around is None and model.violates_mixing(it.x) for model, it in pairs)
+        objective = self.risk.objective([it.objective for it in points])
+        if self.incumbent.update(points, Merit(float(unmixed), objective)):
+            self._log(source)
+
+    def has_choices_of(self, xs: list[Array]) -> bool:
+        """Whether the incumbent has the same integers, as far as the MILP chooses them."""
+        if not (points := self.incumbent.solution):
+            return False
+        chosen = (it.problem.integer[: it.model.problem.column_count] for it in self.joint.relaxations)
         return all(
-            (abs(x[: len(point.x)] - point.x)[model.problem.integer] < tolerance).all()
-            for model, point, x in zip(self.models, self.best, xs, strict=True)
+            (abs(x[: len(it.x)] - it.x)[own] < 1e-6).all() for it, x, own in zip(points, xs, chosen, strict=True)
         )
 
-    def _worth_tightening(self, splits: int, wrong: int) -> bool:
-        if not self.best:
-            return self.proving or splits < _SPLITS_FOR_A_SCHEDULE
-        # Where directions are relaxed too, a wide gap is mostly theirs, and splitting the curves does not close it.
-        turns = any(flow.turns.size for model in self.models for flow in model.flows.values())
-        worth = splits < _SPLITS and (wrong <= _FEW_CURVES or (self.gap > _WIDE_GAP and not turns))
-        return self.thorough and (self.proving or worth)
+    def _refine(self, found: Solution) -> bool:
+        """Split the envelopes of the curves that `found` violates. Returns whether the relaxation has changed."""
+        assert found.x is not None
+        rules, has_schedule = method(), bool(self.incumbent.solution)
+        if self.relaxes_switches:
+            self._relax_switches(has_schedule and not self._proving)
+            return not self.relaxes_switches
+        if has_schedule:
+            # Where directions are relaxed too, a wide gap is mostly theirs, and more pieces do not close it.
+            is_wide = self.gap > rules.refined_gap and not any(it.turns.size for it in self.models)
+            is_promising = is_wide or self.joint.count_violated_curves(found.x) <= rules.refined_curves
+            # A MILP that ended at its node limit would only get less far with more pieces.
+            worth = (
+                self._thorough and is_promising and found.status == "solved" and self._refinements < rules.refinements
+            )
+        else:
+            worth = self._refinements < rules.refinements_without_schedule
+        self._refinements += 1
+        return (worth or self._proving) and self.joint.refine(found.x, self.options.gap / 10)
 
-    def _tighten(self, xs: list[Array], wrong: list[Array]) -> bool:
-        cuts = self._add_cuts(xs)
-        for relaxation, x, chosen in zip(self.relaxations, xs, wrong, strict=True):
-            if chosen.any():
-                relaxation.split(x, chosen)
-        return cuts > 0 or any(chosen.any() for chosen in wrong)
+    def _solve_blocks(self, blocks: Sequence[Array]) -> Solution:
+        (model,) = self.models
+        found = solve_blocks(model, blocks, self.relaxed, partial(_search_block, self._thorough))
+        if found.point is None:
+            return Solution("infeasible" if found.status == "infeasible" else "stopped")
+        self.bound = max(self.bound, found.bound)
+        self._update(f"{len(blocks)} independent blocks", [taken_in(model, found.point)])
+        return Solution("solved")
+
+    def _switches_split_by_step(self) -> bool:
+        """Whether there are switches, and the steps would be independent blocks but for the devices."""
+        model = self.models[0]
+        if not (model.devices and model.switches.size and method().uses(Heuristic.RELAX_AND_FIX)):
+            return False
+        return len(independent_blocks(with_steps_apart(model, self.joint.split(self.relaxed)[0]))) > 1
+
+    def _relax_switches(self, relaxed: bool) -> None:
+        self.relaxes_switches = relaxed
+        for it in self.joint.relaxations:
+            it.relaxed = it.model.switches if relaxed else it.model.switches[:0]
+
+    def _relax_and_fix(self, model: Minlp, x: Array) -> Point | None:
+        """The switches of each step alone, with all that ties the steps as in `x`. Then all steps together."""
+        apart = with_steps_apart(model, x)
+        found = solve_blocks(apart, independent_blocks(apart), x, partial(_search_block, False))
+        return found.point and make_exact(model, found.point.x, is_exact=True)
+
+
+def _search_block(thorough: bool, block: Block, progress: Progress, start: Array | None) -> Found:
+    with progress.active():
+        outcome = Search([block], Risk(np.ones(1), None), progress, thorough, start).run()
+    return Found(outcome.status, replace(outcome.points[0], solver=None) if outcome.points else None, outcome.bound)

@@ -27,7 +27,7 @@ class NamedProblem:
 
 
 def whole_problem(scenarios: Sequence[Scenario]) -> NamedProblem:
-    """Each curve stands as its convex hull, so where there are any the optimum is a lower bound."""
+    """Each curve stands as its convex envelope, so where there are any the optimum is a lower bound."""
     models = [Model(DeviceModel(scenario.case)) for scenario in scenarios]
     for model in models:
         _complete(model)
@@ -58,7 +58,7 @@ def _complete(model: Model) -> None:
             flow.add_limits(problem, flow.network.in_service & (flow._rows < 0))
             flow.contingencies.add_all(problem)
     for curves in (model.convex, model.curves):
-        curves.add_hull(problem, CURVE_ERROR, _TANGENTS)
+        curves.add_envelope(problem, CURVE_ERROR, _TANGENTS)
 
 
 def _label(names: Array, numbers: Array, name: str, steps: Iterable[int] | None = None) -> None:

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import signal
 import threading
+import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from importlib import import_module
+from pickle import PicklingError
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from netsim.support.errors import InputError
 from netsim.support.imports import claim_process
-from netsim.support.progress import Progress, checkpoint, current
+from netsim.support.method import Method, method, using
+from netsim.support.progress import Allowance, Progress, checkpoint, current
 from netsim.support.version import __version__
 
 if TYPE_CHECKING:
@@ -65,95 +71,132 @@ def connect(address: str) -> Client:
     return client
 
 
-class Workers:
-    """Does jobs side by side: in this process and `helpers` others, or on the cluster at `scheduler`.
+@dataclass(eq=False)
+class _Task:
+    function: Callable[..., Any]
+    job: tuple[Any, ...]
+    progress: Progress = field(default_factory=current)
+    method: Method = field(default_factory=method)
+    future: Future[Any] | None = None
 
-    The other processes start at once and call `prepare`, so that they are ready when the first jobs come.
+    def send(self, executor: Executor) -> Future[Any]:
+        self.future = executor.submit(_within, self.progress.allowance(), self.method, self.function, self.job)
+        return self.future
+
+
+class Workers:
+    """Does jobs side by side: in this process and up to `helpers` others, or on the cluster at `scheduler`.
+
+    A job's outcome does not depend on where it runs. So the others start only once there has been work to share for a
+    while, call `prepare`, and then take what is still waiting.
     """
 
     def __init__(self, helpers: int = 0, scheduler: str | None = None, prepare: Callable[[], object] = tuple) -> None:
         self._client = connect(scheduler) if scheduler else None
+        # A daemon, such as a worker of a pool, may not have children.
+        self._helpers = 0 if scheduler or multiprocessing.current_process().daemon else helpers
+        self._prepare, self._shared_s, self._idle = prepare, 0.0, 0
         self._pool: Any = None
-        self._ready: list[Future[object]] = []
-        if helpers > 0 and not scheduler:
-            from loky import ProcessPoolExecutor
-
-            self._pool = ProcessPoolExecutor(helpers, initializer=begin_worker, env=ONE_THREAD)
-            self._ready = [self._pool.submit(prepare) for _ in range(helpers)]
+        self._waiting: deque[_Task] = deque()
+        self._lock = threading.RLock()
 
     def __enter__(self) -> Self:
+        self._token = _current.set(self)
         return self
 
     def __exit__(self, *_: object) -> None:
+        _current.reset(self._token)
+        with self._lock:
+            self._helpers = 0
+            self._waiting.clear()
         if self._client:
             self._client.close()
         if self._pool:
             self._pool.shutdown(kill_workers=True)
 
-    def begin(self, function: Callable[..., Outcome], *job: Any) -> Callable[[], Outcome]:
-        """Returns what waits for `function(*job)`, or, without another process, does it then."""
-        future = self._pool and self._pool.submit(_within, current().until_deadline_s, function, job)
-
-        def finish() -> Outcome:
-            with suppress(BrokenExecutor):
-                if future:
-                    return _results([future])[0]
-            return function(*job)
-
-        return finish
-
     def map(self, function: Callable[..., Outcome], jobs: Sequence[tuple[Any, ...]]) -> list[Outcome]:
-        """`function(*job)` for each. Raises `Stopped` once the run is overdue."""
-        deadline_s = current().until_deadline_s
-        if self._client:
-            cluster: Executor = self._client.get_executor(pure=False)
-            return _results([cluster.submit(_within, deadline_s, function, job) for job in jobs])
-        waiting = deque(enumerate(jobs))
-        futures: dict[int, Future[Outcome]] = {}
-        taking, progress = threading.Lock(), current()
+        tasks = [_Task(function, job) for job in jobs]
+        if self._client and len(tasks) > 1:
+            cluster = self._client.get_executor(pure=False)
+            return [_result(future) for future in [task.send(cluster) for task in tasks]]
+        if len(tasks) < 2 or not self._helpers:
+            return [function(*job) for job in jobs]
+        began = time.monotonic()
+        # The jobs' own parts are not shared again: the other processes have work already.
+        with self._offering(tasks[1:]), Workers():
+            own = {task: function(*task.job) for task in tasks if task is tasks[0] or self._take(task)}
+        self._shared_s += time.monotonic() - began
+        return [own[task] if task in own else self._collect(task) for task in tasks]
 
-        def hand_over(done: Future[Any]) -> None:
-            with taking:
-                # A job that is alone is quickest here.
-                if done.cancelled() or done.exception() or not waiting or len(jobs) == 1:
-                    return
-                number, job = waiting[-1]
-                try:
-                    futures[number] = self._pool.submit(_within, progress.until_deadline_s, function, job)
-                except BrokenExecutor:
-                    return
-                waiting.pop()
-            futures[number].add_done_callback(hand_over)
+    @contextmanager
+    def meanwhile(self, function: Callable[..., Outcome], *job: Any) -> Iterator[Callable[[], Outcome]]:
+        """Gives what returns `function(*job)`, which another process may have begun by then."""
+        task = _Task(function, job)
+        with self._offering([task]):
+            yield lambda: function(*job) if self._take(task) else self._collect(task)
 
-        for ready in self._ready:
-            ready.add_done_callback(hand_over)
-        own: dict[int, Outcome] = {}
+    @contextmanager
+    def _offering(self, tasks: Sequence[_Task]) -> Iterator[None]:
+        timer = threading.Timer(method().worker_delay_s - self._shared_s, self._start)
+        timer.start()
+        self._hand_out(tasks)
         try:
-            while True:
-                with taking:
-                    if not waiting:
-                        break
-                    number, job = waiting.popleft()
-                own[number] = function(*job)
+            yield
         finally:
-            with taking:
-                waiting.clear()
-        for number, future in futures.items():
-            with suppress(BrokenExecutor):
-                own[number] = _results([future])[0]
-            if number not in own:  # its process died, as when the machine runs out of memory
-                own[number] = function(*jobs[number])
-        return [own[number] for number in range(len(jobs))]
+            timer.cancel()
+            for task in tasks:
+                self._take(task)
+
+    def _start(self) -> None:
+        with self._lock:
+            if self._pool is None and self._helpers:
+                from loky import ProcessPoolExecutor
+
+                self._pool = ProcessPoolExecutor(self._helpers, initializer=begin_worker, env=ONE_THREAD)
+                for _ in range(self._helpers):
+                    self._pool.submit(self._prepare).add_done_callback(lambda _: self._hand_out(freed=1))
+
+    def _hand_out(self, tasks: Sequence[_Task] = (), freed: int = 0) -> None:
+        with self._lock, suppress(RuntimeError):  # the pool is broken, so all stays with this process
+            self._waiting.extend(tasks)
+            self._idle += freed
+            while self._idle and self._waiting:
+                future = self._waiting[0].send(self._pool)
+                self._waiting.popleft()
+                self._idle -= 1
+                future.add_done_callback(lambda _: self._hand_out(freed=1))
+
+    def _take(self, task: _Task) -> bool:
+        """For this process. Returns whether no other has it."""
+        with self._lock, suppress(ValueError):
+            self._waiting.remove(task)
+        return task.future is None
+
+    def _collect(self, task: _Task) -> Any:
+        assert task.future
+        # Its process may have died, as when the machine runs out of memory, or an input changed while it was sent.
+        with suppress(BrokenExecutor, PicklingError):
+            return _result(task.future)
+        return task.function(*task.job)
 
 
-def _within(deadline_s: float, function: Callable[..., Outcome], job: tuple[Any, ...]) -> Outcome:
-    clock = Progress()
-    clock.set_deadline(deadline_s)
-    with clock.active():
+_current: ContextVar[Workers] = ContextVar("workers")
+
+
+def side_by_side(function: Callable[..., Outcome], jobs: Sequence[tuple[Any, ...]]) -> list[Outcome]:
+    """`function(*job)` for each, on the run's workers. No job may change its arguments.
+
+    Raises `Stopped` once the run is overdue.
+    """
+    return (_current.get(None) or Workers()).map(function, jobs)
+
+
+def _within(allowance: Allowance, chosen: Method, function: Callable[..., Outcome], job: tuple[Any, ...]) -> Outcome:
+    with Progress.within(allowance).active(), using(chosen):
         return function(*job)
 
 
-def _results(futures: list[Future[Outcome]]) -> list[Outcome]:
-    while wait(futures, 0.1).not_done:
+def _result(future: Future[Outcome]) -> Outcome:
+    while wait([future], 0.1).not_done:
         checkpoint()
-    return [future.result() for future in futures]
+    return future.result()

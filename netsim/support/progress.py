@@ -29,6 +29,15 @@ class _End:
     interrupted: float = math.inf
 
 
+@dataclass(frozen=True)
+class Allowance:
+    """The seconds that are left, for a clock in another process."""
+
+    run_s: float
+    search_s: float
+    with_schedule_s: float
+
+
 class Progress:
     """`show` gets the passing state of the work, and `log` a line for each stage and round."""
 
@@ -40,6 +49,17 @@ class Progress:
         self._limit = self._patience = math.inf
         self._labels: tuple[str, ...] = ()
         self._timing = False
+
+    @staticmethod
+    def within(allowance: Allowance) -> Progress:
+        clock = Progress()
+        clock.set_deadline(allowance.run_s)
+        clock._limit, clock._patience = clock.began + allowance.search_s, clock.began + allowance.with_schedule_s
+        return clock
+
+    def allowance(self) -> Allowance:
+        now = time.monotonic()
+        return Allowance(self.until_deadline_s, self._limit - now, self._patience - now)
 
     def say(self, text: str) -> None:
         if self._show:
@@ -99,6 +119,12 @@ class Progress:
         """A clock for one of several searches, which ends after its fraction of the time that is left."""
         part, now = copy.copy(self), time.monotonic()
         part._limit, part._patience = (now + fraction * (end - now) for end in (self._limit, self._patience))
+        return part
+
+    def for_part(self, label: str) -> Progress:
+        """A clock for one of many small searches, whose lines would flood the log."""
+        part = copy.copy(self)
+        part._log, part._labels = None, (*self._labels, label)
         return part
 
     @property

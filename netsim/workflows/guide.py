@@ -18,12 +18,11 @@ from netsim.scheduling.devices import DeviceModel
 from netsim.scheduling.model import Model
 from netsim.scheduling.rough import solve_roughly
 from netsim.support.fields import Array
+from netsim.support.method import method
 from netsim.support.progress import Progress
 from netsim.workflows.coarsening import coarse, miniature
 from netsim.workflows.windows import dearest, during
 
-# Steps × scenarios × (devices and branches). Above this the guide takes longer steps, so that memory stays flat.
-_SIZE = 10_000
 # In longer steps a balance may be missed at this multiple of the dearest power, as means can ask the impossible.
 _GAP_PRICE = 20
 # A wide miss of an aim costs this multiple of its price.
@@ -115,10 +114,10 @@ class Guide:
 
 
 def guide_steps(scenarios: Sequence[Scenario], window: int) -> int:
-    """The most that a guide may have."""
+    """The most that a guide may have, so that memory stays flat."""
     case = scenarios[0].case
     elements = len(case.devices) + sum(len(network.branches) for network in case.networks.values())
-    return max(_SIZE // (elements * len(scenarios)), window)
+    return max(method().guide_size // (elements * len(scenarios)), window)
 
 
 def make_guide(rests: Sequence[Scenario], first: int, window: int, progress: Progress) -> Guide:

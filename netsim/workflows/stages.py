@@ -123,7 +123,7 @@ class Stages:
                 model.problem.objective = 0 * model.problem.objective
             if solve(bounding, probabilities, self.progress, thorough=False).status == "infeasible":
                 return None
-            starts = [Model(it, gaps=True, flows=STARTING_FLOWS) for it in linear.devices]
+            starts = [Model(it, elastic=True, flows=STARTING_FLOWS) for it in linear.devices]
             return solve(starts, probabilities, self.progress, thorough=False)
 
     def _without_linear(self, scenarios: Sequence[Scenario], linear: Plan) -> Run:

@@ -59,24 +59,20 @@ class Flow:
     def build(self, problem: Problem) -> None:
         raise NotImplementedError
 
-    def breaks_limits(self, x: Array) -> bool:
+    def violates_lazy_constraints(self, x: Array) -> bool:
         """Whether `x` breaks a limit that is held back."""
         return False
 
-    def add_broken_limits(self, problem: Problem, x: Array) -> bool:
+    def add_lazy_constraints(self, problem: Problem, x: Array) -> bool:
         """Add the limits that were held back and that `x` breaks, and say whether there were any."""
         return False
 
-    def strays(self, x: Array) -> bool:
-        """Whether `x` misses an equation that has no hull, and that only the passes on tangents can meet."""
+    def violates_mixing(self, x: Array) -> bool:
+        """Whether `x` misses an equation that has no envelope, and that only the passes on tangents can meet."""
         return False
 
-    def add_tangents(self, problem: Problem, x: Array | None, penalty: float) -> None:
+    def add_mixing(self, problem: Problem, x: Array | None, penalty: float) -> None:
         """Of those equations at `x`, if there is one. Missing one wholly costs the penalty."""
-
-    def likely_states(self, x: Array) -> Iterator[tuple[Array, Array]]:
-        """Columns of switches, with the values that the flows in a relaxed `x` suggest."""
-        return iter(())
 
     def marginal_costs(self, duals: Array) -> Array:
         """Steps × nodes: what one more unit of power drawn for one step would cost."""

@@ -17,9 +17,8 @@ from netsim.scheduling.networks.base import Limit
 from netsim.scheduling.networks.gas import GasFlow
 from netsim.scheduling.networks.stations import CLEAR
 from netsim.support.fields import Array
+from netsim.support.method import method
 
-# With more flows that can turn, the relaxation lets them run both ways: a weaker bound, in a fraction of the time.
-_MOST_BINARIES = 300
 # Of what passes a step's busiest node: hydrogen that counts as none.
 _TRACE = 5e-7
 
@@ -66,7 +65,7 @@ class BlendingFlow(GasFlow):
         along, against = self._parts(problem, self.flow, *np.clip(self.flow.range(lower, upper), -reach, reach))
         most = self._most + self.case.size
         fed, drawn = self._parts(problem, powers, *np.clip(powers.range(lower, upper), -most, most))
-        problem.integer[self.turns[2]] = self.turns.shape[1] <= _MOST_BINARIES
+        problem.integer[self.turns[2]] = self.turns.shape[1] <= method().direction_binaries
         self._fed, self._fed_hydrogen = fed.combine(to_nodes), (shares * fed).combine(to_nodes)
 
         self._outlets: list[_Outlets] = []
@@ -114,20 +113,22 @@ class BlendingFlow(GasFlow):
     def _noise(self, through: Array) -> Array:
         return _TRACE * np.maximum(through.max(axis=1, keepdims=True), through.max() / 10) + 1e-9 * self.case.size
 
-    def strays(self, x: Array) -> bool:
+    def _too_rich(self, shares: Array, through: Array) -> Array:
+        return (through * (shares - self._cap) > self._noise(through)).any(axis=1, keepdims=True)
+
+    def violates_mixing(self, x: Array) -> bool:
         shares, through = self._shares(x), self._through(x)
         noise = self._noise(through)
-        too_rich = (through * (shares - self._cap) > noise).any(axis=1, keepdims=True)
-        self._mixed |= too_rich
         uneven = (abs(it.hydrogen.value(x) - shares[:, it.nodes] * it.power.value(x)) > noise for it in self._outlets)
-        return bool(too_rich.any() or any((it & self._mixed).any() for it in uneven))
+        return bool(self._too_rich(shares, through).any() or any((it & self._mixed).any() for it in uneven))
 
-    def add_tangents(self, problem: Problem, x: Array | None, penalty: float) -> None:
+    def add_mixing(self, problem: Problem, x: Array | None, penalty: float) -> None:
         """h = e₀·q + q₀·Δe. A node without gas has no e₀, and is left free."""
         self._pinned = np.full(self._fed.shape, np.nan)
         if x is None:
             return
         shares, through = self._shares(x), self._through(x)
+        self._mixed |= self._too_rich(shares, through)
         pinned = self._mixed & (through > self._noise(through))
         self._pinned[pinned] = shares[pinned]
         # The unknown is Δe times all that passes the node, which keeps the rows in scale.
@@ -174,7 +175,7 @@ class BlendingChoices(BlendingFlow):
     def _limit(self) -> Array:
         return np.minimum(self.network.hydrogen_max + self.case.tolerances.hydrogen_share / 2, 1)
 
-    def strays(self, x: Array) -> bool:
+    def violates_mixing(self, x: Array) -> bool:
         return False
 
 

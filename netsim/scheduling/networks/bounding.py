@@ -14,9 +14,7 @@ from netsim.scheduling.networks.base import Flow
 from netsim.scheduling.networks.blending import BlendingFlow
 from netsim.scheduling.networks.heat import HeatFlow
 from netsim.support.fields import Array
-
-# A proof that takes a larger LP than this is not tried.
-_MOST_FLOWS_AFTER_OUTAGES = 50_000
+from netsim.support.method import method
 
 
 class PowerBounds(Flow):
@@ -48,7 +46,7 @@ class PowerBounds(Flow):
         lost = losses(rating)
         self.balance_rows = carry(self.injection, np.where(network.in_service, rating / mw, 0), lost)
         steps, out = np.nonzero(network.contingencies)
-        if 0 < len(steps) * len(lines) <= _MOST_FLOWS_AFTER_OUTAGES:
+        if 0 < len(steps) * len(lines) <= method().outage_flows_in_proof:
             most = np.where(network.in_service[steps], network.emergency_mva / mw, 0)
             most[np.arange(len(steps)), out] = 0
             # The losses change, and a bus with a voltage controller may take up all of that.
@@ -89,7 +87,7 @@ class BlendingBounds(BlendingFlow):
     def _add_weymouth(self, problem: Problem, flow: Affine, stretch: float = 1.0) -> None:
         pass
 
-    def strays(self, x: Array) -> bool:
+    def violates_mixing(self, x: Array) -> bool:
         return False
 
     def _pipe_reach(self) -> Array:

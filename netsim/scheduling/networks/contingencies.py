@@ -15,8 +15,17 @@ from netsim.scheduling.networks.grid import Grid
 from netsim.support.fields import Array
 from netsim.support.progress import checkpoint
 
-_BROKEN, _NEARLY = 1e-7, 0.9
-_LINES_A_ROUND = 30
+BROKEN = 1e-7
+_NEARLY, _LINES_A_ROUND = -0.1, 10
+
+
+def worst_limits(excess: Array) -> Array:
+    """Of steps × lines, by the share that each passes its limit: those that get a row.
+
+    Relieving the worst relieves many others. A line that is violated in one step is likely to be where it is near.
+    """
+    excess = np.where((excess > BROKEN).any(axis=0), excess, -np.inf)
+    return (excess > _NEARLY) & ((-excess).argsort(axis=1, kind="stable").argsort(axis=1) < _LINES_A_ROUND)
 
 
 class ContingencyLimits:
@@ -49,14 +58,12 @@ class ContingencyLimits:
         return highest / self._usable, lost
 
     def are_broken(self, flows: Array) -> bool:
-        return bool((self._open(flows)[0] > 1 + _BROKEN).any())
+        return bool((self._open(flows)[0] > 1 + BROKEN).any())
 
     def add_broken(self, problem: Problem, flows: Array) -> bool:
         """Only each line's worst contingency, as relief from that mostly settles the others."""
         used, lost = self._open(flows)
-        peaks = used.max(axis=0, initial=0)
-        worst = np.argsort(-peaks)[: min(_LINES_A_ROUND, (peaks > 1 + _BROKEN).sum())]
-        steps, lines = np.nonzero((used > _NEARLY) & np.isin(np.arange(len(peaks)), worst))
+        steps, lines = np.nonzero(worst_limits(used - 1))
         self._add(problem, steps, lines, lost[steps, lines])
         return bool(steps.size)
 

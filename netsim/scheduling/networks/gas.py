@@ -108,9 +108,6 @@ class GasFlow(Flow):
         """Steps × pipes: the difference in π that the gas's weight leaves for friction."""
         return self.squared.combine(self.network.drive[np.flatnonzero(self._is_pipe)].T)
 
-    def likely_states(self, x: Array) -> Iterator[tuple[Array, Array]]:
-        return self._stations.likely_states(x, self.flow.value(x))
-
     def pressures(self, x: Array) -> Array:
         return np.sqrt(np.maximum(self.squared.value(x), 0) * self._unit_bar2)
 

@@ -34,10 +34,21 @@ class Grid:
         self._weighted = sparse.csr_array(sparse.diags_array(self.susceptance) @ network.incidence)
         self._free = np.setdiff1d(np.arange(len(network.nodes)), [network.reference(it) for it in self.islands])
         try:
-            self._factors = splu(sparse.csc_array((network.incidence.T @ self._weighted)[self._free][:, self._free]))
+            self._factorise()
         except RuntimeError:
             message = "positive and negative reactances cancel, which leaves the flow undefined"
             raise InputError(Fault(message, ("networks", network.carrier))) from None
+
+    def _factorise(self) -> None:
+        self._factors = splu(sparse.csc_array((self._incidence.T @ self._weighted)[self._free][:, self._free]))
+
+    def __getstate__(self) -> dict[str, object]:
+        """SuperLU's factors cannot be sent to another process."""
+        return {name: it for name, it in vars(self).items() if name != "_factors"}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self._factorise()
 
     def _solve(self, rows: Array) -> Array:
         solved = np.zeros(rows.shape)

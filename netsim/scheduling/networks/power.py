@@ -12,16 +12,10 @@ from netsim.networks import PowerNetwork
 from netsim.networks.states import States
 from netsim.optimization.algebra import Problem
 from netsim.scheduling.networks.base import Flow, Limit
-from netsim.scheduling.networks.contingencies import ContingencyLimits, in_steps
+from netsim.scheduling.networks.contingencies import BROKEN, ContingencyLimits, in_steps, worst_limits
 from netsim.scheduling.networks.grid import Grid
 from netsim.support.fields import Array
-
-# Up to this many limits are all added at once, which saves solving again.
-_FEW_LIMITS = 400
-# Limits that are nearly reached come along with the broken ones, for the same reason.
-_NEARLY = 0.9
-_LINES_A_ROUND = 30
-_BROKEN = 1e-7
+from netsim.support.method import method
 
 
 class PowerFlow(Flow):
@@ -51,7 +45,7 @@ class PowerFlow(Flow):
             members = sparse.csr_array((np.ones(len(island_of)), (np.arange(len(island_of)), island_of)))
             rows = problem.constrain(self.injection[grid.steps].combine(members), 0, 0)
             self.balance_rows[grid.steps] = rows[:, island_of]
-        if self._rows.size <= _FEW_LIMITS:
+        if self._rows.size <= method().eager_line_limits:
             self.add_limits(problem, network.in_service & (np.isfinite(self._least) | np.isfinite(self._most)))
 
     def add_limits(self, problem: Problem, chosen: Array) -> None:
@@ -79,20 +73,15 @@ class PowerFlow(Flow):
         open_ = (self._rows < 0) & self.network.in_service
         return np.where(open_, self.beyond_limits(flows) / np.maximum(abs(flows), 1e-3), -np.inf)
 
-    def breaks_limits(self, x: Array) -> bool:
+    def violates_lazy_constraints(self, x: Array) -> bool:
         flows = self.flows(x)
-        return bool((self._excess(flows) > _BROKEN).any()) or self.contingencies.are_broken(flows)
+        return bool((self._excess(flows) > BROKEN).any()) or self.contingencies.are_broken(flows)
 
-    def add_broken_limits(self, problem: Problem, x: Array) -> bool:
+    def add_lazy_constraints(self, problem: Problem, x: Array) -> bool:
         flows = self.flows(x)
-        excess, added = self._excess(flows), self.contingencies.add_broken(problem, flows)
-        broken = np.flatnonzero(excess.max(axis=0, initial=0) > _BROKEN)
-        if not broken.size:
-            return added
-        # Relieving the worst lines relieves many others, whose rows would be dead weight.
-        worst = np.isin(np.arange(excess.shape[1]), broken[np.argsort(-excess.max(axis=0)[broken])[:_LINES_A_ROUND]])
-        self.add_limits(problem, worst & (excess > 1 - 1 / _NEARLY))
-        return True
+        chosen = worst_limits(self._excess(flows))
+        self.add_limits(problem, chosen)
+        return self.contingencies.add_broken(problem, flows) or bool(chosen.any())
 
     def _line_duals(self, duals: Array) -> Array:
         return np.where((self._rows >= 0) & (self._rows < len(duals)), duals[self._rows.clip(0, len(duals) - 1)], 0)

@@ -58,7 +58,7 @@ def add_gas_pumps(
 
 
 def water_lifts(problem: Problem, pumps: Pumps, m3_h: Affine, reach_m3_h: Array) -> Affine:
-    """Steps × pumps: anything from no lift up to the concave hull of the curve, for flows within ±`reach_m3_h`."""
+    """Steps × pumps: anything from no lift up to the concave envelope of the curve, for flows within ±`reach_m3_h`."""
     lift, on_curve = problem.variables(m3_h.shape), np.minimum(reach_m3_h, pumps.run_out_m3_h)
     forwards = problem.variables(m3_h.shape)
     problem.constrain(forwards - m3_h, lower=0)

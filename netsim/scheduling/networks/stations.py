@@ -64,7 +64,7 @@ class Stations:
         network, free, own = self._network, self._is_free, self._network.is_compressor
         self._open = problem.variables(free.shape, 0, free, integer=free)
         active = problem.variables(free[:, own].shape, 0, free[:, own], integer=free[:, own])
-        self.active, self._chosen_active = self.active + active, active
+        self.active = self.active + active
         problem.constrain((self._open[:, own] + active)[free[:, own]], upper=1)
         own_part = problem.variables(active.shape, 0, np.where(free[:, own], np.inf, 0))
         problem.constrain((own_part - most * active)[free[:, own]], upper=0)
@@ -89,16 +89,6 @@ class Stations:
         if np.isfinite(rating).any():
             self._kg_s = kg_s[:, own]
             self._rating_rows = problem.constrain(self._kg_s - CLEAR * most_kg_s * self._open[:, own], upper=rating)
-
-    def likely_states(self, x: Array, flows: Array) -> Iterator[tuple[Array, Array]]:
-        """A station is active where gas passes it forwards and gains pressure, or may for free. All else is open."""
-        if (free := self._is_free).any():
-            table, own = self._network.compressors, self._network.is_compressor
-            gains = self._outlet.value(x) > self._inlet.value(x) * (1 + 1e-6)
-            active = np.zeros(free.shape, bool)
-            active[:, own] = (flows[:, own] > 0) & (gains | (table["fuel_fraction"].to_numpy() == 0))
-            yield self._open.columns[free], ~active[free] * 1.0
-            yield self._chosen_active.columns[free[:, own]], (active & free)[:, own][free[:, own]] * 1.0
 
     def _at_ends(self, pressures: Array) -> tuple[Array, Array, Array]:
         """Of the compressors: the inlet's pressure, the outlet's, and their ratio."""

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from netsim.optimization.algebra import Affine, Problem
@@ -18,9 +16,8 @@ class Turning:
     fixed. The smaller part of each flow is priced instead, until none is left.
     """
 
-    def __init__(self, turns: Sequence[Array], x: Array, money_a_step: float) -> None:
-        joined = np.hstack([NO_TURNS, *turns])
-        self._parts, self.switches = joined[:2], joined[2]
+    def __init__(self, turns: Array, x: Array, money_a_step: float) -> None:
+        self._parts, self.switches = turns[:2], turns[2]
         self._forwards = np.greater_equal(*x[self._parts])
         self._size = float(abs(np.subtract(*x[self._parts])).max(initial=0)) or 1.0
         self._price = 0.05 * money_a_step / self._size
@@ -42,10 +39,8 @@ class Turning:
         self._price = min(self._price * (4 if both else 1), self._dearest)
         return bool(both or turned.any())
 
-    def settled(self, fixed: Problem, x: Array) -> Problem:
+    def settled(self, bounds: Array, x: Array) -> Array:
         """These bounds with the directions fixed. The switches in `x` are set to match."""
-        if self.switches.size:
-            fixed = fixed.copy()
-            x[self.switches] = self._forwards
-            fixed.fix(self.switches, x[self.switches])
-        return fixed
+        bounds = bounds.copy()
+        bounds[:, self.switches] = x[self.switches] = self._forwards
+        return bounds

@@ -22,8 +22,8 @@ _DOUBT = 0.03
 _MISSED = 10
 
 
-class Screening:
-    """Each unit answers prices alone, and the prices follow the signs of the shortfalls.
+class LagrangianFixing:
+    """Lagrangian relaxation of the rows that join units, whose prices follow the signs of the subgradient.
 
     What a unit does in the last rounds, and at prices a little higher and lower, is taken as known. An LP with only
     the other commitments gives better prices, and the units that answer those otherwise are no longer known.
@@ -31,6 +31,7 @@ class Screening:
 
     def __init__(self, joint: Joint, progress: Progress) -> None:
         self._joint, self._progress, devices = joint, progress, joint.models[0].devices
+        assert devices
         self._on = devices.first_stage.reshape(-1, devices.case.steps)
         units = {name: number for number, name in enumerate(name for name, it in devices.variables if it == "on")}
         self._parts = np.zeros(joint.problem().column_count, int)
@@ -47,7 +48,7 @@ class Screening:
         nearby = [lagrangian.respond(best.prices * (1 + way * _DOUBT)) for way in (-1, 1)]
         answers = [it.x[self._on] for it in (*responses, *nearby) if it]
         for _ in range(_LPS):
-            self._progress.say("the units that are in doubt")
+            self._progress.say("Lagrangian fixing: the LP of the units that are left")
             low, high = np.floor(np.min(answers, axis=0) + 1e-6), np.ceil(np.max(answers, axis=0) - 1e-6)
             known, problem = np.where(low == high, low, np.nan), self._joint.problem().copy()
             problem.fix(self._on[low == high], low[low == high])
@@ -58,7 +59,7 @@ class Screening:
             if (response := self._respond(lagrangian, found.duals[lagrangian.rows])) is None:
                 return None
             answers.append(response.x[self._on])
-            if self._joint.add_broken_limits(found.x):
+            if self._joint.add_lazy_constraints(found.x):
                 lagrangian = Lagrangian(self._joint.problem(), self._parts)
             elif (
                 missed.value(found.x).max() < 1e-6
@@ -74,7 +75,7 @@ class Screening:
         steps = np.full(len(prices), np.median(cost[cost > 0]) / 8 if cost.any() else 1.0)
         responses: deque[Response] = deque(maxlen=_LAST_ROUNDS)
         for number in range(_PRICE_ROUNDS):
-            self._progress.say(f"prices for the units, round {number + 1}")
+            self._progress.say(f"Lagrangian fixing: round {number + 1}")
             if self._progress.stopped or (response := self._respond(lagrangian, prices)) is None:
                 return []
             responses.append(response)

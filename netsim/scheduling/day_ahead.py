@@ -8,18 +8,18 @@ import numpy as np
 
 from netsim.optimization.highs import LinearSolver
 from netsim.scheduling.exact import Point, make_exact, on_tangents
-from netsim.scheduling.model import Model
+from netsim.scheduling.minlp import Minlp
 from netsim.scheduling.risk import Risk
 from netsim.support.progress import Progress
 
 _PASSES = 5
 
 
-def with_best_day_ahead(models: Sequence[Model], risk: Risk, points: list[Point], progress: Progress) -> list[Point]:
+def with_best_day_ahead(models: Sequence[Minlp], risk: Risk, points: list[Point], progress: Progress) -> list[Point]:
     """LPs on the tangents of all scenarios together, with the discrete choices fixed, for as long as they gain."""
-    if not models[0].devices.day_ahead.size or not any(len(model.curves) for model in models):
+    if not models[0].day_ahead.size or not any(len(model.curves) for model in models):
         return points
-    solver, options = LinearSolver(models[0].case.solver), models[0].case.solver
+    solver, options = LinearSolver(models[0].options), models[0].options
     best = objective = risk.objective([point.objective for point in points])
     latest = points
     for _ in range(_PASSES):
@@ -27,8 +27,8 @@ def with_best_day_ahead(models: Sequence[Model], risk: Risk, points: list[Point]
             break
         problems = []
         for model, point in zip(models, latest, strict=True):
-            free, ahead = point.fixed.copy(), model.devices.day_ahead
-            free.lower[ahead], free.upper[ahead] = model.problem.lower[ahead], model.problem.upper[ahead]
+            free, ahead = point.bounds.copy(), model.day_ahead
+            free[:, ahead] = model.problem.lower[ahead], model.problem.upper[ahead]
             problems.append(on_tangents(model, free, point.x[model.curves.x], point.penalty, around=point.around))
         joint, parts = risk.join(problems)
         found = solver.solve(joint, progress.remaining_s)
