@@ -76,6 +76,7 @@ class Injections:
         part.network = self.network.during(steps)
         time, networks = self.case.time.but(steps=len(steps)), {self.carrier: part.network}
         part.case, part.devices = replace(self.case, time=time, networks=networks, devices=()), []
+        part.schedule = self.schedule.iloc[:0, :0]
         for name in _OVER_TIME:
             setattr(part, name, getattr(self, name)[steps])
         part.controllers = replace(controllers, **{name: getattr(controllers, name)[steps] for name in _CONTROLS})
@@ -83,10 +84,15 @@ class Injections:
 
     def restricted(self, columns: Array, x: Array) -> Injections:
         """Variable in these columns alone, as `Affine.restricted` has it, and with `value` at `x`."""
-        part = copy.copy(self)
-        part.value, part.values = self.power.value(x), self.powers.value(x)
+        part = self.at(x)
         part.powers = self.powers.restricted(columns, x)
         part.power, part.reactive_load = (it.restricted(columns, x) for it in (self.power, self.reactive_load))
+        return part
+
+    def at(self, x: Array) -> Injections:
+        """With `value` and `values` at `x`."""
+        part = copy.copy(self)
+        part.value, part.values = self.power.value(x), self.powers.value(x)
         return part
 
     def _scheduled(self, device: Device) -> Scheduled:

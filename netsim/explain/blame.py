@@ -12,8 +12,8 @@ from netsim.devices.device import Device
 from netsim.explain.congestion import ON_DEVICES
 from netsim.explain.curtailment import SURPLUS, Cause
 from netsim.explain.words import describe_limit
-from netsim.repairing.effects import Effects
-from netsim.repairing.multipliers import Multipliers, NetworkMultipliers
+from netsim.pricing.effects import Effects
+from netsim.pricing.multipliers import Multipliers, NetworkMultipliers
 from netsim.scheduling.devices import DeviceModel
 from netsim.support.fields import Array
 

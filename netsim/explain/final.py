@@ -15,12 +15,12 @@ from netsim.explain.constraints import constraint_limits
 from netsim.explain.curtailment import causes
 from netsim.explain.names import PRICE_PARTS
 from netsim.explain.price_parts import price_parts
+from netsim.pricing.multipliers import Multipliers, multipliers
 from netsim.repairing.attempt import Attempt
-from netsim.repairing.candidate import Candidate
-from netsim.repairing.multipliers import Multipliers, multipliers
 from netsim.scheduling.devices import DeviceModel
 from netsim.scheduling.networks.base import Limit
 from netsim.support.fields import Array
+from netsim.validation.findings import Findings
 
 Tables = dict[str, pd.DataFrame]
 
@@ -28,18 +28,21 @@ SYSTEM = "system"
 """The `network` of the reserve and the emission cap."""
 
 
-def explained(attempt: Attempt, best: Candidate, tables: Tables) -> Tables:
-    """One scenario's `tables` of explanations, with the final ones added for the steps that have multipliers."""
-    if (found := multipliers(attempt, best.x)) is None:
+def explained(attempt: Attempt, x: Array, findings: Findings, tables: Tables) -> Tables:
+    """One scenario's `tables` of explanations, with the final ones added for the steps that have multipliers.
+
+    `x` are the devices' columns of the final schedule.
+    """
+    if (found := multipliers(attempt, x)) is None:
         return tables
-    devices, schedule = attempt.linear.devices, best.findings.schedule
+    devices, schedule = attempt.linear.devices, findings.schedule
     case, steps = devices.case, pd.Series(np.arange(1, devices.case.steps + 1), name="step")
     parts: dict[str, list[pd.DataFrame]] = {name: [] for name in PRICE_PARTS}
     rents = {}
     for carrier, network in case.networks.items():
         injections, prices = Injections(case, carrier, schedule), found.prices[carrier][:, : len(network.nodes)]
         if network.node_state.table == "voltages":
-            split = price_parts(injections, best.findings.states, prices)
+            split = price_parts(injections, findings.states, prices)
             for name, values in zip(PRICE_PARTS, split, strict=True):
                 parts[name].append(network.labelled(values, network.nodes.index))
             # What the buses pay for losses is no rent of any limit.

@@ -57,22 +57,13 @@ class NodeState:
 
 
 @dataclass(frozen=True, eq=False)
-class Margins:
-    """Corrections to the linear model, which the repair feeds back. Each is steps × nodes or × branches, or 0."""
+class Corrections:
+    """To the linear model, from the repair. Each is steps × nodes or × branches, or 0, in the case's unit."""
 
     losses: Array | float = 0.0
-    """Extra load at each node, in the case's unit."""
-    rating: Array | float = 0.0
-    """The fraction of each branch's limit to keep clear."""
-    emergency: Array | float = 0.0
-    """The same after a contingency."""
-    relief: Array | float = 0.0
+    """Extra load at each node."""
+    widening: Array | float = 0.0
     """Flow that each line may carry beyond its limits, where the linear model overrates its flow or its angle."""
-    p_min_bar: Array | float = 0.0
-    p_max_bar: Array | float = 0.0
-    """How far to keep from each gas node's limits."""
-    head_bar: Array | float = 0.0
-    """The same for the least head at each heat node."""
 
 
 StateReader = Callable[[str, pd.Index], Array]
@@ -104,7 +95,7 @@ class Network:
     tables: Mapping[str, pd.DataFrame]
     in_service: Array
     """Steps × branches: false where a branch is out, for good or by an outage."""
-    margins: Margins = field(default_factory=Margins)
+    corrections: Corrections = field(default_factory=Corrections)
 
     @classmethod
     def completed(cls, tables: Mapping[str, pd.DataFrame]) -> Mapping[str, pd.DataFrame]:
@@ -229,7 +220,7 @@ class Network:
         return self.labelled(values[:, None], pd.Index(["total"]))
 
     def during(self, steps: slice | Array) -> Self:
-        part = replace(self, in_service=self.in_service[steps], margins=Margins())
+        part = replace(self, in_service=self.in_service[steps], corrections=Corrections())
         # These do not depend on the steps, and take longer to work out than a small flow does to solve.
         vars(part).update(branches=self.branches, ends=self.ends, incidence=self.incidence)
         return part

@@ -26,8 +26,11 @@ return_temperatures  heat nodes: return side, °C
 heads                heat nodes: bar between supply and return
 losses               a column CARRIER.total for each network: power lost, or burnt in compressors
 
-A table whose name starts with "_" goes into no result. It is state that one stage hands to the next, or that a
-rolling horizon carries from window to window.
+A table whose name starts with "_" is a finer state of pipes that store energy, and goes into no result.
+
+_pressures, _flows, _boosted   linepack, on the finer grid of the check and the repair: a start for the next solve
+_held                          its cells' pressures at the end of each step, for the next window
+_inputs, _history              heat with delay: the past temperatures in the linear model and in the check, likewise
 """
 STATE_NAMES = (
     "flows", "loading", "voltages", "angles", "pressures", "ratios", "mass_flows", "linepack",
@@ -57,13 +60,20 @@ def in_steps(states: States, steps: Array) -> States:
     return {name: table.iloc[steps].reset_index(drop=True) for name, table in states.items()}
 
 
-def overlaid(below: States, above: States) -> States:
-    """The tables of `above`, with their gaps filled from `below`."""
+def after_neighbour(states: States, neighbour: States) -> States:
+    """With the tables that only the steps before have, as they are in the last of those."""
+    steps = max(map(len, states.values()), default=0)
+    return in_steps({name: it for name, it in neighbour.items() if name not in states}, np.full(steps, -1)) | states
+
+
+def overlaid(below: States, above: States, fill: bool = True) -> States:
+    """The tables of `above`, with the columns that they lack from `below`, and if `fill` their gaps too."""
     merged = dict(below)
     for name, table in above.items():
-        if name in below:
+        if name in below and (fill or not table.columns.equals(below[name].columns)):
             columns = table.columns.append(below[name].columns.difference(table.columns, sort=False))
             upper, lower = (it.reindex(columns=columns).to_numpy(float) for it in (table, below[name]))
-            table = pd.DataFrame(np.where(np.isnan(upper), lower, upper), columns=columns)
+            missing = np.isnan(upper) if fill else np.arange(len(columns)) >= table.shape[1]
+            table = pd.DataFrame(np.where(missing, lower, upper), columns=columns)
         merged[name] = table
     return merged

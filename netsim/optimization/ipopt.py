@@ -9,12 +9,12 @@ import numpy as np
 from netsim.optimization.program import Program
 from netsim.optimization.scaled import Scaled
 from netsim.support.fields import Array
+from netsim.support.method import Heuristic, method
 from netsim.support.progress import checkpoint, current
 
 Options = dict[str, str | float]
 
 _OPTIONS: Options = {
-    "print_level": 0,
     "sb": "yes",
     # A file ipopt.opt in the working folder would otherwise be read.
     "option_file_name": "",
@@ -52,8 +52,8 @@ _ROUGH: Options = {"tol": 1e-4, "constr_viol_tol": 1e-4, "compl_inf_tol": 1e-3}
 # An interior point stays this near to a bound that it means to be on, in scaled units.
 _ON_BOUND = 1e-6
 _RESTORATION = 1
-# A program of this size crawls if, with a low barrier, so many iterations change its objective by less than this share.
-_MANY_COLUMNS, _LOW_BARRIER, _CRAWL, _NO_GAIN = 3000, 1e-4, 7, 2e-6
+# A program stalls if, with a low barrier, so many iterations change its objective by less than this share.
+_LOW_BARRIER, _STALL, _NO_GAIN = 1e-4, 7, 2e-6
 _STIFFNESS = 100.0
 _FAILURES = {
     2: "it came to a point of local infeasibility",
@@ -85,14 +85,15 @@ class Answer:
 
 
 class _Watched(Scaled):
-    """Ipopt can crawl for hundreds of iterations along a valley in which the cost no longer falls, as between two
+    """Ipopt can stall for hundreds of iterations along a valley in which the cost no longer falls, as between two
     sources of one price. A large program then gets ρ/2·|z − z₀|² on top, which holds it near its present point z₀.
     """
 
     def __init__(self, program: Program, impatient: bool) -> None:
         self._impatient, self.iterations = impatient, 0
         super().__init__(program)
-        self._diagonal = np.arange(self.start.size if self.start.size > _MANY_COLUMNS else 0)
+        is_large = self.start.size > method().proximal_columns and method().uses(Heuristic.PROXIMAL_TERM)
+        self._diagonal = np.arange(self.start.size * is_large)
         self.release()
 
     def release(self) -> None:
@@ -103,8 +104,8 @@ class _Watched(Scaled):
         progress, self.iterations, barrier = current(), self.iterations + 1, others[2]
         progress.say(f"nonlinear problem, iteration {iteration}")
         late = self._diagonal.size and phase != _RESTORATION and barrier < _LOW_BARRIER
-        self._objectives = [*self._objectives[-_CRAWL:], objective] if late else []
-        if len(self._objectives) > _CRAWL and np.ptp(self._objectives) < _NO_GAIN * abs(objective):
+        self._objectives = [*self._objectives[-_STALL:], objective] if late else []
+        if len(self._objectives) > _STALL and np.ptp(self._objectives) < _NO_GAIN * abs(objective):
             # At z₀ the term has no value and no slope, so all that Ipopt knows of this point stays true.
             self._anchor, self._stiffness, self._objectives = self._current, max(10 * self._stiffness, _STIFFNESS), []
         return not (progress.overdue or (self._impatient and phase == _RESTORATION))
@@ -144,7 +145,9 @@ def solve(
     for attempt in attempts if scaled.consistent and z.size else ():
         scaled.release()
         ipopt = cyipopt.Problem(len(scaled.start), len(scaled.rows), scaled, *scaled.bounds)
-        for name, value in (_OPTIONS | attempt | (_ROUGH if rough else {})).items():
+        for name, value in (
+            _OPTIONS | attempt | (_ROUGH if rough else {}) | {"print_level": 5 * method().verbose}
+        ).items():
             ipopt.add_option(name, value)
         with np.errstate(all="ignore"):
             z, info = ipopt.solve(scaled.start)

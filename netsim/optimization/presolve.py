@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from netsim.optimization.program import Program
+from netsim.optimization.algebra import Problem
+from netsim.optimization.program import Terms
 from netsim.support.fields import Array
 
 
-def presolve(program: Program, size: Array) -> tuple[Array, Array, Array]:
+def presolve(program: Problem, size: Array, terms: Sequence[Terms] = ()) -> tuple[Array, Array, Array]:
     """Column bounds, and the rows that still say something. An interior-point method needs an interior, which
     a unit that is off does not have until its rows have become fixed columns.
     """
@@ -16,8 +19,8 @@ def presolve(program: Program, size: Array) -> tuple[Array, Array, Array]:
     nonzero = matrix.data != 0
     rows, columns, values = matrix.row[nonzero], matrix.col[nonzero], matrix.data[nonzero]
     linear = np.ones(program.row_count, bool)
-    for terms in program.terms:
-        linear[terms.rows] = False
+    for it in terms:
+        linear[it.rows] = False
     low, high, needed = program.row_lower, program.row_upper, np.ones(program.row_count, bool)
 
     def row_sums(entries: Array) -> Array:

@@ -29,7 +29,7 @@ class Scaled:
     def __init__(self, program: Program) -> None:
         self._program, self._matrix = program, program.matrix
         start, size = program.start_and_size()
-        lower, upper, needed = presolve(program, size)
+        lower, upper, needed = presolve(program, size, program.terms)
         needed[COST] = False
         self._x = np.clip(start, lower, upper)
         self._free = np.flatnonzero(lower < upper)

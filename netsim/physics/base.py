@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -15,9 +15,12 @@ from netsim.optimization.algebra import Affine
 from netsim.optimization.ipopt import Answer, solve
 from netsim.optimization.program import Program
 from netsim.physics.limits import Limits, shifting
+from netsim.physics.point import NetworkPoint
 from netsim.support.fields import Array
+from netsim.support.method import method
 
-_MANY_NODES = 1500
+NOISE = 1e-6
+"""A balance that is missed by less than this share of its network's throughput is met."""
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,8 @@ class Aim:
 
     None, for judging fixed injections: the balances are hard but for what the sources make up, and the objective is
     the amount by which limits are passed."""
-    rough: bool = False
-    """For a first solve in which choices such as the direction of a flow are left open, and the equations blurred."""
+    smoothed: bool = False
+    """For a first solve in which choices such as the direction of a flow are left open."""
     concession: float | None = None
     """For the repair: the penalty beyond which a contingency is conceded, even while the balances are hard.
 
@@ -43,9 +46,12 @@ class Equations:
 
     network: Network
 
-    def __init__(self, program: Program, injections: Injections, hint: States, aim: Aim) -> None:
+    def __init__(
+        self, program: Program, injections: Injections, hint: States, aim: Aim, start: NetworkPoint | None = None
+    ) -> None:
+        self.start = start or NetworkPoint.blank(injections)
         self.program, self.injections, self.hint = program, injections, hint
-        self.penalty, self.rough, self.concession = aim.penalty, aim.rough, aim.concession
+        self.penalty, self.smoothed, self.concession = aim.penalty, aim.smoothed, aim.concession
         self.case, self.network = injections.case, injections.network
         self.unit = injections.peak
         """The power that counts as 1."""
@@ -65,17 +71,13 @@ class Equations:
         raise NotImplementedError
 
     @classmethod
-    def has_choices(cls, injections: Injections, hint: States, lower: Array, upper: Array) -> bool:
-        """Whether a rough solve should come first. `lower` and `upper` bound the columns of the injections."""
+    def has_choices(cls, injections: Injections, start: NetworkPoint, lower: Array, upper: Array) -> bool:
+        """Whether a smoothed solve should come first. `lower` and `upper` bound the columns of the injections."""
         return False
 
     def add_lazy_constraints(self, x: Array) -> bool:
-        """Add the limits that were held back and that `x` breaks, and say whether there were any."""
+        """Those that `x` violates. Returns whether there were any."""
         return False
-
-    def columns(self, x: Array) -> dict[str, Array]:
-        """What the network adds to the schedule."""
-        return {}
 
     def charge_losses(self, toll: Array) -> None:
         """Make each unit of power lost cost `toll` (steps × nodes), so that it never pays to lose more.
@@ -88,12 +90,22 @@ class Equations:
             self._toll = np.full_like(self._toll, toll.max())
         self.program.objective = self.program.objective + (self._toll * self.injections.power).sum()
 
-    def prices(self, answer: Answer) -> States:
-        """`_prices`: what one more unit of power drawn at a node for one step would cost. NaN where unknown."""
-        if self.balance_rows is None:
-            return {}
-        costs = answer.duals[self.balance_rows] / self.unit - self._toll
-        return {"_prices": self.network.labelled(costs, self.network.nodes.index)}
+    def multipliers(self, answer: Answer) -> Array:
+        """Steps × nodes: what one more unit of power drawn for one step would cost, with the toll. NaN where unknown."""
+        return answer.duals[self.balance_rows] / self.unit
+
+    def point(self, answer: Answer) -> NetworkPoint:
+        """In the repair."""
+        assert self.penalty is not None
+        multipliers, missed = self.multipliers(answer), self._misses(answer.x).sum(axis=1)
+        return replace(
+            NetworkPoint.blank(self.injections),
+            idle=self.start.idle,
+            tolls=self.start.tolls,
+            multipliers=multipliers,
+            prices=multipliers - self._toll,
+            penalty_paid=missed * (self.penalty * self.unit if self.penalty < np.inf else 0),
+        )
 
     def draws(self, x: Array) -> sparse.csr_array:
         """(steps · nodes) × rows: how far one more unit of power drawn at a node moves the rows' bounds."""
@@ -104,9 +116,12 @@ class Equations:
         """In the repair: the rows and columns that hold the case's limits, whether those bind or not."""
         raise NotImplementedError
 
-    def missed(self, x: Array) -> Array:
+    def _misses(self, x: Array) -> Array:
+        return np.hstack([abs(it.value(x)) for it in (self.extra, *self.misses)])
+
+    def residuals(self, x: Array) -> Array:
         """For each step, the largest of the `misses`."""
-        return np.max([abs(it.value(x)).max(axis=1, initial=0) for it in (self.extra, *self.misses)], axis=0)
+        return self._misses(x).max(axis=1, initial=0)
 
     def soft(self, below: float, above: float) -> tuple[float, float] | None:
         return (below, above) if self.penalty is None else None
@@ -133,12 +148,12 @@ def hinted(hint: States, network: Network, name: str, elements: Iterable[object]
     return np.where(np.isnan(values), otherwise, values)
 
 
-def solve_with_limits(
+def solve_with_lazy_constraints(
     program: Program, networks: Sequence[Equations], warm: bool = False, impatient: bool = False
 ) -> Answer:
-    """Solve, and again for as long as the answer breaks limits that the networks have held back."""
-    rough = any(equations.rough for equations in networks)
-    steady = any(it.penalty is None and len(it.network.nodes) > _MANY_NODES for it in networks)
+    """Solve, and again for as long as the answer violates limits that have no row yet."""
+    rough = any(equations.smoothed for equations in networks)
+    steady = any(it.penalty is None and len(it.network.nodes) > method().monotone_nodes for it in networks)
     while (answer := solve(program, warm, impatient, rough, steady)).converged:
         program.restart(answer.x)
         if not any([equations.add_lazy_constraints(answer.x) for equations in networks]):  # noqa: C419

@@ -15,6 +15,7 @@ from netsim.optimization.algebra import Affine
 from netsim.optimization.jets import smooth_abs
 from netsim.physics.gas import GasEquations
 from netsim.physics.limits import Limits
+from netsim.physics.point import NetworkPoint
 from netsim.support.fields import Array
 
 # Of a step's throughput: a flow turns over this width. Through a pipe that stands, so much passes both ways.
@@ -34,7 +35,7 @@ class BlendingEquations(GasEquations):
     """
 
     @classmethod
-    def has_choices(cls, injections: Injections, hint: States, lower: Array, upper: Array) -> bool:
+    def has_choices(cls, injections: Injections, start: NetworkPoint, lower: Array, upper: Array) -> bool:
         """Which way the flows in loops run."""
         return not injections.network.bridges.all()
 
@@ -42,7 +43,7 @@ class BlendingEquations(GasEquations):
         injections, network, program = self.injections, self.network, self.program
         self._blend, self._fed_shares = network.blend, network.blend.by_energy(injections.hydrogen_shares)
         self._scale = np.maximum(injections.throughput / self.unit, 0.1)
-        self._turn = (_ROUGH_TURN if self.rough else _TURN) * self._scale
+        self._turn = (_ROUGH_TURN if self.smoothed else _TURN) * self._scale
         fed, to_nodes = injections.values.clip(0) / self.unit, scatter(injections.node, len(network.nodes))
         start = energy_shares(network.incidence, self._start_flows(), fed @ to_nodes, fed * self._fed_shares @ to_nodes)
         richest = max(self._fed_shares.max(initial=0), 1e-6)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,9 @@ from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
 from netsim.optimization.ipopt import Answer
 from netsim.optimization.jets import smooth_abs
-from netsim.physics.base import Equations, hinted
+from netsim.physics.base import NOISE, Equations
 from netsim.physics.limits import Limits, shifting, spread
+from netsim.physics.point import NetworkPoint
 from netsim.support.fields import Array
 
 # A flow that stands may run this far backwards, as a share of its pipe's cooling k, so that Ipopt has an interior.
@@ -28,22 +29,20 @@ _WATCHED = 0.5
 
 @dataclass(frozen=True)
 class Roles:
-    """Steps × nodes: where heat is fed and drawn, and where it could be. `_resting` in the hint keeps nodes idle."""
+    """Steps × nodes: where heat is fed and drawn, and where it could be."""
 
     heat: Array
-    """To start from: the schedule's, unless the hint has a `_heat_start`."""
+    """To start from: the schedule's, unless another is given."""
     feeds: Array
     draws: Array
     could_feed: Array
     could_draw: Array
 
     @staticmethod
-    def of(injections: Injections, hint: States, lower: Array, upper: Array) -> Roles:
-        network, negligible = injections.network, injections.negligible
-        awake = hinted(hint, network, "_resting", network.nodes.index, 0) == 0
+    def of(injections: Injections, start: NetworkPoint, lower: Array, upper: Array) -> Roles:
         least, most = injections.power.range(lower, upper)
-        heat = hinted(hint, network, "_heat_start", network.nodes.index, injections.value)
-        return Roles(heat, *(awake & (it > negligible) for it in (heat, -heat, most, -least)))
+        heat = np.where(np.isnan(start.heat_start), injections.value, start.heat_start)
+        return Roles(heat, *(~start.idle & (it > injections.negligible) for it in (heat, -heat, most, -least)))
 
 
 class HeatEquations(Equations):
@@ -56,16 +55,16 @@ class HeatEquations(Equations):
     Temperatures are counted from the ground's, in units of T_supply − T_return, and each step's flows in its own load.
 
     A pipe's loss falls away as its flow nears zero, which traps a local solver. So whether a node feeds, draws or
-    idles, and which way each pipe runs, stay as in the start, unless the hint has a `_direction`, and perhaps a
-    `_least_flow`. The rough form makes those choices: it blurs |m| until the trap is gone, and wakes pipes without
-    charging their losses.
+    idles, and which way each pipe runs, stay as in the start, unless that has a `direction`, and perhaps a least
+    flow. The smoothed form makes those choices: it smooths |m| until the trap is gone, and lets stagnant pipes run
+    without charging their losses.
     """
 
     network: HeatNetwork
 
     @classmethod
-    def has_choices(cls, injections: Injections, hint: States, lower: Array, upper: Array) -> bool:
-        roles, islands = Roles.of(injections, hint, lower, upper), injections.network.island_numbers()
+    def has_choices(cls, injections: Injections, start: NetworkPoint, lower: Array, upper: Array) -> bool:
+        roles, islands = Roles.of(injections, start, lower, upper), injections.network.island_numbers()
         sources, consumers = (by_island(islands, it)[islands] for it in (roles.could_feed, roles.could_draw))
         idle = (roles.could_feed & ~roles.feeds) | (roles.could_draw & ~roles.draws)
         return bool(((idle | (sources > 1)) & (sources > 0) & (consumers > 0)).any())
@@ -75,11 +74,11 @@ class HeatEquations(Equations):
         program, network, water = self.program, self.network, self.network.settings
         self._spread = water.supply_temperature_c - water.return_temperature_c
         self._hot = self._scaled(water.supply_temperature_c)
-        roles, watts = Roles.of(self.injections, self.hint, program.lower, program.upper), self.case.units.mw * 1e6
+        roles, watts = Roles.of(self.injections, self.start, program.lower, program.upper), self.case.units.mw * 1e6
         begun = Circuit(network, roles.heat * watts, roles.feeds, roles.draws)
         start = begun.estimate(1e-7)
         self._circuit = circuit = (
-            Circuit(network, begun.heat_w, roles.could_feed, roles.could_draw) if self.rough else begun
+            Circuit(network, begun.heat_w, roles.could_feed, roles.could_draw) if self.smoothed else begun
         )
         peak_kg_s = self.unit * watts / (water.heat_capacity_j_kg_k * self._spread)
         fed_kg_s = start.exchanged.clip(0).sum(axis=1, keepdims=True)
@@ -109,19 +108,19 @@ class HeatEquations(Equations):
         self._exchanged = program.unknowns(
             exchanged, np.where(circuit.draws, -np.inf, 0), np.where(circuit.feeds, np.inf, 0), self._size(exchanged)
         )
-        given = self.hinted("_direction", network.branches.index, 0)
+        given = self.start.direction
         self._direction = np.where(given == 0, np.where(flows < 0, -1, 1), given)
         self._epsilon = STANDING * np.maximum(self._cooling, 1e-3)
-        self._blurred = np.zeros(flows.shape, bool)
-        if self.rough:
+        self._smoothed_pipes = np.zeros(flows.shape, bool)
+        if self.smoothed:
             between_sources = network.live_pipes(circuit.feeds, circuit.feeds)
-            self._blurred = circuit.live & (between_sources | ~network.bridges | ~begun.live)
-            self._epsilon = np.where(self._blurred, np.clip(10 * self._cooling, 0.01, 0.2), self._epsilon)
+            self._smoothed_pipes = circuit.live & (between_sources | ~network.bridges | ~begun.live)
+            self._epsilon = np.where(self._smoothed_pipes, np.clip(10 * self._cooling, 0.01, 0.2), self._epsilon)
         most = np.where(circuit.live, network.branches["max_flow_kg_s"].to_numpy() / self._kg_s, 0)
-        backwards = np.where(self._blurred, most, np.minimum(most, self._epsilon))
-        least = self.hinted("_least_flow", network.branches.index, 0) / self._kg_s * ~self._blurred
+        backwards = np.where(self._smoothed_pipes, most, np.minimum(most, self._epsilon))
+        least = self.start.least_flow_kg_s / self._kg_s * ~self._smoothed_pipes
         # A start that is made up is there to get away from flows that stand.
-        restarted = ~np.isnan(self.hinted("_heat_start", network.nodes.index, np.nan)[:, :1])
+        restarted = ~np.isnan(self.start.heat_start[:, :1])
         crossing = network.live_pipes(circuit.feeds, circuit.feeds) | ~network.bridges if restarted.any() else False
         least = np.where(restarted & crossing, np.minimum(abs(flows) / 2, 3 * self._cooling), least)
         backwards = np.where((least > 0) & circuit.live, -np.minimum(least, most), backwards)
@@ -131,7 +130,7 @@ class HeatEquations(Equations):
         self._water_rows = spread(circuit.wet, program.constrain(unbalanced, 0, 0))
 
     def _size(self, flows: Array) -> Array:
-        return np.maximum(abs(flows), 0.1 if self.rough else 0.01)
+        return np.maximum(abs(flows), 0.1 if self.smoothed else 0.01)
 
     def _temperatures(self, start: Array) -> Affine:
         wet = self._circuit.wet
@@ -187,15 +186,15 @@ class HeatEquations(Equations):
         return rows
 
     def _add_inflows(self, rows: Array, temperature: Affine, sign: int) -> None:
-        """A pipe is an inflow at the end that its water runs to, and a blurred one at both."""
+        """A pipe is an inflow at the end that its water runs to, and a smoothed one at both."""
         steps, pipes = np.nonzero(self._circuit.live)
         way = sign * self._direction[steps, pipes]
-        again = self._blurred[steps, pipes]
+        again = self._smoothed_pipes[steps, pipes]
         steps, pipes, way = (np.concatenate([a, b[again]]) for a, b in ((steps, steps), (pipes, pipes), (way, -way)))
         ends = np.array(self.network.ends)[:, pipes]
         source, target = np.where(way > 0, ends, ends[::-1])
-        cooling, epsilon, blurred = (it[steps, pipes] for it in (self._cooling, self._epsilon, self._blurred))
-        of_size, of_flow = np.where(blurred, 0.5, 1), np.where(blurred, 0.5 * sign * way, 0)
+        cooling, epsilon, smoothed = (it[steps, pipes] for it in (self._cooling, self._epsilon, self._smoothed_pipes))
+        of_size, of_flow = np.where(smoothed, 0.5, 1), np.where(smoothed, 0.5 * sign * way, 0)
 
         def inflow(m: Any, t_source: Any, t_target: Any) -> Any:
             size = smooth_abs(m, epsilon)
@@ -216,7 +215,7 @@ class HeatEquations(Equations):
         level = by_island(circuit.islands, self._start_heads * self._datum)[circuit.islands]
         free = np.where(circuit.wet & ~self._datum, np.inf, 0)
         self._head = program.unknowns((self._start_heads - level) / self._bar, -free, free)
-        steps, epsilon = np.nonzero(circuit.live)[0], 0.01 if self.rough else 1e-6
+        steps, epsilon = np.nonzero(circuit.live)[0], 0.01 if self.smoothed else 1e-6
         own = network.friction.where(circuit.live).scaled(self._kg_s[steps, 0], self._bar[steps, 0])
         rows = program.constrain(self._head.combine(network.incidence.T)[circuit.live], 0, 0)
         program.add_terms(rows, [self._flow[circuit.live]], lambda m: -own.smooth_drop(m, epsilon))
@@ -226,16 +225,18 @@ class HeatEquations(Equations):
     def _add_boosters(self, rows: Array) -> None:
         """Add their lifts to the pipes' rows. There is none backwards, or beyond the end of a curve."""
         network = self.network
-        steps, which = np.nonzero((self._circuit.live & ((self._direction > 0) | self._blurred))[:, network.pumps.rows])
+        steps, which = np.nonzero(
+            (self._circuit.live & ((self._direction > 0) | self._smoothed_pipes))[:, network.pumps.rows]
+        )
         pumps, bar = network.pumps[which], self._bar[steps, 0]
-        per_flow, blurred = self._kg_s[steps, 0] * network.m3_h_per_kg_s, self._blurred[steps, pumps.rows]
+        per_flow, smoothed = self._kg_s[steps, 0] * network.m3_h_per_kg_s, self._smoothed_pipes[steps, pumps.rows]
         end = pumps.run_out_m3_h
         ends, end = np.isfinite(end), np.where(np.isfinite(end), end, 1.0)
 
         def lift(m: Any) -> Any:
             beyond = m * per_flow - end
-            m3_h = m * per_flow - ends * (beyond + smooth_abs(beyond, (0.05 if self.rough else 1e-4) * end)) / 2
-            return pumps.lift_bar(m3_h) / bar * (1 + blurred * (m / smooth_abs(m, 0.01) - 1) / 2)
+            m3_h = m * per_flow - ends * (beyond + smooth_abs(beyond, (0.05 if self.smoothed else 1e-4) * end)) / 2
+            return pumps.lift_bar(m3_h) / bar * (1 + smoothed * (m / smooth_abs(m, 0.01) - 1) / 2)
 
         self.program.add_terms(rows[steps, pumps.rows], [self._flow[steps, pumps.rows]], lift)
 
@@ -276,14 +277,26 @@ class HeatEquations(Equations):
             self._limit_heads()
         return broken
 
-    def prices(self, answer: Answer) -> States:
-        assert self.balance_rows is not None
-        costs = answer.duals[self.balance_rows] / (self.unit * self._load) - self._toll
-        return {
-            "_prices": self.network.labelled(
-                np.where(self._circuit.feeds | self._circuit.draws, costs, np.nan), self.network.nodes.index
-            )
-        }
+    def multipliers(self, answer: Answer) -> Array:
+        return np.where(self._circuit.feeds | self._circuit.draws, super().multipliers(answer) / self._load, np.nan)
+
+    def point(self, answer: Answer) -> NetworkPoint:
+        flows = self._flow.value(answer.x)
+        stagnant = self._direction * (self._circuit.live & (self._direction * flows < self._epsilon))
+        return replace(super().point(answer), stagnant=stagnant * 1.0, other_flow_kg_s=self._other_flows(answer.x))
+
+    def _other_flows(self, x: Array) -> Array:
+        heat, negligible, own = (
+            self.injections.power.value(x),
+            self.injections.negligible,
+            self._flow.value(x) * self._kg_s,
+        )
+        if self.smoothed or ((heat > negligible).sum(axis=1).max() < 2 and self.network.bridges.all()):
+            return np.zeros(own.shape)
+        circuit = Circuit(self.network, heat * 1e6 * self.case.units.mw, heat > negligible, heat < -negligible)
+        settled = circuit.estimate(1e-7).flows
+        apart = abs(settled - own) > 2e-4 * abs(own).max(axis=1, keepdims=True) + 0.2 * abs(own)
+        return np.where(apart & circuit.live & (self.residuals(x) <= NOISE)[:, None], settled, 0)
 
     def draws(self, x: Array) -> sparse.csr_array:
         """At a node that is idle, a new consumer would take water, if that is warm enough, and return it cold."""
@@ -325,11 +338,9 @@ class HeatEquations(Equations):
         heads = np.full(supply.shape, np.nan)
         if self._head is not None and self._heads_limited:
             heads = np.where(circuit.wet, self._head.value(x) * self._bar, np.nan)
-        standing = circuit.live & (self._direction * flows < self._epsilon)
         return {
             "mass_flows": network.labelled(kg_s, pipes),
             "loading": network.labelled(abs(kg_s) / network.branches["max_flow_kg_s"].to_numpy(), pipes),
             "temperatures": network.labelled(supply, nodes),
             "heads": network.labelled(heads, nodes),
-            "_standing": network.labelled(standing * self._direction, pipes),
         }

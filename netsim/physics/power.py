@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from netsim.case.injections import by_island, leaders, scatter
+from netsim.case.injections import Injections, by_island, leaders, scatter
 from netsim.networks import PowerNetwork
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
 from netsim.optimization.ipopt import Answer
 from netsim.optimization.program import COST
-from netsim.physics.base import Equations
+from netsim.physics.base import Equations, hinted
 from netsim.physics.branches import BranchEnds, Wave
 from netsim.physics.limits import Limits
+from netsim.physics.point import NetworkPoint
 from netsim.physics.security import OutageLimits
 from netsim.support.fields import Array
 
@@ -62,19 +64,17 @@ class PowerEquations(Equations):
 
         self._rating_rows, self._angle_rows = np.full((2, len(ends.here)), -1)
         start = program.start_and_size()[0]
-        hinted = self.hinted("loading", network.branches.index, np.inf)[ends.step, ends.line]
-        self._add_limits(hinted, self._angle_use(start))
+        loading = np.maximum(self.hinted("loading", network.branches.index, np.inf), self.start.limit_use)
+        self._add_limits(loading[ends.step, ends.line], self._angle_use(start))
         secure = network.has_contingencies and (self.penalty is None or self.concession is not None)
         self.outages = self._outage_limits(self.reactive.combine(to_buses)) if secure else None
 
     def _outage_limits(self, reactive: Affine) -> OutageLimits:
-        lines = self.network.branches.index
         state = Affine.stack([self.angle, self.voltage, reactive])
         state = state[tuple(np.indices(state.shape).swapaxes(1, 2))].reshape(len(self.live), -1)
         price = _OVERLOAD_PRICE if self.concession is None else self.concession * self.unit
-        conceded = self.hinted("_conceded", lines, 0.0) > 0
-        limits = OutageLimits(self.program, self.injections, self.live, state, price, conceded)
-        was_solved = ~np.isnan(self.hinted("_outage_loading", lines, np.nan)).all(axis=1)
+        limits = OutageLimits(self.program, self.injections, self.live, state, price, self.start.conceded.copy())
+        was_solved = ~np.isnan(self.start.multipliers).all(axis=1)
         limits.add_near(self.program.start_and_size()[0], was_solved & self.live.max(axis=1))
         return limits
 
@@ -115,7 +115,7 @@ class PowerEquations(Equations):
         low, high = (
             np.where(given, controllers.reactive, it) / self.unit for it in (controllers.low, controllers.high)
         )
-        start = self.hinted("_reactive", controllers.names, 0.0) / self.unit
+        start = self.start.reactive / self.unit
         reactive = self.program.unknowns(start, low, high, np.clip(high - low, 1e-3, 1))
         # Two units without limits on one bus could trade any amount, so the first one stands for all.
         endless = ~given & np.isinf(low) & np.isinf(high)
@@ -201,19 +201,25 @@ class PowerEquations(Equations):
         conductance = self.network.nodes["shunt_mw"].to_numpy() * self._per_mw * self.live
         self._add_squares(np.full(toll.shape, COST), local * conductance)
 
-    def columns(self, x: Array) -> dict[str, Array]:
-        controllers = self.injections.controllers
-        columns: dict[str, Array] = {}
-        reactive = self.reactive.value(x) * self.unit
-        voltages = np.where(controllers.running, self.voltage.value(x)[:, controllers.bus], np.nan)
-        for number, name in enumerate(controllers.names):
-            columns |= {f"{name}.reactive": reactive[:, number], f"{name}.v_pu": voltages[:, number]}
-        return columns
+    def limit_use(self, x: Array) -> Array:
+        return self._ends.by_line(np.maximum(self._loading(x), self._angle_use(x))).max(axis=0)
 
-    def prices(self, answer: Answer) -> States:
-        reactive = self.network.labelled(answer.duals[self._reactive_rows] / self.unit, self.network.nodes.index)
-        after_outages = self.outages.reactive_prices(answer) if self.outages else {}
-        return super().prices(answer) | {"_reactive_prices": reactive} | after_outages
+    def point(self, answer: Answer) -> NetworkPoint:
+        x, network = answer.x, self.network
+        lost = self._ends.by_line(self._ends.active(*self._at(x)) * self.unit).sum(axis=0)
+        in_shunts = network.nodes["shunt_mw"].to_numpy() * (self.voltage.value(x) ** 2 * self.live - 1)
+        point = replace(
+            super().point(answer),
+            losses=lost @ abs(network.incidence) / 2 + in_shunts / self.case.units.mw,
+            limit_use=self.limit_use(x),
+            reactive=self.reactive.value(x) * self.unit,
+            reactive_prices=np.nan_to_num(answer.duals[self._reactive_rows]) / self.unit,
+        )
+        if self.outages is None:
+            return point
+        return replace(
+            point, conceded=self.outages.conceded, outage_reactive_prices=self.outages.reactive_prices(answer)
+        )
 
     def limits(self, x: Array) -> Iterator[Limits]:
         program, network, controllers, ends = self.program, self.network, self.injections.controllers, self._ends
@@ -238,13 +244,22 @@ class PowerEquations(Equations):
     def states(self, x: Array) -> States:
         network, ends, nodes, lines = self.network, self._ends, self.network.nodes.index, self.network.branches.index
         active, voltages = ends.by_line(ends.active(*self._at(x)) * self.unit), self.voltage.value(x)
-        in_shunts = network.nodes["shunt_mw"].to_numpy() / self.case.units.mw * (voltages**2 * self.live - 1)
-        return (self.outages.states() if self.outages else {}) | {
+        return {
             "voltages": network.labelled(np.where(self.live, voltages, np.nan), nodes),
             "angles": network.labelled(np.degrees(self.angle.value(x)), nodes),
             "flows": network.labelled(active[0], lines),
             "loading": network.labelled(ends.by_line(self._loading(x)).max(axis=0), lines),
-            "_reactive": network.labelled(self.reactive.value(x) * self.unit, self.injections.controllers.names),
-            "_missing_reactive": network.labelled(self._missing_reactive.value(x) * self.unit, nodes),
-            "_losses": network.labelled(active.sum(axis=0) @ abs(network.incidence) / 2 + in_shunts, nodes),
         }
+
+
+def controller_columns(injections: Injections, states: States, point: NetworkPoint) -> dict[str, Array]:
+    """What a network's voltage controllers add to the schedule."""
+    network, controllers, columns = injections.network, injections.controllers, {}
+    if network.node_state.table != "voltages":
+        return {}
+    voltages = hinted(states, network, "voltages", network.nodes.index, np.nan)[:, controllers.bus]
+    for name, reactive, voltage in zip(
+        controllers.names, point.reactive.T, np.where(controllers.running, voltages, np.nan).T, strict=True
+    ):
+        columns |= {f"{name}.reactive": reactive, f"{name}.v_pu": voltage}
+    return columns

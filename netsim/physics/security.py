@@ -12,7 +12,6 @@ import numpy as np
 from scipy import sparse
 
 from netsim.case.injections import Injections
-from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
 from netsim.optimization.ipopt import Answer
 from netsim.optimization.program import Program
@@ -68,8 +67,6 @@ class _Step:
         self.margin = _WIDE_MARGIN if many else _FIRST_MARGIN
         self.price = _PRICE_AMONG_MANY if many else _PRICE
         self.cuts: list[Cut] = []
-        self.loading = np.zeros(len(injections.network.branches))
-        """The highest of each line after any outage."""
 
 
 class OutageLimits:
@@ -103,10 +100,9 @@ class OutageLimits:
         voltage, flows = size * np.exp(1j * angle), own.flows
         if self._concede(step, voltage, reactive, state, x):
             return True
-        changed, new, lost, own.loading[:] = False, [], [], 0
+        changed, new, lost = False, [], []
         for after in flows.after(voltage, reactive, flows.lines[~self.conceded[step, flows.lines]]):
             values = flows.quantities(after)
-            np.fmax.at(own.loading, flows.ends.line, np.fmax.reduce(values[:, : len(flows.ends.line)]))
             if self._rounds <= _ROUNDS:
                 beyond = own.flows.beyond(values)
                 changed |= self._lower_tangents(own, after, beyond, state, x)
@@ -200,13 +196,6 @@ class OutageLimits:
             cuts.append(Cut(line, quantity[k], sign, slopes, offset, sign * by_reactive, clear, weight))
         return cuts
 
-    def states(self) -> States:
-        network = self._injections.network
-        return {
-            "_conceded": network.labelled(self.conceded * 1.0, network.branches.index),
-            "_outage_loading": network.labelled(np.array([it.loading for it in self.steps]), network.branches.index),
-        }
-
     def limits(self) -> Iterator[Limits]:
         """A limit's cuts, which keep a margin from it, stand for the limit itself."""
         network, unit = self._injections.network, self._injections.peak
@@ -230,13 +219,13 @@ class OutageLimits:
             steps, elements, limits, rows, shifts, lost = map(np.array, zip(*entries, strict=True))
             yield Limits(quantity, measure, steps, elements.astype(object), limits, rows, shifts, lost.astype(object))
 
-    def reactive_prices(self, answer: Answer) -> States:
+    def reactive_prices(self, answer: Answer) -> Array:
         """What a unit of reactive power would save if it were fed only after an outage, as by a unit that is off."""
-        network, prices = self._injections.network, np.zeros(self._injections.value.shape)
+        prices = np.zeros(self._injections.value.shape)
         for step, own in enumerate(self.steps):
             for cut in (cut for cut in own.cuts if cut.row < len(answer.duals)):
                 prices[step] += np.nan_to_num(answer.duals[cut.row]) * cut.by_reactive
-        return {"_outage_reactive_prices": network.labelled(prices / self._injections.peak, network.nodes.index)}
+        return prices / self._injections.peak
 
 
 def _is_missed(own: _Step, cut: Cut, x: Array) -> bool:

@@ -1,143 +1,128 @@
-"""One scenario's part in a round of the repair. Each function stands alone, so that scenarios can run side by side."""
+"""One scenario's NLP for one commitment, by primal decomposition: each step alone, and then those that are tied."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from netsim.networks.states import States
-from netsim.repairing.candidate import Candidate, is_cheaper
+from netsim.networks.states import overlaid
+from netsim.optimization.decomposition import Coupling
+from netsim.optimization.incumbent import Merit
+from netsim.physics.point import NetworkPoint
+from netsim.physics.power import controller_columns
 from netsim.repairing.devices import FixedDevices, LinearSchedule
-from netsim.repairing.heat import HeatTrials
-from netsim.repairing.losses import lacks_only_losses, with_losses
-from netsim.repairing.need import Need
-from netsim.repairing.outage_needs import outage_needs
-from netsim.repairing.point import NOISE, OperatingPoint
-from netsim.repairing.pools import pools
-from netsim.repairing.redispatch import Redispatch
+from netsim.repairing.nlp import Nlp
+from netsim.repairing.point import OperatingPoint
+from netsim.repairing.redispatch import redispatched, with_higher_penalty
 from netsim.support.fields import Array
+from netsim.support.method import method
 from netsim.support.progress import current
-from netsim.validation.findings import Findings
 
-# By `Network.physics`: the search among a network's own discrete choices.
-_TRIALS = {"heat": HeatTrials}
+# In units of a column's size: a share of a ramp that has no more than this left is used up.
+_REACHED = 1e-5
+# After so many rounds of joining the steps whose shares are used up, all that any row ties are joined.
+_JOINING_ROUNDS = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    """What the full physics made of a linear schedule."""
+    """What the full physics has made of a linear schedule."""
 
-    linear: LinearSchedule
+    devices: FixedDevices
+    coupling: Coupling
+    nlp: Nlp
     point: OperatingPoint
-    troubled: Array
-    """The steps in which Ipopt failed, a balance is missed, a contingency is conceded, or much more load is shed."""
-    extra_cost: Array
-    """Of each step, beyond the linear schedule."""
-    penalty: float
-    peaks: dict[str, float]
-    """Each network's throughput."""
-    outage_needs: list[Need]
-    solved: Array
-    """The steps in which `point` is optimal, but for limits across steps."""
-    pools: frozenset[str]
-    """The carriers whose networks only had to balance."""
-    candidate: Candidate | None = None
-    """The best schedule, if it was checked."""
-    faulty: frozenset[str] = frozenset()
-    """The networks in which the check of `point` found fault."""
+
+    @property
+    def linear(self) -> LinearSchedule:
+        return self.devices.linear
+
+    @property
+    def merit(self) -> Merit:
+        infeasibility = np.minimum(self.nlp.merit(self.point).infeasibility, 1e6).sum()
+        return self.devices.merit(self.point.x, infeasibility)
+
+    @property
+    def flawed(self) -> Array:
+        """The steps that are infeasible, concede a contingency, or shed much more load than the linear schedule."""
+        flawed = self.point.infeasible | (self.point.conceded > 0)
+        for carrier, shed in self.nlp.shed.items():
+            now, before = shed.value(self.point.x), shed.value(self.devices.x)
+            # Where the MILP itself sheds, every unit that could help is on already, and losses only add to it.
+            flawed |= (now > 1e-5 * self.nlp.injections[carrier].peak) & (now > 1.1 * before)
+        return flawed
+
+    @property
+    def held(self) -> Array:
+        """The devices' columns that the decomposition keeps from moving."""
+        return self.coupling.restricted(self.point.x, _REACHED * self.nlp.size)
+
+    def joined_groups(self, wholly: bool = False) -> Array:
+        """For each step, its group once those are joined whose split restricts the optimum, or `wholly` any tied."""
+        groups = self.nlp.step_group
+        if self.nlp.copper_plates:
+            return 0 * groups
+        first, last = self.coupling.binding(self.point.x, (1e30 if wholly else _REACHED) * self.nlp.size)
+        count = groups.max() + 1
+        crossing = np.cumsum(np.bincount(first, minlength=count) - np.bincount(last, minlength=count))
+        return np.append(0, np.cumsum(crossing[:-1] == 0))[groups]
+
+    def too_large(self, groups: Array) -> Array:
+        """For each step, whether its group would be. Pipes that store energy have no other way."""
+        nodes = np.bincount(groups)[groups] * self.nlp.case.network_node_count
+        return (nodes > method().joint_nodes) & (not self.nlp.copper_plates)
+
+    def schedule(self) -> pd.DataFrame:
+        schedule, added = self.devices.schedule(self.point.x), {}
+        for carrier, injections in self.nlp.injections.items():
+            added |= controller_columns(injections, self.point.states, self.point.networks[carrier])
+        # Where the point is infeasible, so are its voltages and reactive powers, and the check chooses others.
+        settings = pd.DataFrame(added, schedule.index)
+        settings = settings.mask(np.tile(self.point.infeasible[:, None], settings.shape[1]))
+        return pd.concat([schedule, settings.round(9) + 0.0], axis=1)
+
+    def with_infeasible_as_linear(self) -> Attempt:
+        """What misses a balance is no schedule. In those groups the linear one may break less."""
+        steps, columns = self.nlp.places(self.nlp.groups_of(self.point.infeasible))
+        linear = replace(first_point(self.devices).part(steps, columns), residuals=np.full(len(steps), np.inf))
+        return replace(self, point=self.point.with_part(steps, columns, linear))
 
 
-def obvious(linear: LinearSchedule, findings: Findings, rules: bool) -> Candidate | None:
-    """The linear schedule, whose `findings` these are, with its losses added. None if that does not pass."""
-    if not lacks_only_losses(findings):
-        return None
-    devices = FixedDevices(linear)
-    if (own := Candidate.of(devices, devices.x, findings)).passes:
-        return own
-    return with_losses(devices, devices.x, findings, linear.states["_prices"], rules)
+def first_point(devices: FixedDevices, earlier: OperatingPoint | None = None) -> OperatingPoint:
+    """The linear schedule, with the voltages and the limits in use of an `earlier` point."""
+    linear, steps, networks = devices.linear, devices.case.steps, {}
+    for carrier, injections in devices.injections.items():
+        networks[carrier] = replace(NetworkPoint.blank(injections), prices=linear.prices[carrier])
+        if earlier:
+            own = earlier.networks[carrier]
+            networks[carrier] = replace(networks[carrier], limit_use=own.limit_use, reactive=own.reactive)
+    states = overlaid(earlier.states if earlier else {}, linear.states)
+    by_step = np.zeros(steps), np.full(steps, "", object), np.full(steps, None)
+    return OperatingPoint(devices.x, devices.shut, states, networks, *by_step)
 
 
-def look_ahead(
-    linear: LinearSchedule, hint: States, steps: Array, suspect: Array, secure: bool, earlier: Attempt | None
-) -> Attempt:
-    """Some steps, each alone: quick, and enough to show where a unit is missing. `secure` is for the contingencies.
-
-    The other steps stay as in the `earlier` look.
-    """
-    redispatch = Redispatch(linear, hint, apart=True, suspect=suspect, secure=secure, pools=pools(linear, apart=True))
-    if earlier:
-        redispatch.start = replace(redispatch.start, x=redispatch.devices.started_from(earlier.point.x, ~steps))
-    outcome = _attempt(redispatch, point := redispatch.solve(redispatch.start, steps), steps)
-    is_final = redispatch.devices.is_exact and (secure or not redispatch.case.has_contingencies)
-    return replace(outcome, solved=steps & is_final & ~point.unsound)
+def each_step_alone(linear: LinearSchedule, earlier: OperatingPoint | None, secure: bool = True) -> Attempt:
+    """Stores and moved loads stay as in the linear schedule, and each step gets its share of every ramp."""
+    devices, groups = FixedDevices(linear), np.arange(linear.devices.case.steps)
+    coupling = devices.coupling(groups, devices.x)
+    nlp = Nlp.of(devices, coupling, groups, secure)
+    return Attempt(devices, coupling, nlp, redispatched(nlp, first_point(devices, earlier), groups, smooth_first=True))
 
 
-def attempt(
-    linear: LinearSchedule, hint: States, rules: bool, best: Candidate | None, ahead: Attempt | None
-) -> Attempt:
-    """The optimum for this commitment. `best` and `ahead` have the same one."""
-    outcome = _optimum(Redispatch(linear, hint, pools=pools(linear)), rules, best, ahead)
-    return _optimum(Redispatch(linear, hint), rules, best, None) if outcome.faulty & outcome.pools else outcome
-
-
-def _optimum(redispatch: Redispatch, rules: bool, best: Candidate | None, ahead: Attempt | None) -> Attempt:
-    linear, every = redispatch.linear, np.ones(redispatch.case.steps, bool)
-    if best:
-        redispatch.start = replace(redispatch.start, x=best.x)
-    start, steps = redispatch.start, every
-    if ahead and ahead.solved.any():
-        redispatch.devices.hold_back()
-        start, steps = ahead.point, ~ahead.solved
-    elif ahead and redispatch.devices.group_count == 1 and not ahead.point.unsound.any():
-        start, redispatch.blurs = replace(start, x=redispatch.devices.started_from(ahead.point.x, every)), False
-    point = redispatch.with_pairs_turned(redispatch.optimum(start, steps))
-    for network in redispatch.case.networks.values():
-        if trials := _TRIALS.get(network.physics):
-            point = trials(redispatch, network, point).run()  # type: ignore[arg-type]
-    outcome, devices = _attempt(redispatch, point, every), redispatch.devices
-    if best and not is_cheaper(devices.objective(point.x), best.objective, best.gross):
-        return replace(outcome, candidate=best)
-    if point.failed.all():
-        return replace(outcome, candidate=best)
-    current().say("full physics")
-    candidate = _checked(redispatch, point, rules)
-    outcome = replace(outcome, faulty=frozenset(it.network for it in candidate.findings.violations))
-    if not candidate.passes:
-        candidate = with_losses(devices, point.x, candidate.findings, linear.states["_prices"], rules) or candidate
-    if not candidate.passes and (point.missed > NOISE).any():
-        # What misses a balance is no schedule. In those steps the linear one may break less.
-        reverted = _checked(redispatch, redispatch.with_unsound_as_at_start(point), rules)
-        candidate = reverted if reverted.beats(candidate) else candidate
-    return replace(outcome, candidate=candidate if candidate.beats(best) else best)
-
-
-def _checked(redispatch: Redispatch, point: OperatingPoint, rules: bool) -> Candidate:
-    return Candidate.checked(redispatch.devices, point.x, redispatch.schedule(point), point.states, rules)
-
-
-def _attempt(redispatch: Redispatch, point: OperatingPoint, steps: Array) -> Attempt:
-    devices, model = redispatch.devices, redispatch.devices.model
-    troubled = point.unsound | (point.conceded > 0)
-    for carrier, injections in redispatch.injections.items():
-        shed = model.columns(
-            [name for it in injections.devices if (name := f"{it.name}.shed") in model.names and carrier in it.nodes]
-        )
-        now, before = (shed.value(x).sum(axis=1) for x in (point.x, devices.x))
-        # Where the MILP itself sheds, every unit that could help is on already, and losses only add to it.
-        troubled = troubled | ((now > 1e-5 * injections.peak) & (now > 1.1 * before))
-    extra_cost = devices.by_step(devices.cost * (point.x - devices.x))
-    peaks = {carrier: injections.peak for carrier, injections in redispatch.injections.items()}
-    needs = [need for injections in redispatch.injections.values() for need in outage_needs(injections, point, steps)]
-    troubled[[need.step for need in needs]] = True
-    return Attempt(
-        redispatch.linear,
-        point,
-        troubled,
-        extra_cost,
-        redispatch.charges.penalty,
-        peaks,
-        needs,
-        steps,
-        redispatch.pools,
-    )
+def with_steps_joined(attempt: Attempt) -> Attempt:
+    """The optimum over all steps. Each round starts from the last one's point, which meets all the devices' rules."""
+    for number in range(_JOINING_ROUNDS + 1):
+        old, new = attempt.nlp.step_group, attempt.joined_groups(wholly=number == _JOINING_ROUNDS)
+        groups = np.cumsum(np.diff(np.where(attempt.too_large(new), old, -1 - new), prepend=np.inf) != 0) - 1
+        if not (grown := np.bincount(groups)[groups] > np.bincount(old)[old]).any():
+            break
+        current().log(f"{grown.sum()} steps in {len(np.unique(groups[grown]))} NLPs")
+        coupling = attempt.devices.coupling(groups, attempt.point.x)
+        nlp, before = Nlp.of(attempt.devices, coupling, groups, attempt.nlp.secure), attempt.point
+        point = redispatched(nlp, before, nlp.groups_of(grown), smooth_first=bool(attempt.flawed[grown].any()))
+        if point.failed[grown].any() and not (attempt.nlp.copper_plates or before.infeasible.any()):
+            break
+        attempt = Attempt(attempt.devices, coupling, nlp, point)
+    return replace(attempt, point=with_higher_penalty(attempt.nlp, attempt.point))

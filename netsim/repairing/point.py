@@ -1,16 +1,16 @@
-"""A solution of the repair's nonlinear problem, of which single steps can be replaced."""
+"""A solution of the repair's NLP, of which single steps can be replaced."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from netsim.networks.states import States, in_steps, with_steps
+from netsim.physics.base import NOISE
+from netsim.physics.point import NetworkPoint
 from netsim.support.fields import Array
-
-NOISE = 1e-6
-"""A balance that is missed by less than this share of its network's throughput is met."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +20,8 @@ class OperatingPoint:
     shut: Array
     """Which of them are held at zero, as the other flow of their exclusive pair runs."""
     states: States
-    """With `_schedule`, the columns that the networks add to the schedule."""
-    missed: Array
+    networks: Mapping[str, NetworkPoint]
+    residuals: Array
     """For each step, the most by which a balance or limit is missed, relative to its network's throughput."""
     failures: Array
     """For each step, why Ipopt did not converge, or ''."""
@@ -33,23 +33,36 @@ class OperatingPoint:
         return self.failures != ""
 
     @property
-    def conceded(self) -> Array:
-        """For each step, how many contingencies it does not survive."""
-        table = self.states.get("_conceded")
-        return np.zeros(len(self.missed)) if table is None else np.nansum(table.to_numpy(float), axis=1)
+    def infeasible(self) -> Array:
+        return self.failed | (self.residuals > NOISE)
 
     @property
-    def unsound(self) -> Array:
-        return self.failed | (self.missed > NOISE)
+    def conceded(self) -> Array:
+        """For each step, how many contingencies it does not survive."""
+        return sum((it.conceded.sum(axis=1) for it in self.networks.values()), np.zeros(len(self.residuals)))
 
-    def with_part(self, other: OperatingPoint, steps: Array, columns: Array) -> OperatingPoint:
-        """With the steps and columns of two masks taken from `other`."""
-        chosen = np.flatnonzero(steps)
+    def with_network(self, carrier: str, **changes: Array) -> OperatingPoint:
+        return replace(self, networks={**self.networks, carrier: replace(self.networks[carrier], **changes)})
+
+    def part(self, steps: Array, columns: Array) -> OperatingPoint:
+        networks = {carrier: it.during(steps) for carrier, it in self.networks.items()}
+        by_step = (it[steps] for it in (self.residuals, self.failures, self.optima))
+        return OperatingPoint(self.x[columns], self.shut[columns], in_steps(self.states, steps), networks, *by_step)
+
+    def with_part(self, steps: Array, columns: Array, part: OperatingPoint) -> OperatingPoint:
+        """The reverse of `part`."""
+
+        def put(whole: Array, where: Array, own: Array) -> Array:
+            whole = whole.copy()
+            whole[where] = own
+            return whole
+
         return OperatingPoint(
-            np.where(columns, other.x, self.x),
-            np.where(columns, other.shut, self.shut),
-            with_steps(self.states, in_steps(other.states, chosen), chosen, len(steps)),
-            np.where(steps, other.missed, self.missed),
-            np.where(steps, other.failures, self.failures),
-            np.where(steps, other.optima, self.optima),
+            put(self.x, columns, part.x),
+            put(self.shut, columns, part.shut),
+            with_steps(self.states, part.states, steps, len(self.residuals)),
+            {carrier: it.with_steps(steps, part.networks[carrier]) for carrier, it in self.networks.items()},
+            put(self.residuals, steps, part.residuals),
+            put(self.failures, steps, part.failures),
+            put(self.optima, steps, part.optima),
         )

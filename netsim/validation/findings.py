@@ -32,9 +32,12 @@ class Findings:
     states: States = field(default_factory=dict)
     unscheduled: dict[str, float] = field(default_factory=dict)
     """By carrier: energy that a network takes beyond the schedule, which sources have room to make up."""
-    is_exact: bool = True
-    """Whether the networks' balances are met far better than their tolerance."""
 
     @property
     def holds(self) -> bool:
         return not self.violations
+
+    @property
+    def infeasibility(self) -> float:
+        """To rank schedules by. Losses that are left unpaid count for less than a violation."""
+        return len(self.violations) + 0.5 * any(self.unscheduled.values())

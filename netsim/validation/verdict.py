@@ -18,7 +18,7 @@ from netsim.support.progress import checkpoint
 from netsim.validation.audit import audit
 from netsim.validation.findings import Findings
 from netsim.validation.replay.network_check import NetworkCheck
-from netsim.validation.settings import best_setting, flows_after_outages
+from netsim.validation.settings import best_setting, flows_after_outages, plain_setting
 
 # By `Network.physics`. Imported only when needed, as the simulators take seconds to load.
 _CHECKS = {
@@ -37,10 +37,17 @@ def checker(physics: str) -> Callable[[NetworkCheck, States], None]:
     return import_module(_CHECKS[physics]).check_network
 
 
-def check(case: Case, schedule: pd.DataFrame, hint: States | None = None, rules: bool = True) -> Findings:
-    """Of a complete schedule. `hint` offers settings, such as gas pressures, which are tried first but not trusted."""
+def check(
+    case: Case, schedule: pd.DataFrame, hint: States | None = None, rules: bool = True, plain: bool = False
+) -> Findings:
+    """Of a complete schedule. `hint` offers settings, such as gas pressures, which are tried first but not trusted.
+
+    With `plain`, voltages that the schedule does not give are not searched for, so a violation proves little.
+    """
     parts = [
-        NetworkCheck(Injections(case, carrier, schedule), best_setting, rules, flows_after_outages)
+        NetworkCheck(
+            Injections(case, carrier, schedule), plain_setting if plain else best_setting, rules, flows_after_outages
+        )
         for carrier in case.networks
     ]
     with quiet():
@@ -54,7 +61,6 @@ def check(case: Case, schedule: pd.DataFrame, hint: States | None = None, rules:
         sorted(violations, key=lambda violation: violation.step),
         joined([part.states for part in parts]),
         {part.network.carrier: part.unscheduled for part in parts},
-        all(part.is_exact for part in parts),
     )
 
 

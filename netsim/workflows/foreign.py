@@ -51,7 +51,7 @@ def _checked(records: list[Record], stages: Stages, hints: Sequence[States | Non
 def _repaired(run: Run, scenarios: Sequence[Scenario], parts: list[pd.DataFrame], stages: Stages) -> Run:
     with stages.progress.stage("repair", "nearest linear schedule"):
         linear = plan(scenarios, stages.progress, parts)
-        nearest = stages.with_gaps(scenarios, linear) or linear
+        nearest = stages.with_slacks(scenarios, linear) or linear
     if not nearest.dispatches:
         return (
             replace(run, stopped=nearest.stopped or run.stopped)

@@ -127,7 +127,7 @@ def make_guide(rests: Sequence[Scenario], first: int, window: int, progress: Pro
     edges, is_exact = np.linspace(first, first + left, steps + 1), steps == left
     if not (spans := _spans_windows(rests[0].case)) and (first or not is_exact):
         return Guide(first, edges, [_Forecast({}, {}, np.zeros(steps), np.zeros(steps))] * len(rests), "solved", None)
-    devices = [DeviceModel(it.case) if is_exact else _with_gaps(DeviceModel(coarse(it.case, steps))) for it in rests]
+    devices = [DeviceModel(it.case) if is_exact else _with_slacks(DeviceModel(coarse(it.case, steps))) for it in rests]
     found = solve_roughly([Model(it) for it in devices], np.array([it.probability for it in rests]), progress, spans)
     if found.status != "solved":
         return Guide(first, edges, [_straight(it, is_exact) for it in devices], found.status, None)
@@ -146,7 +146,7 @@ def _with_sampled_peaks(
         paths = {name: it.expected for (kind, name), it in forecast.courses.items() if kind == STOCK}
         hours = rest.case.steps * rest.case.step_h
         turns_h = {name: hours * np.ptp(it) / abs(np.diff(it)).sum() for name, it in paths.items() if np.ptp(it) > 0}
-        devices.append(_with_gaps(DeviceModel(miniature(rest.case, steps, turns_h))))
+        devices.append(_with_slacks(DeviceModel(miniature(rest.case, steps, turns_h))))
     found = solve_roughly([Model(it) for it in devices], np.array([it.probability for it in rests]), progress, True)
     if not found.xs:
         return forecasts
@@ -165,7 +165,7 @@ def _spans_windows(case: Case) -> bool:
     return bool(has_totals or case.robust or case.cvar or any(by_device))
 
 
-def _with_gaps(devices: DeviceModel) -> DeviceModel:
+def _with_slacks(devices: DeviceModel) -> DeviceModel:
     problem, price = devices.problem, _GAP_PRICE * devices.dearest_power()
     for carrier, injection in devices.injections.items():
         least, most = injection.range(problem.lower, problem.upper)

@@ -26,9 +26,6 @@ from netsim.workflows.stages import Stages
 from netsim.workflows.stochastic_value import objective_of_mean_commitment
 from netsim.workflows.summary import Figures, make_result
 
-# From this many nodes in all steps and scenarios on, other processes are worth their start.
-_WORTH_WORKERS = 3000
-
 
 def run_case(
     case: Case,
@@ -59,9 +56,13 @@ def run_case(
         if keep and not rolling:
             keep(make_result(case, _unfinished(run), progress))
 
-    with _workers(case, len(scenarios) * stages.physics, scheduler) as workers:
-        stages, value = replace(stages, workers=workers, before_repair=save), None
-        run = _secure(case, scenarios, stages, windows) if case.has_contingencies else _run(scenarios, stages, windows)
+    stages, value = replace(stages, before_repair=save), None
+    with _workers(case, len(scenarios), scheduler) as workers:
+        run = (
+            _secure(case, scenarios, stages, windows, workers)
+            if case.has_contingencies
+            else _run(scenarios, stages, windows)
+        )
     if vss and run.has_schedule and run.has_linear and not progress.halted:
         with progress.stage("schedule", "commitment for the mean"):
             planned = Figures(case, run.records, [record.original for record in run.records]).objective
@@ -75,17 +76,16 @@ def _run(scenarios: Sequence[Scenario], stages: Stages, windows: tuple[int, int]
     return roll(scenarios, stages, *windows) if windows else stages.run(scenarios)
 
 
-def _secure(case: Case, scenarios: Sequence[Scenario], stages: Stages, windows: tuple[int, int] | None) -> Run:
-    """With the cost of the same run without its contingencies, which a large case works out on another core."""
-    progress, is_large = stages.progress, stages.physics and _nodes(case) >= _WORTH_WORKERS / 3
-    with Workers(int(is_large and (case.solver.threads or core_count()) > 1)) as other:
-        with progress.active():
-            job = (case, without_contingencies(scenarios), stages.physics, stages.repair, windows)
-            cost = other.begin(_cost, *job)
+def _secure(
+    case: Case, scenarios: Sequence[Scenario], stages: Stages, windows: tuple[int, int] | None, workers: Workers
+) -> Run:
+    """With the cost of the same run without its contingencies, which another core may work out meanwhile."""
+    progress, job = stages.progress, (case, without_contingencies(scenarios), stages.physics, stages.repair, windows)
+    with progress.active(), workers.meanwhile(_cost, *job) as cost:
         run = _run(scenarios, stages, windows)
         if not run.has_schedule or progress.halted:
             return run
-        with suppress(Stopped), progress.label("without the contingencies, for their cost"), progress.active():
+        with suppress(Stopped), progress.label("without the contingencies, for their cost"):
             run = replace(run, cost_without_security=cost())
     return replace(run, stopped=run.stopped or progress.halted)
 
@@ -100,20 +100,14 @@ def _cost(
     return Figures(case, run.records, [record.schedule for record in run.records]).mean("cost")
 
 
-def _nodes(case: Case) -> int:
-    return case.steps * case.network_node_count
-
-
 def _unfinished(run: Run) -> Run:
     remark = "This is the linear schedule, saved before the repair. The run has not finished."
     return replace(run, stopped="interrupted", remarks=[remark])
 
 
 def _workers(case: Case, scenarios: int, scheduler: str | None) -> Workers:
-    """For checking and repairing so many scenarios."""
-    nodes = scenarios * _nodes(case)
-    processes = min(case.solver.threads or core_count(), scenarios) if scenarios > 1 and nodes >= _WORTH_WORKERS else 1
-    return Workers(processes - 1, scheduler, partial(_load_simulators, [it.physics for it in case.networks.values()]))
+    checks = [it.physics for it in case.networks.values()] if scenarios > 1 or case.has_contingencies else []
+    return Workers((case.solver.threads or core_count()) - 1, scheduler, partial(_load_simulators, checks))
 
 
 def _load_simulators(physics: list[str]) -> None:
@@ -130,5 +124,5 @@ def validate_case(
     stages.progress.set_deadline(case.solver.deadline_s)
     with stages.progress.stage("read", "the schedule"):
         given = read_schedule(case, schedule)
-    with _workers(case, len(given), scheduler) as workers:
-        return make_result(case, validate_schedules(case, given, replace(stages, workers=workers)), stages.progress)
+    with _workers(case, len(given), scheduler):
+        return make_result(case, validate_schedules(case, given, stages), stages.progress)

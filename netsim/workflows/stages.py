@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,12 +18,14 @@ from netsim.explain.curtailment import after_repair, curtailment_causes
 from netsim.explain.infeasibility import shortfalls
 from netsim.explain.obstacles import shed_load, shed_table
 from netsim.networks.states import States
+from netsim.optimization.incumbent import Merit
 from netsim.scheduling.model import Model
 from netsim.scheduling.networks import BOUNDING_FLOWS, STARTING_FLOWS
 from netsim.scheduling.plan import Dispatch, Plan, plan, solve
+from netsim.scheduling.risk import Risk
 from netsim.support.errors import SolverError
 from netsim.support.fields import Array
-from netsim.support.processes import Workers
+from netsim.support.processes import side_by_side
 from netsim.support.progress import Progress, Stopped
 from netsim.validation.findings import Findings
 from netsim.workflows.record import Record, Run
@@ -41,7 +44,6 @@ class Stages:
     repair: bool = True
     rules: bool = True
     """False leaves the audit of device rules to a later check of the whole schedule."""
-    workers: Workers = field(default_factory=Workers)
     before_repair: Callable[[Run], object] | None = None
     """Gets the checked linear schedule, to keep it safe."""
     diagnose: bool = True
@@ -59,29 +61,41 @@ class Stages:
             with self.progress.stage("schedule", "prices and causes"):
                 run = replace(run, records=[_explained(*it) for it in zip(records, linear.dispatches, strict=True)])
             if self.physics:
-                run = replace(run, records=self.check(run.records, [record.linear_states for record in records]))
+                run = replace(run, records=self.check(run.records, _linear_states(run), plain=self.repair))
         except Stopped:
             return replace(run, stopped=self.progress.stopped)
-        if self.physics and self.repair and (needs_repair(run) or _is_held_back(run)):
-            if self.before_repair:
-                self.before_repair(run)
-            repaired = self._repair(scenarios, linear, [it.before for it in run.records if it.before], near=False)
-            run = _with_repair(run, repaired)
-            pairs = zip(run.records, linear.dispatches, strict=True)
-            run = replace(run, records=[_explained_again(*it, repaired.why_shed) for it in pairs])
-            run = self._with_final(run, repaired)
+        if self.physics and self.repair and (needs_repair(run) or _is_restricted(run)):
+            return self._repaired(run, scenarios, linear)
         return run
 
-    def _with_final(self, run: Run, repaired: Repaired) -> Run:
-        """With the prices, limits and causes that the repair's multipliers give, if its schedules were kept."""
+    def _repaired(self, run: Run, scenarios: Sequence[Scenario], linear: Plan) -> Run:
+        if self.before_repair:
+            self.before_repair(run)
+        repaired = self._repair(scenarios, linear, near=False)
+        if not (repaired.findings and all(it.holds for it in repaired.findings)) and not self.progress.halted:
+            # The verdict may now rest on the linear schedule, so its best settings are worth their search.
+            with suppress(Stopped):
+                run = replace(run, records=self.check(run.records, _linear_states(run)))
+        run = _with_repair(run, repaired, not repaired.merit.beats(_linear_merit(run, linear)))
+        pairs = list(zip(run.records, linear.dispatches, strict=True))
+        run = replace(run, records=[_explained_again(*it, repaired.why_shed) for it in pairs])
+        if any(it.after for it in run.records):
+            return self._with_final(run, repaired)
+        return self._with_final(
+            run, repaired, [it.point.x[: it.model.devices.problem.column_count] for it in linear.dispatches]
+        )
+
+    def _with_final(self, run: Run, repaired: Repaired, xs: Sequence[Array] = ()) -> Run:
+        """With the prices, limits and causes that the repair's multipliers give. `xs` is a schedule that it left."""
         from netsim.explain.final import explained
 
-        pairs = list(zip(run.records, repaired.sources, strict=False))
-        if not pairs or not all(it.findings and _same(it.findings, best.findings) for it, (_, best) in pairs):
+        if not repaired.attempts:
             return run
+        triples = zip(repaired.attempts, xs or [it.point.x for it in repaired.attempts], run.records, strict=True)
+        jobs = [(attempt, x, it.findings, it.explanations) for attempt, x, it in triples]
         try:
             with self.progress.stage("repair", "prices and causes"):
-                tables = self.workers.map(explained, [(*source, it.explanations) for it, source in pairs])
+                tables = side_by_side(explained, jobs)
         except Stopped:
             return replace(run, stopped=self.progress.stopped)
         except SolverError as error:
@@ -90,18 +104,23 @@ class Stages:
             run, records=[replace(it, explanations=own) for it, own in zip(run.records, tables, strict=True)]
         )
 
-    def check(self, records: Sequence[Record], hints: Sequence[States | None]) -> list[Record]:
+    def check(self, records: Sequence[Record], hints: Sequence[States | None], plain: bool = False) -> list[Record]:
         from netsim.validation.verdict import check
 
         with self.progress.stage("validate"):
-            jobs = [(it.scenario.case, it.original, hint, self.rules) for it, hint in zip(records, hints, strict=True)]
-            return [replace(it, before=own) for it, own in zip(records, self.workers.map(check, jobs), strict=True)]
+            jobs = [
+                (it.scenario.case, it.original, hint, self.rules, plain)
+                for it, hint in zip(records, hints, strict=True)
+            ]
+            return [replace(it, before=own) for it, own in zip(records, side_by_side(check, jobs), strict=True)]
 
     def mend(self, run: Run, nearest: Plan) -> Run:
         """Repair a foreign schedule, from the one that is `nearest` to it in the linear model."""
-        return _with_repair(run, self._repair([record.scenario for record in run.records], nearest, (), near=True))
+        repaired = self._repair([record.scenario for record in run.records], nearest, near=True)
+        before, after = (Merit(_infeasibility(it)) for it in ([it.before for it in run.records], repaired.findings))
+        return _with_repair(run, repaired, before.beats(after))
 
-    def _repair(self, scenarios: Sequence[Scenario], linear: Plan, before: Sequence[Findings], near: bool) -> Repaired:
+    def _repair(self, scenarios: Sequence[Scenario], linear: Plan, near: bool) -> Repaired:
         from netsim.repairing.devices import LinearSchedule
         from netsim.repairing.loop import Repair, Repaired
 
@@ -110,9 +129,9 @@ class Stages:
                 starts = [LinearSchedule.of(dispatch, near) for dispatch in linear.dispatches]
             except Stopped:
                 return Repaired(stopped=self.progress.stopped)
-            return Repair(starts, _probabilities(scenarios), self.progress, self.workers, self.rules).run(before)
+            return Repair(starts, _probabilities(scenarios), self.progress, self.rules).run()
 
-    def with_gaps(self, scenarios: Sequence[Scenario], linear: Plan) -> Plan | None:
+    def with_slacks(self, scenarios: Sequence[Scenario], linear: Plan) -> Plan | None:
         """For a linear model without a schedule: a start for the full physics, unless that is proven to be no use."""
         if linear.dispatches or linear.stopped or not _stand_ins(scenarios[0].case):
             return None
@@ -131,11 +150,11 @@ class Stages:
         stand_in = f"The linear model has no schedule, but it only approximates the {networks} network."
         if not self.physics and networks and linear.status == "infeasible":
             return replace(self.failure(scenarios, linear), remarks=[f"{stand_in} The full physics was not tried."])
-        if (start := self.with_gaps(scenarios, linear)) is None:
+        if (start := self.with_slacks(scenarios, linear)) is None:
             return self.failure(scenarios, linear)
         remarks, stopped = [f"{stand_in} Without repair, the full physics is not tried."], start.stopped
         if self.repair and start.dispatches:
-            repaired = self._repair(scenarios, start, (), near=False)
+            repaired = self._repair(scenarios, start, near=False)
             if repaired.findings and all(it.holds for it in repaired.findings):
                 records = [
                     _without_causes(*it, repaired.why_shed) for it in zip(scenarios, repaired.findings, strict=True)
@@ -179,7 +198,7 @@ def _stand_ins(case: Case) -> list[str]:
     return [carrier for carrier, network in case.networks.items() if network.linear_is_stand_in]
 
 
-def _is_held_back(run: Run) -> bool:
+def _is_restricted(run: Run) -> bool:
     """Whether a limit costs something that the full physics might not have to pay."""
     carriers = _stand_ins(run.records[0].scenario.case)
     limits = pd.concat(
@@ -194,19 +213,27 @@ def _probabilities(scenarios: Sequence[Scenario]) -> Array:
     return np.array([scenario.probability for scenario in scenarios])
 
 
-def _with_repair(run: Run, repaired: Repaired) -> Run:
-    """The repaired schedules, unless they are no change or break more limits."""
+def _linear_states(run: Run) -> list[States]:
+    return [record.linear_states for record in run.records]
+
+
+def _infeasibility(each: Sequence[Findings | None]) -> float:
+    return sum(it.infeasibility if it else math.inf for it in each) if each else math.inf
+
+
+def _linear_merit(run: Run, linear: Plan) -> Merit:
+    probabilities = _probabilities([it.scenario for it in run.records])
+    risk = Risk(probabilities / probabilities.sum(), run.records[0].scenario.case.cvar)
+    objective = risk.objective([it.point.objective for it in linear.dispatches])
+    return Merit(_infeasibility([it.before for it in run.records]), objective, abs(objective))
+
+
+def _with_repair(run: Run, repaired: Repaired, is_no_better: bool) -> Run:
     run = replace(run, stopped=repaired.stopped or run.stopped, remarks=run.remarks + repaired.remarks)
-    before = [record.before for record in run.records if record.before]
-    broke, breaks = (sum(len(it.violations) for it in findings) for findings in (before, repaired.findings))
-    if not repaired.findings or breaks > broke or all(map(_same, before, repaired.findings)):
+    if is_no_better or not repaired.findings:
         return run
     records = [replace(record, after=it) for record, it in zip(run.records, repaired.findings, strict=True)]
     return replace(run, records=records, notes=repaired.notes)
-
-
-def _same(first: Findings, second: Findings) -> bool:
-    return first.schedule.equals(second.schedule)
 
 
 def _explained(record: Record, dispatch: Dispatch) -> Record:

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 import random_systems
+from netsim.physics.pool import PoolEquations
 from pytest import approx
 from systems import case, demand, gas_network, power_network, supply
 
 import netsim
 from netsim.optimization import ipopt
 from netsim.optimization.program import COST, Program
-from netsim.physics.pool import PoolEquations
 from netsim.repairing import loop, pools
 
 

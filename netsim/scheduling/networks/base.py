@@ -48,7 +48,7 @@ class Flow:
         """`devices` is for a kind to which it matters who feeds."""
         self.case, self.devices = case, devices
         self.network = network
-        self.injection = injection - network.margins.losses
+        self.injection = injection - network.corrections.losses
         self.curves = PiecewiseCurves.join([])
         self.turns = NO_TURNS
         self.balance_rows = np.zeros(injection.shape, int)
@@ -60,11 +60,11 @@ class Flow:
         raise NotImplementedError
 
     def violates_lazy_constraints(self, x: Array) -> bool:
-        """Whether `x` breaks a limit that is held back."""
+        """Of the limits that have no row yet."""
         return False
 
     def add_lazy_constraints(self, problem: Problem, x: Array) -> bool:
-        """Add the limits that were held back and that `x` breaks, and say whether there were any."""
+        """Those that `x` violates. Returns whether there were any."""
         return False
 
     def violates_mixing(self, x: Array) -> bool:
@@ -73,6 +73,12 @@ class Flow:
 
     def add_mixing(self, problem: Problem, x: Array | None, penalty: float) -> None:
         """Of those equations at `x`, if there is one. Missing one wholly costs the penalty."""
+
+    def widening(self, limit_use: Array) -> Array:
+        """For fixed injections, at which the full physics uses this share of each branch's limits: how much wider they
+        must be here to leave as much room.
+        """
+        return np.zeros(limit_use.shape)
 
     def marginal_costs(self, duals: Array) -> Array:
         """Steps × nodes: what one more unit of power drawn for one step would cost."""

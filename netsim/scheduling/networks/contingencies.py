@@ -34,7 +34,7 @@ class ContingencyLimits:
     def __init__(self, network: PowerNetwork, grids: Sequence[Grid], injection: Affine, mw: float) -> None:
         self._network, self._grids, self._injection = network, grids, injection
         self._base, self._rating = network.settings.base_mva / mw, network.emergency_mva / mw
-        self._usable = np.broadcast_to(self._rating * (1 - network.margins.emergency), network.in_service.shape)
+        self._usable = np.broadcast_to(self._rating, network.in_service.shape)
         self.steps, self.lines, self.lost, self.rows = np.zeros((4, 0), int)
         """Of each limit that has a row."""
 

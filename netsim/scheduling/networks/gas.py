@@ -49,8 +49,8 @@ class GasFlow(Flow):
         self._per_kg_s = network.settings.heating_value_mj_kg / self.case.units.mw
         self._is_pipe = network.is_pipe
         shape = (self.case.steps, len(nodes))
-        self._p_max = np.broadcast_to(nodes["p_max_bar"].to_numpy() - network.margins.p_max_bar, shape)
-        self._p_min = np.minimum(nodes["p_min_bar"].to_numpy() + network.margins.p_min_bar, self._p_max)
+        self._p_max = np.broadcast_to(nodes["p_max_bar"].to_numpy(), shape)
+        self._p_min = np.minimum(nodes["p_min_bar"].to_numpy(), self._p_max)
         # Relative to the highest limit, so that the solver's tolerances mean the same in a network of 1 bar or 100.
         self._unit_bar2 = float(nodes["p_max_bar"].max()) ** 2 / 100
         self.squared = problem.variables(shape, self._p_min**2 / self._unit_bar2, self._p_max**2 / self._unit_bar2)

@@ -40,7 +40,7 @@ class HeatFlow(Flow):
         live = network.live_pipes(feeds=most > 1e-12, draws=least < -1e-12)
         self._loss = live * network.conductance_w_k * above_ground * per_watt
         self._rating = network.branches["max_flow_kg_s"].to_numpy() * self._per_kg_s
-        self._most = np.where(live, self._rating * (1 - network.margins.rating), 0)
+        self._most = np.where(live, self._rating, 0)
         self.flow = problem.variables(live.shape, -self._most, self._most)
         net = self.injection - self._loss @ abs(network.incidence) / 2
         self.balance_rows = problem.constrain(net - self.flow.combine(network.incidence), 0, 0)
@@ -48,7 +48,7 @@ class HeatFlow(Flow):
         reach = np.minimum(self._most, np.minimum(*throughput(problem, net))[:, None])
         reach = np.minimum(reach, self._reach_in_trees(*net.range(problem.lower, problem.upper))) / self._per_kg_s
         self._head = None
-        self._head_min = water.consumer_head_min_bar + np.broadcast_to(network.margins.head_bar, net.shape)
+        self._head_min = np.full(net.shape, water.consumer_head_min_bar)
         self._head_max = water.pump_head_max_bar or np.inf
         if not nx.is_forest(network.graph(live.max(axis=0))) or self._longest_drop(reach) > self._spare_head():
             lifts, spare_bar = self._add_boosters(problem, reach)

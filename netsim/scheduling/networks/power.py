@@ -31,12 +31,12 @@ class PowerFlow(Flow):
         self._grids = [Grid(network, steps, mask) for steps, mask in network.topologies()]
         self.contingencies = ContingencyLimits(network, self._grids, self.injection, mw)
         self._rating = lines["rating_mva"].to_numpy() / mw
-        usable = np.broadcast_to(self._rating * (1 - network.margins.rating), network.in_service.shape)
+        usable = np.broadcast_to(self._rating, network.in_service.shape)
         # A limit on the angle across a line is a limit on its flow.
         angles = np.radians(lines[["angle_min_deg", "angle_max_deg"]].sub(lines["shift_deg"], axis=0).to_numpy())
         by_angle = angles * self._base / (lines["x_pu"] * lines["tap"]).replace(0, 1).to_numpy()[:, None]
         self._least, self._most = np.maximum(-usable, by_angle.min(1)), np.minimum(usable, by_angle.max(1))
-        self._least, self._most = self._least - network.margins.relief, self._most + network.margins.relief
+        self._least, self._most = self._least - network.corrections.widening, self._most + network.corrections.widening
         self._rows = np.full(network.in_service.shape, -1)
         for grid in self._grids:
             island_of = np.zeros(len(network.nodes), int)
@@ -67,6 +67,11 @@ class PowerFlow(Flow):
 
     def beyond_limits(self, flows: Array) -> Array:
         return np.maximum(flows - self._most, self._least - flows).clip(-1e30)
+
+    def widening(self, limit_use: Array) -> Array:
+        flows = self.flows(np.zeros(0))
+        limit = abs(np.where(self._most - flows <= flows - self._least, self._most, self._least)).clip(None, 1e29)
+        return (self.beyond_limits(flows) + (1 - limit_use) * limit).clip(0)
 
     def _excess(self, flows: Array) -> Array:
         """By what share of its flow each line passes a limit that has no row yet."""
@@ -129,7 +134,7 @@ class PowerFlow(Flow):
         flows = self.flows(x)
         limit = np.where(self._most - flows <= flows - self._least, self._most, self._least)
         lines, saving = self.network.branches, abs(self._line_duals(duals))
-        by_angle = abs(limit) < self._rating * (1 - self.network.margins.rating) * (1 - 1e-9)
+        by_angle = abs(limit) < self._rating * (1 - 1e-9)
         yield Limit(
             "line_flow", self.case.units.power, lines.index, flows, np.where(by_angle, 0, limit), saving * ~by_angle
         )

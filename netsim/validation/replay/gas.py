@@ -12,7 +12,7 @@ from netsim.validation.replay.compressors import check_compressors, check_pressu
 from netsim.validation.replay.gas_net import GasNet, GasSetting
 from netsim.validation.replay.layering import Layering
 from netsim.validation.replay.mixing import Mixing
-from netsim.validation.replay.network_check import NetworkCheck
+from netsim.validation.replay.network_check import NetworkCheck, offers
 from netsim.validation.replay.resting import RestingGas
 
 _ROUNDS = 40
@@ -132,7 +132,7 @@ class GasReplay:
 
 
 def check_network(check: NetworkCheck, hint: States) -> None:
-    offered = "pressures" in hint and f"{check.network.carrier}.{check.network.nodes.index[0]}" in hint["pressures"]
+    offered = offers(hint, "pressures", check.network)
     if offered:
         _check_replay(check, GasReplay(check, hint))
     # A local solver that finds no setting proves nothing, so it gets a second start.

@@ -10,7 +10,7 @@ from netsim.networks.states import States
 from netsim.support.fields import Array
 from netsim.validation.replay.heat_net import HeatNet
 from netsim.validation.replay.hydraulics import check_hydraulics
-from netsim.validation.replay.network_check import NetworkCheck
+from netsim.validation.replay.network_check import NetworkCheck, offers
 
 _ROUNDS, _LAW_ROUNDS = 80, 10
 
@@ -66,7 +66,7 @@ def check_network(check: NetworkCheck, hint: States) -> None:
     """With loops or several sources, the same heats can fit two states. The repair's is tried if the first fails."""
     _check_replay(check, HeatReplay(check))
     network = check.network
-    if (check.violations or check.unscheduled) and "_standing" in hint:
+    if (check.violations or check.unscheduled) and offers(hint, "temperatures", network):
         second, offered = NetworkCheck(check.injections, check.propose), hint["mass_flows"]
         _check_replay(second, HeatReplay(second, np.nan_to_num(network.own(offered, network.branches.index))))
         if not (second.violations or second.unscheduled):

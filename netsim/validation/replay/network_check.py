@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.injections import Injections, by_island, leaders
+from netsim.networks import Network
 from netsim.networks.states import States
 from netsim.support.fields import Array
 from netsim.support.progress import checkpoint
@@ -61,12 +62,12 @@ class NetworkCheck:
         self.states: States = {}
         self.columns: dict[str, Array] = {}
         """For the schedule."""
-        self.unscheduled, self.is_exact = 0.0, True
+        self.unscheduled = 0.0
 
     def take(self, other: NetworkCheck) -> None:
         """The outcome of another try."""
         self.violations, self.states = other.violations, other.states
-        self.unscheduled, self.is_exact = other.unscheduled, other.is_exact
+        self.unscheduled = other.unscheduled
 
     def state(self, name: str, values: Array, elements: pd.Index) -> None:
         self.states[name] = self.network.labelled(values, elements)
@@ -101,8 +102,6 @@ class NetworkCheck:
         self.within("balance", nodes, beyond, 0, 0, tolerance, named)
         lacking = named & (needed > tolerance) & (abs(beyond) <= tolerance)
         self.within(no_room, nodes, needed, 0, room, tolerance, lacking)
-        self.is_exact &= not (named & (abs(needed) > tolerance / 10)).any()
-        self.state("_needed", np.where(named, np.nan_to_num(needed), 0), nodes)
         self.unscheduled += float(needed[lacking & (needed <= room + tolerance)].sum()) * self.case.step_h
 
     def in_batches(self, steps: Array, solve: Callable[[Array], bool]) -> Array:
@@ -117,6 +116,11 @@ class NetworkCheck:
                 batches += _chunks(batch, (len(batch) + 1) // 2)
         self.flag("convergence", ["network"], (np.isin(np.arange(len(solved)), steps) & ~solved)[:, None])
         return solved
+
+
+def offers(hint: States, name: str, network: Network) -> bool:
+    """Whether a hint has this state of the network's nodes."""
+    return name in hint and f"{network.carrier}.{network.nodes.index[0]}" in hint[name]
 
 
 def _chunks(items: Array, size: int) -> Iterator[Array]:

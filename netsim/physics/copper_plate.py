@@ -1,4 +1,4 @@
-"""A network as one node, with all its limits held back."""
+"""A network whose pipes store energy, for steps that are solved alone."""
 
 from __future__ import annotations
 
@@ -13,17 +13,13 @@ from netsim.physics.limits import Limits
 from netsim.support.fields import Array
 
 
-class PoolEquations(Equations):
-    """Σ injections = 0 in each island. This is a relaxation, so an optimum that the network can carry is its own.
-
-    Where no limit binds, compressors can drive gas around loops at no cost, and Ipopt takes long to settle on any way.
-    Pipes that store energy take in each step what they took at the start, which is only an estimate.
-    """
+class CopperPlate(Equations):
+    """Each island as one node, whose pipes take in what they took at the start. That is only an estimate."""
 
     def build(self) -> None:
         islands = self.network.island_numbers()
         fed = self.fed(islands, leaders(islands, np.ones(islands.shape)), 0)
-        fed = fed - self.network.stores_energy * self.injections.value / self.unit
+        fed = fed - self.injections.value / self.unit
         totals = fed.reshape(-1).combine(scatter(islands.ravel(), islands.max() + 1))
         self.balance_rows = self.program.constrain(totals, 0, 0)[islands]
 

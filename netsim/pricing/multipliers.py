@@ -14,11 +14,10 @@ from scipy import sparse
 
 from netsim.optimization.sensitivity import Sensitivity
 from netsim.physics.limits import Limits
+from netsim.pricing.joint import Joint
 from netsim.repairing.attempt import Attempt
-from netsim.repairing.devices import FixedDevices
-from netsim.repairing.joint import Joint
+from netsim.repairing.nlp import Nlp
 from netsim.repairing.optimum import Optimum
-from netsim.repairing.prices import Charges
 from netsim.support.fields import Array
 
 # Ipopt's optimum stands for a schedule whose cost is this near, as a share of a group's turnover, or the whole.
@@ -56,19 +55,17 @@ class Multipliers:
 
 def multipliers(attempt: Attempt, x: Array) -> Multipliers | None:
     """For the schedule with the devices' columns `x`, in the steps in which it is the attempt's optimum."""
-    devices, point = FixedDevices(attempt.linear), attempt.point
-    # So that one step without multipliers does not take along all those that ramps tie to it.
-    devices.hold_back()
-    unusable = point.unsound | np.array([it is None for it in point.optima])
-    groups = (np.bincount(devices.step_group, unusable) == 0) & _same(devices, x, point.x)
-    if not (known := groups[devices.step_group]).any():
+    devices, nlp, point = attempt.devices, attempt.nlp, attempt.point
+    unusable = point.infeasible | np.array([it is None for it in point.optima])
+    groups = (np.bincount(nlp.step_group, unusable) == 0) & _same(nlp, x, point.x)
+    if not (known := groups[nlp.step_group]).any():
         return None
-    unknown = (devices.column_group >= 0) & ~groups[devices.column_group]
-    held = unknown | attempt.linear.discrete
+    unknown = (nlp.column_group >= 0) & ~groups[nlp.column_group]
+    held = unknown | attempt.linear.discrete | attempt.held
     held[devices.model.day_ahead] = True
-    joint = Joint(devices, point.x, held, np.where(known, point.optima, np.array(None)))
+    joint = Joint(devices, nlp, point.x, held, np.where(known, point.optima, np.array(None)))
     sensitivity = Sensitivity(joint.local, joint.cost, devices.case.solver)
-    slopes = sensitivity.rising(sparse.vstack(list(joint.draws.values()), format="csr"), Charges(devices).highest)
+    slopes = sensitivity.rising(sparse.vstack(list(joint.draws.values()), format="csr"), nlp.tolls.highest_price)
     prices, first = {}, 0
     for carrier, shifts in joint.draws.items():
         own, first = slopes[first : first + shifts.shape[0]], first + shifts.shape[0]
@@ -82,11 +79,15 @@ def multipliers(attempt: Attempt, x: Array) -> Multipliers | None:
     return Multipliers(known, prices, joint.x, duals[:rows], reduced[:columns] * ~unknown, networks)
 
 
-def _same(devices: FixedDevices, x: Array, optimum: Array) -> Array:
-    """For each group of steps. The linear schedule with its losses added is kept unless Ipopt's is cheaper."""
-    own = devices.column_group >= 0
+def _same(nlp: Nlp, x: Array, optimum: Array) -> Array:
+    """For each group of steps. A linear schedule that holds is kept unless Ipopt's is cheaper."""
+    own = nlp.column_group >= 0
     dearer, gross, moved = (
-        np.bincount(devices.column_group[own], it[own], devices.group_count)
-        for it in (devices.cost * (x - optimum), abs(devices.cost * x), abs(x - optimum) > _SAME_POWER * devices.size)
+        np.bincount(nlp.column_group[own], it[own], nlp.step_group.max() + 1)
+        for it in (
+            nlp.problem.cost * (x - optimum),
+            abs(nlp.problem.cost * x),
+            abs(x - optimum) > _SAME_POWER * nlp.size,
+        )
     )
     return (abs(dearer) <= _SAME_COST * gross) | (moved == 0) | (abs(dearer.sum()) <= _SAME_TOTAL * gross.sum())

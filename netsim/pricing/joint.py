@@ -12,6 +12,7 @@ from netsim.optimization.algebra import Affine
 from netsim.optimization.local import Local, largest, sides
 from netsim.optimization.saddle import linked
 from netsim.repairing.devices import FixedDevices
+from netsim.repairing.nlp import Nlp
 from netsim.repairing.optimum import Optimum
 from netsim.scheduling.devices import DeviceModel
 from netsim.support.fields import Array
@@ -29,7 +30,7 @@ class Part:
     `rows` and `columns` give the joint problem's number for each of its own, or −1.
     """
 
-    def __init__(self, optimum: Optimum, valid: Array, devices: FixedDevices, first: tuple[int, int]) -> None:
+    def __init__(self, optimum: Optimum, valid: Array, nlp: Nlp, first: tuple[int, int]) -> None:
         self.optimum, self.valid, local = optimum, valid, optimum.local
         rows, own = optimum.network_rows, np.arange(len(local.size)) >= len(optimum.columns)
         if not valid.all():
@@ -43,25 +44,27 @@ class Part:
         self.rows, self.columns = (
             np.where(kept, start + np.cumsum(kept) - 1, -1) for kept, start in zip((rows, own), first, strict=True)
         )
-        current = np.isin(devices.column_group[optimum.columns], devices.step_group[optimum.steps[valid]])
+        current = np.isin(nlp.column_group[optimum.columns], nlp.step_group[optimum.steps[valid]])
         self.columns[: len(current)] = np.where(current, optimum.columns, -1)
 
 
 class Joint:
     """The devices' rows and columns come first. Those that are `held` cannot move. `optima` has each step's solve."""
 
-    def __init__(self, devices: FixedDevices, x: Array, held: Array, optima: Array) -> None:
+    def __init__(self, devices: FixedDevices, nlp: Nlp, x: Array, held: Array, optima: Array) -> None:
         self._model, self.x = devices.model, _unmerged(devices, x)
         own, self._lossless = _devices_alone(devices, self.x, held)
         self._shape = own.jacobian.shape
         self.parts: list[Part] = []
         for optimum in filter(None, dict.fromkeys(optima)):
-            self.parts.append(part := Part(optimum, optima[optimum.steps] == optimum, devices, self._shape))
+            self.parts.append(part := Part(optimum, optima[optimum.steps] == optimum, nlp, self._shape))
             self._shape = self._shape[0] + int(part.has_row.sum()), self._shape[1] + int(part.has_column.sum())
-        self.cost = np.pad(devices.cost, (0, self._shape[1] - len(x)))
+        self.cost = np.pad(nlp.problem.cost, (0, self._shape[1] - len(x)))
         self.draws = {carrier: self._draws(carrier) for carrier in self._model.injections}
         """Carrier → (steps · nodes) × rows, as `Equations.draws` has it."""
-        self.local = self._joined(own, left_out=devices.column_group < 0)
+        self.local = self._joined(
+            own, left_out=~np.isin(np.arange(len(x)), np.concatenate([it.columns for it in self.parts]))
+        )
 
     def _draws(self, carrier: str) -> sparse.csr_array:
         rows, injection = self._lossless[carrier], self._model.injections[carrier]
@@ -132,7 +135,7 @@ def _devices_alone(devices: FixedDevices, x: Array, held: Array) -> tuple[Local,
     """The devices' rows, their curves, and the balances of nodes without a network, with the numbers of those."""
     model, problem = devices.model, devices.model.problem.copy()
     pairs, curves, size = model.exclusives, model.curves, devices.size.copy()
-    size[pairs.second] = np.where(devices.upper[pairs.second] > 0, size[pairs.second], size[pairs.first])
+    size[pairs.second] = np.where(devices.problem.upper[pairs.second] > 0, size[pairs.second], size[pairs.first])
     fixed = held | (problem.lower == problem.upper)
     fixed[curves.y[x[curves.on] < 0.5]] = fixed[pairs.switch] = True
     runs = x > _ON_BOUND * size

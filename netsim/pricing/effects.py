@@ -10,7 +10,7 @@ from netsim.networks import Network
 from netsim.optimization.local import largest
 from netsim.optimization.saddle import Saddle
 from netsim.physics.limits import Limits
-from netsim.repairing.multipliers import NetworkMultipliers
+from netsim.pricing.multipliers import NetworkMultipliers
 from netsim.support.fields import Array
 
 # In each step, only so many limits of a kind are followed: those with the largest multipliers.

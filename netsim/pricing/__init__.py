@@ -1,0 +1,1 @@
+"""Private. Prices, and the worth of limits, at the optimum that the repair has found."""

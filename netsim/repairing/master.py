@@ -1,0 +1,100 @@
+"""The repair's master problem: the scheduling MILP with the losses, and with the cuts that the NLPs have given."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from netsim.networks import Network
+from netsim.networks.base import Corrections
+from netsim.optimization.algebra import Affine, Problem
+from netsim.repairing.attempt import Attempt
+from netsim.repairing.cuts import Cuts, benders_cuts
+from netsim.repairing.devices import LinearSchedule
+from netsim.repairing.outage_cuts import outage_cuts
+from netsim.scheduling.model import Model
+from netsim.scheduling.networks import FLOWS
+from netsim.scheduling.plan import solve
+from netsim.support.fields import Array
+from netsim.support.method import method
+from netsim.support.progress import Progress
+from netsim.support.wording import steps_text
+
+
+@dataclass(frozen=True)
+class Proposal:
+    schedules: list[LinearSchedule]
+    """One for each scenario, or none."""
+    objectives: list[float]
+    """What each is expected to cost under the full physics."""
+
+
+class Master:
+    """The cuts of each scenario, gathered over the rounds."""
+
+    def __init__(self, probabilities: Array, progress: Progress) -> None:
+        self._probabilities, self._progress = probabilities, progress
+        self._cuts: list[list[Cuts]] = [[] for _ in probabilities]
+
+    def add_cuts(self, attempts: Sequence[Attempt]) -> None:
+        for cuts, attempt in zip(self._cuts, attempts, strict=True):
+            cuts += [*benders_cuts(attempt), *outage_cuts(attempt)]
+
+    def solve(self, around: Sequence[Attempt], only_add: bool) -> Proposal:
+        """With the losses of these attempts. `only_add` keeps on the units that run in them.
+
+        The losses can be more than there is power for, and then the networks' balances may be missed.
+        """
+        for elastic in (False, True):
+            models = [_model(*it, only_add, elastic) for it in zip(around, self._cuts, strict=True)]
+            if (found := solve(models, self._probabilities, self._progress, thorough=False)).status != "infeasible":
+                break
+        schedules = [LinearSchedule.of(it, around[0].linear.near) for it in found.dispatches]
+        return Proposal(schedules, [it.point.objective for it in found.dispatches])
+
+    def notes(self, first: Sequence[LinearSchedule], final: Sequence[Attempt]) -> Iterator[str]:
+        """On the units that were added for the voltage."""
+        for cuts, before, after in zip(self._cuts, first, final, strict=True):
+            started, columns = defaultdict(list), np.concatenate([np.zeros(0, int), *(it.for_voltage for it in cuts)])
+            columns = columns[(after.point.x[columns] > 0.5) & (before.x[columns] < 0.5)]
+            for (name, variable), own in before.devices.variables.items():
+                started[name] += np.flatnonzero(np.isin(own, columns)).tolist() if variable == "on" else []
+            for name, steps in started.items():
+                if steps:
+                    yield f"{name} was started in {steps_text(np.add(steps, 1))} to hold the voltage."
+
+
+def _model(attempt: Attempt, cuts: Sequence[Cuts], only_add: bool, elastic: bool) -> Model:
+    devices, case = attempt.linear.devices, attempt.linear.devices.case
+    networks = {carrier: _corrected(network, attempt) for carrier, network in case.networks.items()}
+    # The cuts are estimates, so a much tighter gap than the repair's own would buy nothing.
+    gap = max(case.solver.gap / (10 if only_add else 1), method().repair_gap / 2)
+    model = Model(devices, replace(case, networks=networks, solver=case.solver.but(gap=gap, prove=None)), elastic)
+    problem, price = model.problem, devices.dearest_power(with_shed=False)
+    shared = {
+        carrier: problem.variables(case.steps) for carrier in dict.fromkeys(it.shared_by for it in cuts) if carrier
+    }
+    own = [problem.variables(it.bodies.size * (it.shared_by is None)) for it in cuts]
+    problem.objective = problem.objective + price * Affine.join([*shared.values(), *own]).sum()
+    for it, alone in zip(cuts, own, strict=True):
+        rows = price * (shared[it.shared_by] if it.shared_by else alone) - it.bodies
+        rows = rows.sum().reshape(1) if it.over_all_steps else rows
+        problem.constrain(rows / np.sqrt(price * abs(rows.matrix).max(axis=1).toarray().ravel()), lower=0)
+    if only_add:
+        on = devices.first_stage[problem.discrete[devices.first_stage]]
+        problem.lower[on] = np.maximum(problem.lower[on], attempt.linear.x[on].round())
+    return model
+
+
+def _corrected(network: Network, attempt: Attempt) -> Network:
+    """With the losses, and with no less room on any line than the full physics has found."""
+    own = attempt.point.networks[network.carrier]
+    network = replace(network, corrections=Corrections(own.losses))
+    if not own.limit_use.any():
+        return network
+    fed = Affine.fixed(attempt.nlp.injections[network.carrier].power.value(attempt.point.x))
+    widening = FLOWS[network.physics](Problem(), attempt.nlp.case, network, fed).widening(own.limit_use)
+    return replace(network, corrections=Corrections(own.losses, widening * ~attempt.point.infeasible[:, None]))
