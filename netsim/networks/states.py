@@ -49,7 +49,7 @@ def with_steps(whole: States, part: States, steps: Array, count: int) -> States:
     merged = dict(whole)
     for name, table in part.items():
         old = whole.get(name, pd.DataFrame(index=range(count)))
-        columns = old.columns.append(table.columns.difference(old.columns, sort=False))
+        columns = old.columns.union(table.columns, sort=False)
         values = old.reindex(columns=columns).to_numpy(float, copy=True)
         values[np.ix_(steps, columns.get_indexer(table.columns))] = table.to_numpy(float)
         merged[name] = pd.DataFrame(values, columns=columns)

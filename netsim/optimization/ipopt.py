@@ -42,7 +42,9 @@ _QUICK: Options = {
 }
 # Tried in turn until one converges. The later ones are slower, and have Ipopt's safeguards.
 _ATTEMPTS: tuple[Options, ...] = (
-    _QUICK | {"mu_strategy": "adaptive", "mu_oracle": "probing"},
+    # A test of the step's curvature spares the factorisations that would correct the inertia (Chiang and Zavala).
+    _QUICK
+    | {"mu_strategy": "adaptive", "mu_oracle": "probing", "obj_scaling_factor": 1e-4, "neg_curv_test_tol": 1e-11},
     {"mu_strategy": "adaptive", "max_iter": 200, **dict.fromkeys(_PUSHES, 1e-4)},
     {"mu_strategy": "monotone", "obj_scaling_factor": 1e-2},
 )

@@ -91,7 +91,7 @@ class Equations:
         self.program.objective = self.program.objective + (self._toll * self.injections.power).sum()
 
     def multipliers(self, answer: Answer) -> Array:
-        """Steps × nodes: what one more unit of power drawn for one step would cost, with the toll. NaN where unknown."""
+        """Steps × nodes: what one more unit of power drawn would cost, with the toll. NaN where unknown."""
         return answer.duals[self.balance_rows] / self.unit
 
     def point(self, answer: Answer) -> NetworkPoint:

@@ -103,12 +103,39 @@ def first_point(devices: FixedDevices, earlier: OperatingPoint | None = None) ->
     return OperatingPoint(devices.x, devices.shut, states, networks, *by_step)
 
 
-def each_step_alone(linear: LinearSchedule, earlier: OperatingPoint | None, secure: bool = True) -> Attempt:
+def each_step_alone(linear: LinearSchedule, earlier: Attempt | None, secure: bool = True) -> Attempt:
     """Stores and moved loads stay as in the linear schedule, and each step gets its share of every ramp."""
     devices, groups = FixedDevices(linear), np.arange(linear.devices.case.steps)
     coupling = devices.coupling(groups, devices.x)
-    nlp = Nlp.of(devices, coupling, groups, secure)
-    return Attempt(devices, coupling, nlp, redispatched(nlp, first_point(devices, earlier), groups, smooth_first=True))
+    nlp, start = Nlp.of(devices, coupling, groups, secure), first_point(devices, earlier.point if earlier else None)
+    if earlier:
+        places = nlp.places(kept := np.flatnonzero(_still_optimal(earlier, nlp, devices.x)))
+        start, groups = start.with_part(*places, earlier.point.part(*places)), np.setdiff1d(groups, kept)
+    return Attempt(devices, coupling, nlp, redispatched(nlp, start, groups, smooth_first=True))
+
+
+def _still_optimal(earlier: Attempt, nlp: Nlp, x: Array) -> Array:
+    """The steps whose earlier solution is feasible in this NLP, and was restricted by nothing that has changed.
+
+    `x` has the fixed columns.
+    """
+    old, noise, problem, rules = earlier.point.x, 1e-7 * nlp.size, nlp.problem, earlier.linear.devices.problem
+    x = np.where(nlp.column_group >= 0, old, x)
+    changed = (abs(x - x.clip(problem.lower, problem.upper)) > noise) | (earlier.held & ~earlier.coupling.held)
+    changed |= (earlier.nlp.column_group < 0) & (nlp.column_group >= 0)
+    now, before = rules.matrix @ x, rules.matrix @ old
+    within = abs(rules.matrix) @ (_REACHED * nlp.size)
+    was_active = np.minimum(before - rules.row_lower, rules.row_upper - before) <= within
+    changed |= (was_active & (abs(now - before) > within)) @ abs(rules.matrix) > 0
+    now = problem.matrix @ x
+    changed |= (abs(now - now.clip(problem.row_lower, problem.row_upper)) > abs(problem.matrix) @ noise) @ abs(
+        problem.matrix
+    ) > 0
+    same = ~np.isin(nlp.step_group, nlp.column_group[changed]) & ~earlier.point.failed
+    for carrier, it in nlp.injections.items():
+        same &= (abs(it.powers.value(x) - it.powers.value(old)) <= it.negligible / 10).all(axis=1)
+        same &= (it.controllers.running == earlier.nlp.injections[carrier].controllers.running).all(axis=1)
+    return same & (not nlp.copper_plates)
 
 
 def with_steps_joined(attempt: Attempt) -> Attempt:

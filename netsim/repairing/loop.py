@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class Repaired:
     why_shed: str = ""
     """Of load that the linear schedule served."""
     stopped: str | None = None
-    merit: Merit = Merit()
+    merit: Merit = field(default_factory=Merit)
 
 
 class Repair:
@@ -77,7 +78,7 @@ class Repair:
                 assert best.solution
                 if number == method().rounds or idle == _PATIENCE or self._is_as_expected(best.solution, expected):
                     break
-                if not (proposal := self._propose(attempts, best.solution)):
+                if not (proposal := self._propose(best.solution)):
                     break
                 linear, expected = proposal
         assert best.solution
@@ -91,8 +92,7 @@ class Repair:
         if linear[0].devices.day_ahead.size:
             with self._progress.label("day-ahead powers"):
                 linear = settled(linear, int(self._risk.probabilities.argmax()))
-        points = [it.point for it in earlier] or [None] * len(linear)
-        attempts = side_by_side(each_step_alone, list(zip(linear, points, strict=True)))
+        attempts = side_by_side(each_step_alone, list(zip_longest(linear, earlier)))
         flawed, objective = (
             sum(it.flawed.sum() for it in attempts),
             self._merit([it.merit for it in attempts]).objective,
@@ -138,7 +138,7 @@ class Repair:
         objective = self._merit([it.merit for it in best]).objective
         return not _any_flawed(best) and abs(objective - expected) <= self._tolerance(best)
 
-    def _propose(self, latest: list[Attempt], best: list[Attempt]) -> tuple[list[LinearSchedule], float] | None:
+    def _propose(self, best: list[Attempt]) -> tuple[list[LinearSchedule], float] | None:
         """The MILP's new schedules and what it expects of them, if those are worth a round."""
         moves_stores = any(it.too_large(it.joined_groups()).any() for it in best)
         if not (moves_stores or any(it.linear.has_choices for it in best)) or all(it.point.failed.all() for it in best):
@@ -147,7 +147,7 @@ class Repair:
             raise Stopped
         try:
             with self._progress.label("new commitment"):
-                proposal = self._master.solve(best, only_add=False)
+                proposal = self._master.solve(best, only_add=len(self._tried) > 1 and _any_flawed(best))
         except SolverError as error:
             self._remarks.append(f"The search for a new commitment ended early: {error}.")
             return None

@@ -103,6 +103,8 @@ class Nlp:
     def part(self, groups: Array, x: Array) -> Nlp:
         """Of some groups, in rising order, with the fixed columns at `x`."""
         steps, columns = self.places(groups)
+        if (len(steps), len(columns)) == (len(self.steps), len(self.columns)):
+            return self
         position, step_position = np.full(len(x), -1), np.full(len(self.steps) + 1, -1)
         position[columns], step_position[steps] = np.arange(len(columns)), np.arange(len(steps))
         pairs = position[self.pairs]

@@ -44,13 +44,20 @@ class OperatingPoint:
     def with_network(self, carrier: str, **changes: Array) -> OperatingPoint:
         return replace(self, networks={**self.networks, carrier: replace(self.networks[carrier], **changes)})
 
+    def _is_all(self, steps: Array, columns: Array) -> bool:
+        return (len(steps), len(columns)) == (len(self.residuals), len(self.x))
+
     def part(self, steps: Array, columns: Array) -> OperatingPoint:
+        if self._is_all(steps, columns):
+            return self
         networks = {carrier: it.during(steps) for carrier, it in self.networks.items()}
         by_step = (it[steps] for it in (self.residuals, self.failures, self.optima))
         return OperatingPoint(self.x[columns], self.shut[columns], in_steps(self.states, steps), networks, *by_step)
 
     def with_part(self, steps: Array, columns: Array, part: OperatingPoint) -> OperatingPoint:
         """The reverse of `part`."""
+        if self._is_all(steps, columns):
+            return part
 
         def put(whole: Array, where: Array, own: Array) -> Array:
             whole = whole.copy()

@@ -72,6 +72,8 @@ def _solve_chain(
         if neighbour and not neighbour.failed[-1] and method().uses(Heuristic.NEIGHBOUR):
             networks = {name: it.after(neighbour.networks[name]) for name, it in start.networks.items()}
             start = replace(start, states=after_neighbour(start.states, neighbour.states), networks=networks)
+        if neighbour and neighbour.infeasible[-1]:
+            start = replace(start, residuals=np.maximum(start.residuals, neighbour.residuals[-1]))
         with current().for_part(f"step {part.steps[0] + 1}").active():
             search = LocalSearch(part, _with_tolls(part, start, smooth_first), solved)
             for heuristic, improve in HEURISTICS:
@@ -100,13 +102,17 @@ def _with_tolls(nlp: Nlp, start: OperatingPoint, smooth_first: bool) -> Operatin
 def solved(nlp: Nlp, start: OperatingPoint, groups: Array, smooth_first: bool, elastic: bool = True) -> OperatingPoint:
     """With some groups solved anew, and each half of them alone if that fails.
 
-    Balances are hard at first. Only then, if `elastic`, may they be missed at a penalty, which shows what is in the way.
+    If `elastic`, balances may be missed at a penalty, which shows what is in the way. That is the slower form, so it is
+    for where the hard one fails, or the start has residuals.
     """
     part, own = nlp.part(groups, start.x), start.part(*nlp.places(groups))
 
     def first_to_converge(start: OperatingPoint, smoothed: bool, warm: bool) -> OperatingPoint:
-        point = part.solve(start, Aim(math.inf, smoothed), warm)
-        return part.solve(start, Aim(nlp.tolls.penalty, smoothed), warm) if elastic and point.failed[0] else point
+        if not (elastic and (start.residuals > NOISE).any()):
+            point = part.solve(start, Aim(math.inf, smoothed), warm)
+            if not (elastic and point.failed[0]):
+                return point
+        return part.solve(start, Aim(nlp.tolls.penalty, smoothed), warm)
 
     smoothed = first_to_converge(own, True, False) if smooth_first and part.has_choices(own) else None
     warm = smoothed is not None and not smoothed.failed[0]

@@ -1,4 +1,4 @@
-"""The search's primal heuristics. Each proposes solutions, which the search makes exact and keeps if they are better."""
+"""The search's primal heuristics. Each proposes solutions, which the search makes exact and keeps if better."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What the search works on: a MILP with nonconvex curves, and constraints that are added only once they are violated."""
+"""What the search works on: a MILP with nonconvex curves, and constraints that are added once violated."""
 
 from __future__ import annotations
 

@@ -190,9 +190,8 @@ class Search:
     def _propose(self, source: str, xs: list[Array]) -> bool:
         """Make a solution exact, and keep it if it is better. Returns whether new rows or binaries cut it off."""
         self.progress.say(f"{source}: exact flows and curves")
-        cut_off = any(
-            [it.add_lazy_constraints(x) | it.exclusives.make_binary(it.problem, x) for it, x in self._each(xs)]
-        )  # noqa: C419
+        added = [it.add_lazy_constraints(x) | it.exclusives.make_binary(it.problem, x) for it, x in self._each(xs)]
+        cut_off = any(added)
         if not (cut_off or self._refinements) and self.has_choices_of(xs):
             return False
         points = []

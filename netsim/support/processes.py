@@ -87,15 +87,16 @@ class _Task:
 class Workers:
     """Does jobs side by side: in this process and up to `helpers` others, or on the cluster at `scheduler`.
 
-    A job's outcome does not depend on where it runs. So the others start only once there has been work to share for a
-    while, call `prepare`, and then take what is still waiting.
+    A job's outcome does not depend on where it runs. So the others start only once the run has lasted a while and
+    has work for them, call `prepare`, and then take what is still waiting.
     """
 
     def __init__(self, helpers: int = 0, scheduler: str | None = None, prepare: Callable[[], object] = tuple) -> None:
         self._client = connect(scheduler) if scheduler else None
         # A daemon, such as a worker of a pool, may not have children.
         self._helpers = 0 if scheduler or multiprocessing.current_process().daemon else helpers
-        self._prepare, self._shared_s, self._idle = prepare, 0.0, 0
+        self._prepare, self._idle, self._due = prepare, 0, time.monotonic() + method().worker_delay_s
+        self._timer: threading.Timer | None = None
         self._pool: Any = None
         self._waiting: deque[_Task] = deque()
         self._lock = threading.RLock()
@@ -109,10 +110,13 @@ class Workers:
         with self._lock:
             self._helpers = 0
             self._waiting.clear()
+        if self._timer:
+            self._timer.cancel()
         if self._client:
             self._client.close()
         if self._pool:
             self._pool.shutdown(kill_workers=True)
+            self._pool = None
 
     def map(self, function: Callable[..., Outcome], jobs: Sequence[tuple[Any, ...]]) -> list[Outcome]:
         tasks = [_Task(function, job) for job in jobs]
@@ -121,11 +125,9 @@ class Workers:
             return [_result(future) for future in [task.send(cluster) for task in tasks]]
         if len(tasks) < 2 or not self._helpers:
             return [function(*job) for job in jobs]
-        began = time.monotonic()
         # The jobs' own parts are not shared again: the other processes have work already.
         with self._offering(tasks[1:]), Workers():
             own = {task: function(*task.job) for task in tasks if task is tasks[0] or self._take(task)}
-        self._shared_s += time.monotonic() - began
         return [own[task] if task in own else self._collect(task) for task in tasks]
 
     @contextmanager
@@ -137,19 +139,22 @@ class Workers:
 
     @contextmanager
     def _offering(self, tasks: Sequence[_Task]) -> Iterator[None]:
-        timer = threading.Timer(method().worker_delay_s - self._shared_s, self._start)
-        timer.start()
+        self.expect_work()
         self._hand_out(tasks)
         try:
             yield
         finally:
-            timer.cancel()
             for task in tasks:
                 self._take(task)
 
+    def expect_work(self) -> None:
+        if self._helpers and not self._timer:
+            self._timer = threading.Timer(self._due - time.monotonic(), self._start)
+            self._timer.start()
+
     def _start(self) -> None:
         with self._lock:
-            if self._pool is None and self._helpers:
+            if self._helpers:
                 from loky import ProcessPoolExecutor
 
                 self._pool = ProcessPoolExecutor(self._helpers, initializer=begin_worker, env=ONE_THREAD)

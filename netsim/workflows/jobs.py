@@ -15,6 +15,7 @@ from netsim.case.model import Case, Scenario
 from netsim.case.scenarios import make_scenarios
 from netsim.results.result import Result
 from netsim.support.errors import InputError
+from netsim.support.method import method
 from netsim.support.processes import Workers, core_count
 from netsim.support.progress import Stopped, current
 from netsim.validation.audit import read_schedule
@@ -58,6 +59,8 @@ def run_case(
 
     stages, value = replace(stages, before_repair=save), None
     with _workers(case, len(scenarios), scheduler) as workers:
+        if stages.physics and case.steps * len(scenarios) * case.network_node_count > method().batch_nodes:
+            workers.expect_work()
         run = (
             _secure(case, scenarios, stages, windows, workers)
             if case.has_contingencies
