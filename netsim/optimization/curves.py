@@ -153,7 +153,7 @@ class PiecewiseCurves:
         return count
 
     def split(self, problem: Problem, knots: Array) -> PiecewiseCurves:
-        """Cut each range at a row of rising knots, with a binary for each piece. Returns the pieces, without envelopes."""
+        """Cut each range at a row of rising knots, with a binary for each piece. Returns the pieces alone."""
         edges = np.column_stack([self.low, np.clip(knots, self.low[:, None], self.high[:, None]), self.high])
         low, high = edges[:, :-1], edges[:, 1:]
         on = problem.variables(low.shape, 0, high > low, integer=True)

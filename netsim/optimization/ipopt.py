@@ -42,9 +42,15 @@ _QUICK: Options = {
 }
 # Tried in turn until one converges. The later ones are slower, and have Ipopt's safeguards.
 _ATTEMPTS: tuple[Options, ...] = (
-    # A test of the step's curvature spares the factorisations that would correct the inertia (Chiang and Zavala).
     _QUICK
-    | {"mu_strategy": "adaptive", "mu_oracle": "probing", "obj_scaling_factor": 1e-4, "neg_curv_test_tol": 1e-11},
+    | {
+        "mu_strategy": "adaptive",
+        "mu_oracle": "probing",
+        "adaptive_mu_globalization": "kkt-error",
+        "obj_scaling_factor": 1e-4,
+        # A test of the step's curvature spares the factorisations that would correct the inertia.
+        "neg_curv_test_tol": 1e-11,
+    },
     {"mu_strategy": "adaptive", "max_iter": 200, **dict.fromkeys(_PUSHES, 1e-4)},
     {"mu_strategy": "monotone", "obj_scaling_factor": 1e-2},
 )
@@ -53,7 +59,7 @@ _WARM: Options = _QUICK | {"mu_strategy": "monotone", "mu_init": 1e-6, **dict.fr
 _ROUGH: Options = {"tol": 1e-4, "constr_viol_tol": 1e-4, "compl_inf_tol": 1e-3}
 # An interior point stays this near to a bound that it means to be on, in scaled units.
 _ON_BOUND = 1e-6
-_RESTORATION = 1
+_RESTORATION, _FAR_FROM_FEASIBLE = 1, 1e-5
 # A program stalls if, with a low barrier, so many iterations change its objective by less than this share.
 _LOW_BARRIER, _STALL, _NO_GAIN = 1e-4, 7, 2e-6
 _STIFFNESS = 100.0
@@ -88,14 +94,13 @@ class Answer:
 
 class _Watched(Scaled):
     """Ipopt can stall for hundreds of iterations along a valley in which the cost no longer falls, as between two
-    sources of one price. A large program then gets ρ/2·|z − z₀|² on top, which holds it near its present point z₀.
+    sources of one price. The program then gets ρ/2·|z − z₀|² on top, which holds it near its present point z₀.
     """
 
     def __init__(self, program: Program, impatient: bool) -> None:
         self._impatient, self.iterations = impatient, 0
         super().__init__(program)
-        is_large = self.start.size > method().proximal_columns and method().uses(Heuristic.PROXIMAL_TERM)
-        self._diagonal = np.arange(self.start.size * is_large)
+        self._diagonal = np.arange(self.start.size * method().uses(Heuristic.PROXIMAL_TERM))
         self.release()
 
     def release(self) -> None:
@@ -110,7 +115,7 @@ class _Watched(Scaled):
         if len(self._objectives) > _STALL and np.ptp(self._objectives) < _NO_GAIN * abs(objective):
             # At z₀ the term has no value and no slope, so all that Ipopt knows of this point stays true.
             self._anchor, self._stiffness, self._objectives = self._current, max(10 * self._stiffness, _STIFFNESS), []
-        return not (progress.overdue or (self._impatient and phase == _RESTORATION))
+        return not (progress.overdue or (self._impatient and phase == _RESTORATION and others[0] > _FAR_FROM_FEASIBLE))
 
     def objective(self, z: Array) -> float:
         return super().objective(z) + self._stiffness / 2 * float(((z - self._anchor) ** 2).sum())

@@ -10,6 +10,9 @@ from netsim.optimization.presolve import presolve
 from netsim.optimization.program import COST, Program
 from netsim.support.fields import Array
 
+# A row is scaled down no further than this. At a line of next to no impedance, its tolerance would be megawatts.
+_STEEPEST = 100.0
+
 
 class _Pattern:
     """Sums entries that share a place in a sparse matrix, and drops those outside it."""
@@ -53,7 +56,7 @@ class Scaled:
 
         self._jacobian_scale, steepest = self._size[self._jacobian.columns], np.zeros(len(self.rows))
         np.maximum.at(steepest, self._jacobian_rows, abs(self.jacobian(self.start)))
-        self._weight = 1 / np.clip(steepest, 1e-3, None)
+        self._weight = 1 / np.clip(steepest, 1e-3, _STEEPEST)
         self._jacobian_scale = self._jacobian_scale * self._weight[self._jacobian_rows]
         limits = (program.row_lower[self.rows] * self._weight, program.row_upper[self.rows] * self._weight)
         self.bounds = (lower[self._free] / self._size, upper[self._free] / self._size, *limits)

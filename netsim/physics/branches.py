@@ -1,4 +1,4 @@
-"""The power and the current at the ends of π-branches, as functions of their buses' voltages."""
+"""The power at the ends of π-branches, as functions of their buses' voltages."""
 
 from __future__ import annotations
 
@@ -51,10 +51,12 @@ class Wave:
         )
         return Jet(a * v * v + b * u * u + bend, gradient, hessian)
 
-    def jet_times_square(self, v: Array, *others: Array) -> Jet:
-        """Of v² times the wave."""
-        voltage = Jet.variables(np.array([v, *others]))[0]
-        return voltage * voltage * self.jet(v, *others)
+    def squared(self, *arguments: Array) -> Array:
+        return self(*arguments) ** 2
+
+    def squared_jet(self, *arguments: Array) -> Jet:
+        jet = self.jet(*arguments)
+        return jet.through(jet.value**2, 2 * jet.value, np.full(jet.value.shape, 2.0))
 
 
 class BranchEnds:
@@ -84,10 +86,9 @@ class BranchEnds:
         own = np.concatenate([(series + shunt) / abs(tap) ** 2, series + shunt])
         other = np.concatenate([-series / tap.conj(), -series / tap])
         self.own, self.other = own, other
-        none, mixed = np.zeros(len(own)), 2 * own * other.conj()
+        none = np.zeros(len(own))
         self.active = Wave(np.array([own.real, none, other.real, other.imag]))
         self.reactive = Wave(np.array([-own.imag, none, -other.imag, other.real]))
-        self.current_squared = Wave(np.array([abs(own) ** 2, abs(other) ** 2, mixed.real, -mixed.imag]))
 
     def by_line(self, values: Array) -> Array:
         """(from, to) × steps × lines, from a value for each end. Zero where a line is not on."""

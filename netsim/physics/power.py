@@ -154,18 +154,13 @@ class PowerEquations(Equations):
         return np.hypot(self._ends.active(*at), self._ends.reactive(*at)) / self._ends.rating
 
     def _add_limits(self, loading: Array, angle_use: Array) -> None:
-        """|S|² = v²·|I|² ≤ rating², and the angle across, for the ends that come near these limits."""
+        """P² + Q² ≤ rating², and the angle across, for the ends that come near these limits."""
         program, ends, judging = self.program, self._ends, self.penalty is None
         new = np.flatnonzero((loading > _WATCHED) & np.isfinite(ends.rating) & (self._rating_rows < 0))
         rows = program.constrain(-program.excess(np.full(len(new), judging), _OVERLOAD_PRICE), upper=1)
         self._rating_rows[new] = rows
-        current = ends.current_squared[new] * ends.rating[new] ** -2.0
-        program.add_terms(
-            rows,
-            [Affine.of(it) for it in self._columns_of(new)],
-            lambda v, *others: v * v * current(v, *others),
-            current.jet_times_square,
-        )
+        for flow in (it[new] * (1 / ends.rating[new]) for it in (ends.active, ends.reactive)):
+            program.add_terms(rows, [Affine.of(it) for it in self._columns_of(new)], flow.squared, flow.squared_jet)
         new = np.flatnonzero((angle_use > _WATCHED) & (self._angle_rows < 0))
         start, (here, there) = program.start_and_size()[0], self._columns_of(new)[2:]
         whole_turns = start[here] - start[there] - self._across(start)[new]

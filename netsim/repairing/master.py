@@ -71,7 +71,7 @@ def _model(attempt: Attempt, cuts: Sequence[Cuts], only_add: bool, elastic: bool
     devices, case = attempt.linear.devices, attempt.linear.devices.case
     networks = {carrier: _corrected(network, attempt) for carrier, network in case.networks.items()}
     # The cuts are estimates, so a much tighter gap than the repair's own would buy nothing.
-    gap = max(case.solver.gap / (10 if only_add else 1), method().repair_gap / 2)
+    gap = max(case.solver.gap, method().repair_gap / 2)
     model = Model(devices, replace(case, networks=networks, solver=case.solver.but(gap=gap, prove=None)), elastic)
     problem, price = model.problem, devices.dearest_power(with_shed=False)
     shared = {

@@ -115,8 +115,8 @@ def solved(nlp: Nlp, start: OperatingPoint, groups: Array, smooth_first: bool, e
         return part.solve(start, Aim(nlp.tolls.penalty, smoothed), warm)
 
     smoothed = first_to_converge(own, True, False) if smooth_first and part.has_choices(own) else None
-    warm = smoothed is not None and not smoothed.failed[0]
-    point = first_to_converge(smoothed if smoothed and warm else own, False, warm)
+    begun = smoothed if smoothed and not smoothed.failed[0] else own
+    point = first_to_converge(begun, False, begun is smoothed)
     if point.failed[0] and len(groups) > 1:
         for half in np.array_split(groups, 2):
             start = solved(nlp, start, half, smooth_first, elastic)

@@ -69,8 +69,6 @@ class Method:
     worker_delay_s: float = 1.0
     """Other processes start once so much time has gone into work that they could share."""
 
-    proximal_columns: int = 3000
-    """From this size on, an NLP whose cost stalls gets a proximal term."""
     monotone_nodes: int = 1500
     """From this size on, the search for a network's settings lowers its barrier slowly."""
 

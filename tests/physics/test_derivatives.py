@@ -9,19 +9,22 @@ from systems import case
 from netsim.case.scenarios import make_scenarios
 from netsim.optimization.scaled import Scaled
 from netsim.physics.base import Aim
-from netsim.repairing.devices import LinearSchedule
-from netsim.repairing.redispatch import Redispatch
+from netsim.repairing.attempt import first_point
+from netsim.repairing.devices import FixedDevices, LinearSchedule
+from netsim.repairing.nlp import Nlp
 from netsim.scheduling.plan import plan
 from netsim.support.progress import Progress
 
 
-@pytest.mark.parametrize("rough", [False, True])
-def test_derivatives_match_finite_differences(rough):
+@pytest.mark.parametrize("smoothed", [False, True])
+def test_derivatives_match_finite_differences(smoothed):
     system, rng = case(**random_systems.meshed(1, steps=1)), np.random.default_rng(0)
     linear = LinearSchedule.of(plan(make_scenarios(system), Progress()).dispatches[0])
-    redispatch = Redispatch(linear, {"loading": 1 + linear.states["loading"]})
-    redispatch.tolls = {carrier: rng.uniform(0, 50, toll.shape) for carrier, toll in redispatch.tolls.items()}
-    nlp = Scaled(redispatch.problem(redispatch.start, np.array([0]), Aim(1e3, rough)).program)
+    devices, steps = FixedDevices(linear), np.zeros(1, int)
+    whole, start = Nlp.of(devices, devices.coupling(steps, devices.x), steps), first_point(devices)
+    for carrier, it in start.networks.items():
+        start = start.with_network(carrier, tolls=rng.uniform(0, 50, it.tolls.shape), limit_use=1 + it.limit_use)
+    nlp = Scaled(whole.program(start, Aim(1e3, smoothed))[0])
     point, weights = nlp.start + rng.normal(0, 0.01, len(nlp.start)), rng.normal(size=len(nlp.rows))
 
     def differences(function):

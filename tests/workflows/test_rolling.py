@@ -8,6 +8,7 @@ from pytest import approx
 from systems import case, demand, generator, power_network, supply
 
 import netsim
+from netsim.support.method import using
 from netsim.support.progress import Progress
 from netsim.workflows import guide
 from netsim.workflows.jobs import run_case
@@ -25,9 +26,9 @@ def rolled(system, window, overlap=0):
 
 
 @pytest.fixture(params=["own steps", "longer steps"])
-def any_guide(request, monkeypatch):
-    if request.param == "longer steps":
-        monkeypatch.setattr(guide, "_SIZE", 0)
+def any_guide(request):
+    with using(**{"guide_size": 0} if request.param == "longer steps" else {}):
+        yield
 
 
 @pytest.mark.usefixtures("any_guide")
