@@ -47,7 +47,7 @@ _ATTEMPTS: tuple[Options, ...] = (
         "mu_strategy": "adaptive",
         "mu_oracle": "probing",
         "adaptive_mu_globalization": "kkt-error",
-        "obj_scaling_factor": 1e-4,
+        "obj_scaling_factor": 1e-3,
         # A test of the step's curvature spares the factorisations that would correct the inertia.
         "neg_curv_test_tol": 1e-11,
     },

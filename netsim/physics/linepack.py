@@ -12,6 +12,7 @@ from netsim.case.injections import scatter
 from netsim.networks.gas import end_weights
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
+from netsim.optimization.ipopt import Answer
 from netsim.physics.gas import HIGH_PRICE, LOW_PRICE, MAKE_UP_PRICE, GasEquations
 from netsim.physics.limits import Limits, shifting
 from netsim.support.fields import Array
@@ -89,6 +90,9 @@ class LinepackEquations(GasEquations):
         way = sparse.diags_array((number * share)[inner])
         between = scatter(start[inner], count) + way @ (scatter(end[inner], count) - scatter(start[inner], count))
         return pipe_of, share, a, b, sparse.csr_array(sparse.hstack([sparse.eye_array(count), between.T]))
+
+    def multipliers(self, answer: Answer) -> Array:
+        return (self.draws(answer.x) @ answer.duals).reshape(self.case.steps, -1)
 
     def draws(self, x: Array) -> sparse.csr_array:
         return shifting(

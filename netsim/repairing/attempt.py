@@ -86,7 +86,8 @@ class Attempt:
     def with_infeasible_as_linear(self) -> Attempt:
         """What misses a balance is no schedule. In those groups the linear one may break less."""
         steps, columns = self.nlp.places(self.nlp.groups_of(self.point.infeasible))
-        linear = replace(first_point(self.devices).part(steps, columns), residuals=np.full(len(steps), np.inf))
+        linear = first_point(self.devices).part(steps, columns)
+        linear = replace(linear, residuals=np.full(len(steps), np.inf), failures=self.point.failures[steps])
         return replace(self, point=self.point.with_part(steps, columns, linear))
 
 

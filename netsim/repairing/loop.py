@@ -12,7 +12,7 @@ from netsim.optimization.incumbent import Incumbent, Merit
 from netsim.repairing.attempt import Attempt, each_step_alone, with_steps_joined
 from netsim.repairing.day_ahead import settled
 from netsim.repairing.devices import LinearSchedule
-from netsim.repairing.master import Master
+from netsim.repairing.master import Master, Proposal
 from netsim.scheduling.risk import Risk
 from netsim.support.errors import SolverError
 from netsim.support.fields import Array
@@ -25,6 +25,8 @@ from netsim.validation.verdict import check
 
 # The rounds end after so many in a row without a better point.
 _PATIENCE = 2
+# Once the MILP has been solved, its new commitment is tried for this share of the gain that would have asked for it.
+_OF_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Repair:
     def __init__(self, linear: Sequence[LinearSchedule], probabilities: Array, progress: Progress, rules: bool) -> None:
         self._first, self._case, self._progress, self._rules = list(linear), linear[0].devices.case, progress, rules
         self._risk = Risk(probabilities / probabilities.sum(), self._case.cvar)
-        self._master = Master(self._risk.probabilities, progress)
+        self._master = Master(self._risk, progress)
         self._incumbent: Incumbent[tuple[list[Attempt], list[Findings]]] = Incumbent()
         self._tried: list[list[LinearSchedule]] = []
         self._remarks: list[str] = []
@@ -64,28 +66,29 @@ class Repair:
         return self._outcome()
 
     def _repair(self) -> None:
-        """Solve the NLP of each step, and cut the MILP until it has nothing better. Then join the steps."""
-        linear, attempts, idle = self._first, [], 0
-        expected = self._merit([it.merit for it in linear]).objective
-        best: Incumbent[list[Attempt]] = Incumbent()
-        for number in range(1, method().rounds + 1):
-            with self._progress.label(f"round {number}"):
-                attempts = self._each_step_alone(linear, attempts)
-                idle = 0 if best.update(attempts, self._merit([it.merit for it in attempts])) else idle + 1
-                if not idle and self._is_needed_now(attempts):
-                    self._check(attempts)
-                self._master.add_cuts(attempts)
-                assert best.solution
-                if number == method().rounds or idle == _PATIENCE or self._is_as_expected(best.solution, expected):
-                    break
-                if not (proposal := self._propose(best.solution)):
-                    break
-                linear, expected = proposal
-        assert best.solution
-        with self._progress.label("tied steps together"):
-            attempts = side_by_side(with_steps_joined, [(it,) for it in best.solution])
-            if not self._check(attempts) and any(it.point.infeasible.any() for it in attempts):
-                self._check([it.with_infeasible_as_linear() for it in attempts])
+        """Solve each step's NLP, and cut the MILP until it has nothing better. Then join the steps that are tied."""
+        proposal: Proposal | None = Proposal(self._first, self._risk.merit([it.merit for it in self._first]).objective)
+        attempts: list[Attempt] = []
+        while proposal:
+            best: Incumbent[list[Attempt]] = Incumbent()
+            idle = 0
+            while proposal:
+                with self._progress.label(f"round {len(self._tried) + 1}"):
+                    attempts = self._each_step_alone(proposal.schedules, attempts)
+                    idle = 0 if best.update(attempts, self._merit(attempts)) else idle + 1
+                    if not idle and self._is_needed_now(attempts):
+                        self._check(attempts)
+                    assert best.solution
+                    is_over = idle == _PATIENCE or self._is_as_expected(best.solution, proposal.objective)
+                    proposal = None if is_over else self._propose(attempts, best.solution)
+            assert best.solution
+            with self._progress.label("tied steps together"):
+                joined = side_by_side(with_steps_joined, [(it,) for it in best.solution])
+                if not self._check(joined) and any(it.point.infeasible.any() for it in joined):
+                    self._check([it.with_infeasible_as_linear() for it in joined])
+                # Only now have pipes that store energy had their say.
+                if _any_flawed(joined) and best.solution[0].nlp.copper_plates:
+                    proposal = self._propose(joined, joined)
 
     def _each_step_alone(self, linear: list[LinearSchedule], earlier: Sequence[Attempt]) -> list[Attempt]:
         self._tried.append(linear)
@@ -95,16 +98,13 @@ class Repair:
         attempts = side_by_side(each_step_alone, list(zip_longest(linear, earlier)))
         flawed, objective = (
             sum(it.flawed.sum() for it in attempts),
-            self._merit([it.merit for it in attempts]).objective,
+            self._merit(attempts).objective,
         )
         self._progress.log(f"each step alone: objective {objective:,.2f}" + f", {flawed} steps flawed" * bool(flawed))
         return attempts
 
-    def _merit(self, each: Sequence[Merit]) -> Merit:
-        objective, scale = (
-            self._risk.objective([float(getattr(it, name)) for it in each]) for name in ("objective", "scale")
-        )
-        return Merit(sum(it.infeasibility for it in each), objective, scale)
+    def _merit(self, attempts: Sequence[Attempt]) -> Merit:
+        return self._risk.merit([it.merit for it in attempts])
 
     def _is_needed_now(self, attempts: Sequence[Attempt]) -> bool:
         """Whether these should hold, and are the first to, or the first to without shedding more load."""
@@ -122,7 +122,7 @@ class Repair:
             jobs = [(it.nlp.case, it.schedule(), it.point.states, self._rules) for it in attempts]
             findings = side_by_side(check, jobs)
             pairs = zip(attempts, findings, strict=True)
-            merit = self._merit([it.devices.merit(it.point.x, own.infeasibility) for it, own in pairs])
+            merit = self._risk.merit([it.devices.merit(it.point.x, own.infeasibility) for it, own in pairs])
             # Of two that are as good the later is kept, as its prices rest on fewer columns being held.
             if not self._incumbent.merit.beats(merit):
                 self._incumbent = Incumbent((attempts, findings), merit)
@@ -131,34 +131,41 @@ class Repair:
         return bool(self._incumbent.merit.infeasibility == 0)
 
     def _tolerance(self, attempts: Sequence[Attempt]) -> float:
-        return max(method().repair_gap, self._case.solver.gap) * float(self._merit([it.merit for it in attempts]).scale)
+        return max(method().repair_gap, self._case.solver.gap) * (float(self._merit(attempts).scale) or 1.0)
 
-    def _is_as_expected(self, best: Sequence[Attempt], expected: float) -> bool:
+    def _is_as_expected(self, best: Sequence[Attempt], expected: Array | float) -> bool:
         """Whether the MILP foresaw the cost. A lower one shows that its limits were in the way."""
-        objective = self._merit([it.merit for it in best]).objective
+        objective = self._merit(best).objective
         return not _any_flawed(best) and abs(objective - expected) <= self._tolerance(best)
 
-    def _propose(self, best: list[Attempt]) -> tuple[list[LinearSchedule], float] | None:
-        """The MILP's new schedules and what it expects of them, if those are worth a round."""
-        moves_stores = any(it.too_large(it.joined_groups()).any() for it in best)
-        if not (moves_stores or any(it.linear.has_choices for it in best)) or all(it.point.failed.all() for it in best):
+    def _propose(self, latest: list[Attempt], best: list[Attempt]) -> Proposal | None:
+        """With the cuts of the `latest` attempts: the MILP's new schedules, if they are worth a round."""
+        moves_stores, flawed = any(it.too_large(it.joined_groups()).any() for it in best), _any_flawed(best)
+        has_choices = moves_stores or any(it.linear.has_choices for it in best)
+        if not has_choices or len(self._tried) == method().rounds or all(it.point.failed.all() for it in best):
             return None
+        self._master.add_cuts(latest)
+        # A cut knows little of a unit that runs, so a free choice may mend one flaw with the next. Adding cannot.
+        for only_add in (True, False) if flawed and len(self._tried) > 1 else (False,):
+            if (proposal := self._solve_master(best, only_add)) is None:
+                return None
+            gain = (self._merit(best).objective - proposal.objective) / self._tolerance(best)
+            is_new = all(any(map(LinearSchedule.differs_from, proposal.schedules, old)) for old in self._tried)
+            if (is_new and (flawed or gain > _OF_TOLERANCE)) or (moves_stores and (flawed or gain > 1)):
+                return proposal
+        return None
+
+    def _solve_master(self, around: list[Attempt], only_add: bool) -> Proposal | None:
         if self._progress.halted:
             raise Stopped
         try:
             with self._progress.label("new commitment"):
-                proposal = self._master.solve(best, only_add=len(self._tried) > 1 and _any_flawed(best))
+                proposal = self._master.solve(around, only_add)
         except SolverError as error:
             self._remarks.append(f"The search for a new commitment ended early: {error}.")
             return None
-        if not (linear := proposal.schedules):
-            self._stopped = self._progress.stopped
-            return None
-        expected = self._risk.objective(proposal.objectives)
-        gain = self._merit([it.merit for it in best]).objective - expected
-        is_new = all(any(map(LinearSchedule.differs_from, linear, old)) for old in self._tried)
-        worth = (is_new or moves_stores) and (_any_flawed(best) or gain > (not is_new or 0.1) * self._tolerance(best))
-        return (linear, expected) if worth else None
+        self._stopped = self._stopped if proposal else self._progress.stopped
+        return proposal
 
     def _outcome(self) -> Repaired:
         (attempts, findings), notes, remarks = self._incumbent.solution or ([], []), [], list(self._remarks)

@@ -18,6 +18,7 @@ from netsim.repairing.outage_cuts import outage_cuts
 from netsim.scheduling.model import Model
 from netsim.scheduling.networks import FLOWS
 from netsim.scheduling.plan import solve
+from netsim.scheduling.risk import Risk
 from netsim.support.fields import Array
 from netsim.support.method import method
 from netsim.support.progress import Progress
@@ -27,33 +28,39 @@ from netsim.support.wording import steps_text
 @dataclass(frozen=True)
 class Proposal:
     schedules: list[LinearSchedule]
-    """One for each scenario, or none."""
-    objectives: list[float]
-    """What each is expected to cost under the full physics."""
+    """One for each scenario."""
+    objective: Array | float
+    """What they are expected to cost under the full physics."""
 
 
 class Master:
     """The cuts of each scenario, gathered over the rounds."""
 
-    def __init__(self, probabilities: Array, progress: Progress) -> None:
-        self._probabilities, self._progress = probabilities, progress
-        self._cuts: list[list[Cuts]] = [[] for _ in probabilities]
+    def __init__(self, risk: Risk, progress: Progress) -> None:
+        self._risk, self._progress = risk, progress
+        self._cuts: list[list[Cuts]] = [[] for _ in risk.probabilities]
 
     def add_cuts(self, attempts: Sequence[Attempt]) -> None:
         for cuts, attempt in zip(self._cuts, attempts, strict=True):
             cuts += [*benders_cuts(attempt), *outage_cuts(attempt)]
 
-    def solve(self, around: Sequence[Attempt], only_add: bool) -> Proposal:
+    def solve(self, around: Sequence[Attempt], only_add: bool) -> Proposal | None:
         """With the losses of these attempts. `only_add` keeps on the units that run in them.
 
         The losses can be more than there is power for, and then the networks' balances may be missed.
         """
         for elastic in (False, True):
             models = [_model(*it, only_add, elastic) for it in zip(around, self._cuts, strict=True)]
-            if (found := solve(models, self._probabilities, self._progress, thorough=False)).status != "infeasible":
+            if (
+                found := solve(models, self._risk.probabilities, self._progress, thorough=False)
+            ).status != "infeasible":
                 break
         schedules = [LinearSchedule.of(it, around[0].linear.near) for it in found.dispatches]
-        return Proposal(schedules, [it.point.objective for it in found.dispatches])
+        return (
+            Proposal(schedules, self._risk.objective([it.point.objective for it in found.dispatches]))
+            if schedules
+            else None
+        )
 
     def notes(self, first: Sequence[LinearSchedule], final: Sequence[Attempt]) -> Iterator[str]:
         """On the units that were added for the voltage."""

@@ -31,6 +31,8 @@ def solve_exactly(model: Minlp, bounds: Array, x: Array, penalty: float) -> Arra
         program.objective = program.include(model.problem)
         program.lower[:], program.upper[:] = bounds
         program.fix(off, 0)
+        # Else a square may be met by the wrong root.
+        program.lower[curves.x] = np.where(curves.signed | (curves.low < 0), -np.inf, -1e-3).clip(bounds[0, curves.x])
         size = np.minimum(np.maximum(-bounds[0], bounds[1]), np.maximum(abs(x), np.quantile(abs(x), 0.9) + 1))
         size[size <= 0] = size[curves.x] = size[curves.y] = 1.0
         program.guess(np.arange(width), x, size)

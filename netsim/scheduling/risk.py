@@ -9,6 +9,7 @@ import numpy as np
 
 from netsim.case.schema import Cvar
 from netsim.optimization.algebra import Affine, Problem
+from netsim.optimization.incumbent import Merit
 from netsim.support.fields import Array
 
 # With no weight at all on the mean, scenarios outside the tail would be scheduled at any cost.
@@ -35,6 +36,10 @@ class Risk:
         if not self.cvar:
             return mean
         return mean + self.cvar.weight * (tail(np.array(costs), self.probabilities, self.cvar.alpha)[1] - mean)
+
+    def merit(self, each: Sequence[Merit]) -> Merit:
+        objective, scale = (self.objective(it) for it in zip(*((it.objective, it.scale) for it in each), strict=True))
+        return Merit(sum(it.infeasibility for it in each), objective, scale)
 
     def join(self, problems: Sequence[Problem]) -> tuple[Problem, list[slice]]:
         """One problem, and each scenario's columns in it. Rockafellar and Uryasev's form of CVaR is linear:

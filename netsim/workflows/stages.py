@@ -225,7 +225,9 @@ def _linear_merit(run: Run, linear: Plan) -> Merit:
     probabilities = _probabilities([it.scenario for it in run.records])
     risk = Risk(probabilities / probabilities.sum(), run.records[0].scenario.case.cvar)
     objective = risk.objective([it.point.objective for it in linear.dispatches])
-    return Merit(_infeasibility([it.before for it in run.records]), objective, abs(objective))
+    infeasibility = _infeasibility([it.before for it in run.records])
+    # What breaks a limit is cheap for that very reason.
+    return Merit(infeasibility, math.inf if infeasibility else objective, abs(objective))
 
 
 def _with_repair(run: Run, repaired: Repaired, is_no_better: bool) -> Run:

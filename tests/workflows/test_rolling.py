@@ -10,7 +10,6 @@ from systems import case, demand, generator, power_network, supply
 import netsim
 from netsim.support.method import using
 from netsim.support.progress import Progress
-from netsim.workflows import guide
 from netsim.workflows.jobs import run_case
 from netsim.workflows.stages import Stages
 
@@ -125,8 +124,7 @@ def test_windows_without_a_linear_schedule_are_stitched():
     grid = power_network([(1, 2, {"r_pu": 0.001, "angle_min_deg": -5, "angle_max_deg": 5})])
     devices = {"plant": generator(200, 10, at=1), "shunt": generator(0, 0, at=2), "town": demand([50, 100, 50], at=2)}
     stages = Stages(Progress())
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(guide, "_SIZE", 0)
+    with using(guide_size=0):
         result = run_case(case(devices, 3, networks={"electricity": grid}), stages, 1, 0)
     assert (result.verdict, result.summary["linear"]["cost"]) == ("holds", None)
     assert result.cost == approx(2000, rel=2e-3)
