@@ -25,6 +25,7 @@ from netsim.explain.constraints import BindingConstraints
 from netsim.explain.surroundings import Surroundings
 from netsim.scheduling.devices import DeviceModel
 from netsim.scheduling.plan import Dispatch
+from netsim.support.fields import Array
 
 COLUMNS = ["step", "device", "cause", "element", "energy", "contingency"]
 _ORDER = (FREE, RESERVE_DOWN, "ramp", "heat_duty", "min_time", "min_output", "full_store")
@@ -45,11 +46,14 @@ def curtailment_causes(dispatch: Dispatch, limits: pd.DataFrame) -> pd.DataFrame
     """Of the linear schedule. `limits` are its binding limits."""
 
     @cache
-    def limit(device: Device, step: int, priced: bool) -> Cause:
-        return _blocker(dispatch, limits[limits["shadow_price"] > 0] if priced else limits, device, step)
+    def limits_at(carrier: str, step: int, priced: bool) -> list[Cause]:
+        return _blockers(dispatch, limits[limits["shadow_price"] > 0] if priced else limits, carrier, step)
 
     def blocker(device: Device, step: int, other: Device | None) -> Cause:
-        return limit(device, step, other is None)
+        ((carrier, node),) = device.nodes.items()
+        if not dispatch.model.case.on_network(carrier, node):
+            return SURPLUS
+        return limits_at(carrier, step, other is None)[dispatch.model.case.networks[carrier].nodes.index.get_loc(node)]
 
     return causes(dispatch.model.devices, dispatch.schedule, limits, blocker)
 
@@ -57,34 +61,29 @@ def curtailment_causes(dispatch: Dispatch, limits: pd.DataFrame) -> pd.DataFrame
 def causes(devices: DeviceModel, schedule: pd.DataFrame, limits: pd.DataFrame, blocker: Blocker) -> pd.DataFrame:
     case = devices.case
     surroundings, constraints, rows = Surroundings(case, schedule), BindingConstraints(case, limits), []
-    layers_of = cache(
-        lambda device, carrier: device.spec.layers(carrier, Scheduled(schedule, device.name, case.step_h))
-    )
+    output = _Output(case, schedule)
     curtailed, blend = curtailed_power(case, schedule), limits[limits["quantity"].eq("hydrogen_max")]
     renewables = {device.name: device for device in case.devices}
     for step in np.flatnonzero((curtailed > 0).any(axis=1)).tolist():
-        used: dict[tuple[str, str, str], float] = {}
+        used: dict[tuple[str, str], float] = {}
         for name, left in curtailed.iloc[step][lambda row: row > 0].items():
             ((carrier, node),) = renewables[name].nodes.items()
             others = surroundings.of(carrier, node, step, downstream=True)
             link, own_rule = _full_link(limits, others, step), constraints.resisting(name, carrier, step, rise=True)
             for layer in _ORDER:
-                for other in (it for it in others if layer in layers_of(it, carrier)):
-                    key = other.name, carrier, layer
-                    part = min(left, layers_of(other, carrier)[layer][step] - used.get(key, 0))
-                    if part > 1e-6 * left:
-                        used[key], left = used.get(key, 0) + part, left - part
-                        if layer == FREE:
-                            rule = own_rule or constraints.resisting(other.name, carrier, step, rise=False)
-                            between = _first(blocker(renewables[name], step, other), Cause("network", link))
-                            cause = _first(Cause("constraint", rule), between, Cause("cheaper_source", other.name))
-                        else:
-                            rule = constraints.keeping_on(other.name, step) if layer == "min_output" else ""
-                            cause = _first(Cause("constraint", rule), Cause(layer, other.name))
-                        rows.append((step + 1, name, *cause, part))
-                for other in others if layer == FREE else ():
+                for other, part in output.taken(others, carrier, layer, step, left):
+                    left -= part
+                    if layer == FREE:
+                        rule = own_rule or constraints.resisting(other.name, carrier, step, rise=False)
+                        between = _first(blocker(renewables[name], step, other), Cause("network", link))
+                        cause = _first(Cause("constraint", rule), between, Cause("cheaper_source", other.name))
+                    else:
+                        rule = constraints.keeping_on(other.name, step) if layer == "min_output" else ""
+                        cause = _first(Cause("constraint", rule), Cause(layer, other.name))
+                    rows.append((step + 1, name, *cause, part))
+                for other in others if layer == FREE and len(blend) else ():
                     key, (limit, spare) = (
-                        (other.name, carrier, "blend"),
+                        (other.name, carrier),
                         _held_by_blend(devices, schedule, blend, other, carrier, step),
                     )
                     if (part := min(left, spare - used.get(key, 0))) > 1e-6 * left:
@@ -98,6 +97,44 @@ def causes(devices: DeviceModel, schedule: pd.DataFrame, limits: pd.DataFrame, b
     keys = ["step", "device", *Cause._fields]
     table = pd.DataFrame(rows, columns=[*keys, "energy"]).groupby(keys, as_index=False, sort=False).sum()[COLUMNS]
     return table.assign(energy=table["energy"].astype(float) * case.step_h)
+
+
+class _Output:
+    """What is left in each layer of each device's output, as the renewables take it in turn."""
+
+    def __init__(self, case: Case, schedule: pd.DataFrame) -> None:
+        self._case, self._schedule = case, schedule
+        self._position = {device.name: number for number, device in enumerate(case.devices)}
+        self._left: dict[str, dict[str, Array]] = {}
+        self._members: dict[int, Array] = {}
+
+    def taken(
+        self, devices: list[Device], carrier: str, layer: str, step: int, most: float
+    ) -> list[tuple[Device, float]]:
+        """Up to `most`, from these devices in their order. They are a list that `Surroundings` keeps."""
+        if id(devices) not in self._members:
+            self._members[id(devices)] = np.array([self._position[it.name] for it in devices], int)
+        left, members, parts = self._layers(carrier)[layer][step], self._members[id(devices)], []
+        for number in members[left[members] > 0].tolist():
+            if most <= 0:
+                break
+            if (part := min(most, left[number])) > 1e-6 * most:
+                left[number], most = left[number] - part, most - part
+                parts.append((self._case.devices[number], part))
+        return parts
+
+    def _layers(self, carrier: str) -> dict[str, Array]:
+        if carrier not in self._left:
+            case, self._left[carrier] = (
+                self._case,
+                {it: np.zeros((self._case.steps, len(self._position))) for it in _ORDER},
+            )
+            for number, device in ((k, it) for k, it in enumerate(case.devices) if carrier in it.nodes):
+                for layer, power in device.spec.layers(
+                    carrier, Scheduled(self._schedule, device.name, case.step_h)
+                ).items():
+                    self._left[carrier][layer][:, number] = power
+        return self._left[carrier]
 
 
 def _first(*causes: Cause) -> Cause:
@@ -136,20 +173,19 @@ def curtailed_power(case: Case, schedule: pd.DataFrame) -> pd.DataFrame:
     return schedule[[f"{name}.curtailed" for name in names]].set_axis(names, axis=1).clip(lower=0)
 
 
-def _blocker(dispatch: Dispatch, limits: pd.DataFrame, device: Device, step: int) -> Cause:
-    """The limit of the device's network that more of its output would press on most, if any."""
-    ((carrier, node),) = device.nodes.items()
-    if not dispatch.model.case.on_network(carrier, node):
-        return SURPLUS
+def _blockers(dispatch: Dispatch, limits: pd.DataFrame, carrier: str, step: int) -> list[Cause]:
+    """For each node of a network, the limit that more output there would load most, if any."""
     flow = dispatch.model.flows[carrier]
     rows = limits[limits["step"].eq(step + 1) & limits["network"].eq(carrier) & ~limits["quantity"].isin(ON_DEVICES)]
     if rows.empty:
-        return SURPLUS
-    position = flow.network.nodes.index.get_loc(node)
+        return [SURPLUS] * len(flow.network.nodes)
     elements, lost = pd.Index(rows["element"]), pd.Index(rows["contingency"])
-    burden = flow.burden(step, position, elements, np.sign(rows["limit"].to_numpy()), lost)
-    weights = np.where(burden > 1e-6, burden * (rows["shadow_price"].to_numpy() + 1e-9), 0)
-    return Cause("network", elements[weights.argmax()], lost[weights.argmax()]) if weights.any() else SURPLUS
+    burden = flow.burden(step, elements, np.sign(rows["limit"].to_numpy()), lost)
+    weights = np.where(burden > 1e-6, burden * (rows["shadow_price"].to_numpy()[:, None] + 1e-9), 0)
+    named = [Cause("network", *it) for it in zip(elements, lost, strict=True)]
+    return [
+        named[most] if has_any else SURPLUS for most, has_any in zip(weights.argmax(0), weights.any(0), strict=True)
+    ]
 
 
 def after_repair(case: Case, causes: pd.DataFrame, schedule: pd.DataFrame) -> pd.DataFrame:

@@ -42,18 +42,13 @@ _QUICK: Options = {
 }
 # Tried in turn until one converges. The later ones are slower, and have Ipopt's safeguards.
 _ATTEMPTS: tuple[Options, ...] = (
-    _QUICK
-    | {
-        "mu_strategy": "adaptive",
-        "mu_oracle": "probing",
-        "adaptive_mu_globalization": "kkt-error",
-        "obj_scaling_factor": 1e-3,
-        # A test of the step's curvature spares the factorisations that would correct the inertia.
-        "neg_curv_test_tol": 1e-11,
-    },
+    _QUICK | {"mu_strategy": "adaptive", "mu_oracle": "probing"},
     {"mu_strategy": "adaptive", "max_iter": 200, **dict.fromkeys(_PUSHES, 1e-4)},
     {"mu_strategy": "monotone", "obj_scaling_factor": 1e-2},
 )
+# For the first attempt at an objective that is a cost, whose small terms would else set a needlessly steep scale. A
+# test of the step's curvature spares the factorisations that would correct the inertia.
+_FOR_COSTS: Options = {"obj_scaling_factor": 1e-4, "adaptive_mu_globalization": "kkt-error", "neg_curv_test_tol": 1e-11}
 # For a start that is already a solution.
 _WARM: Options = _QUICK | {"mu_strategy": "monotone", "mu_init": 1e-6, **dict.fromkeys(_PUSHES, 1e-6)}
 _ROUGH: Options = {"tol": 1e-4, "constr_viol_tol": 1e-4, "compl_inf_tol": 1e-3}
@@ -61,7 +56,7 @@ _ROUGH: Options = {"tol": 1e-4, "constr_viol_tol": 1e-4, "compl_inf_tol": 1e-3}
 _ON_BOUND = 1e-6
 _RESTORATION, _FAR_FROM_FEASIBLE = 1, 1e-5
 # A program stalls if, with a low barrier, so many iterations change its objective by less than this share.
-_LOW_BARRIER, _STALL, _NO_GAIN = 1e-4, 7, 2e-6
+_LOW_BARRIER, _STALL, _NO_GAIN = 1e-4, 4, 2e-6
 _STIFFNESS = 100.0
 _FAILURES = {
     2: "it came to a point of local infeasibility",
@@ -133,28 +128,43 @@ class _Watched(Scaled):
         return np.append(super().hessian(z, multipliers, objective_factor), own)
 
 
-def solve(
-    program: Program, warm: bool = False, impatient: bool = False, rough: bool = False, steady: bool = False
-) -> Answer:
-    """A local optimum. Raises `Stopped` once the run is overdue.
+@dataclass(frozen=True)
+class Manner:
+    """What the caller knows of a program."""
 
-    `impatient` gives up at the first sign that the constraints cannot be met, for a caller that has another way.
-    `rough` is for an answer that serves only as a start. `steady` is for a large program that is mostly penalties,
-    on which Ipopt's own choice of the barrier lowers it too early.
-    """
+    warm: bool = False
+    """Its start is a solution of a like one."""
+    impatient: bool = False
+    """Give up at the first sign that the constraints cannot be met, as there is another way."""
+    rough: bool = False
+    """The answer serves only as a start."""
+    is_cost: bool = False
+    """The objective is a schedule's cost, and not made of penalties."""
+    monotone: bool = False
+    """It is large and mostly penalties, so that Ipopt's own choice would lower the barrier too early."""
+
+    @property
+    def attempts(self) -> tuple[Options, ...]:
+        first = _ATTEMPTS[0] | (_FOR_COSTS if self.is_cost else {})
+        attempts = (
+            (_WARM,) * self.warm + (_QUICK,) * self.monotone + (first, *_ATTEMPTS[1 : 1 if self.impatient else None])
+        )
+        return tuple(_OPTIONS | it | (_ROUGH if self.rough else {}) for it in attempts)
+
+
+def solve(program: Program, manner: Manner | None = None) -> Answer:
+    """A local optimum. Raises `Stopped` once the run is overdue."""
     import cyipopt
 
     checkpoint()
-    scaled = _Watched(program, impatient)
+    manner = manner or Manner()
+    scaled = _Watched(program, manner.impatient)
     z, multipliers = scaled.start, np.zeros(len(scaled.rows))
     failure = "" if scaled.consistent else "the fixed values contradict each other"
-    attempts = (_WARM,) * warm + (_QUICK,) * steady + _ATTEMPTS[: 1 if impatient else None]
-    for attempt in attempts if scaled.consistent and z.size else ():
+    for attempt in manner.attempts if scaled.consistent and z.size else ():
         scaled.release()
         ipopt = cyipopt.Problem(len(scaled.start), len(scaled.rows), scaled, *scaled.bounds)
-        for name, value in (
-            _OPTIONS | attempt | (_ROUGH if rough else {}) | {"print_level": 5 * method().verbose}
-        ).items():
+        for name, value in (attempt | {"print_level": 5 * method().verbose}).items():
             ipopt.add_option(name, value)
         with np.errstate(all="ignore"):
             z, info = ipopt.solve(scaled.start)

@@ -12,7 +12,7 @@ from netsim.case.injections import Injections, by_island
 from netsim.networks import Network
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
-from netsim.optimization.ipopt import Answer, solve
+from netsim.optimization.ipopt import Answer, Manner, solve
 from netsim.optimization.program import Program
 from netsim.physics.limits import Limits, shifting
 from netsim.physics.point import NetworkPoint
@@ -152,11 +152,12 @@ def solve_with_lazy_constraints(
     program: Program, networks: Sequence[Equations], warm: bool = False, impatient: bool = False
 ) -> Answer:
     """Solve, and again for as long as the answer violates limits that have no row yet."""
-    rough = any(equations.smoothed for equations in networks)
-    steady = any(it.penalty is None and len(it.network.nodes) > method().monotone_nodes for it in networks)
-    while (answer := solve(program, warm, impatient, rough, steady)).converged:
+    judged = [it.network for it in networks if it.penalty is None]
+    is_large = any(len(it.nodes) > method().monotone_nodes for it in judged)
+    manner = Manner(warm, impatient, any(it.smoothed for it in networks), not judged, is_large)
+    while (answer := solve(program, manner)).converged:
         program.restart(answer.x)
         if not any([equations.add_lazy_constraints(answer.x) for equations in networks]):  # noqa: C419
             break
-        warm = False
+        manner = replace(manner, warm=False)
     return answer

@@ -235,10 +235,11 @@ class OutageFlows:
         """(lower, upper limit) × outages × quantities: by how much each is passed."""
         return np.nan_to_num([self._least - quantities, quantities - self._most], nan=-np.inf, neginf=-np.inf)
 
-    def slopes(self, voltage: Array, after: After, quantity: Array) -> tuple[Array, Array]:
+    def slopes(self, voltage: Array, after: After, quantity: Array, across: bool = False) -> tuple[Array, Array]:
         """How one of the `quantities` of each outage rises with all θ, v and q before, and with P + jQ fed after it.
 
-        With the equations F = 0, the unknowns z and λ from (∂F/∂z)ᵀ·λ = ∂g/∂z, the slope is ∂g − λᵀ·∂F.
+        With the equations F = 0, the unknowns z and λ from (∂F/∂z)ᵀ·λ = ∂g/∂z, the slope is ∂g − λᵀ·∂F. With
+        `across`, a loading stands for the part of its complex power that is at right angles to the present one.
         """
         cases, ends, holding = np.arange(len(quantity)), self.ends, self.held & (after.limited == 0)
         kind, bus = np.divmod(quantity - len(ends.here), self.count)
@@ -247,7 +248,7 @@ class OutageFlows:
         on_reactive[cases[kind == 1], bus[kind == 1]] = 1
         case, end = cases[kind < 0], quantity[kind < 0]
         own, other = (it[case, end] for it in self._end_powers(after))
-        along = np.exp(-1j * np.angle(own + other)) / self.emergency[end]
+        along = np.exp(-1j * np.angle(own + other)) / self.emergency[end] * (1j if across else 1)
         for buses, turn, swell in ((ends.here[end], 1j, 2 * own + other), (ends.there[end], -1j, other)):
             by_voltage = (along * swell).real / abs(after.voltage[case, buses])
             direct[case, buses] = (along * turn * other).real + 1j * by_voltage

@@ -22,10 +22,8 @@ from netsim.support.fields import Array
 _ROUNDS = 12
 # In tolerances of the check. Each round's cuts keep further from their limits, so that the rounds come to an end.
 _BROKEN, _FIRST_MARGIN, _MOST_MARGIN = 0.5, 0.5, 40
-# From this many buses in all outages of a step, there is always one more limit to break, so the first margin is wide.
-_MANY_BUSES, _WIDE_MARGIN = 3000, 20
-# Where a contingency is conceded, in penalties. Among many, a high price lets a hopeless one shed all load first.
-_PRICE, _PRICE_AMONG_MANY = 10, 0.2
+# Where a contingency is conceded, in penalties.
+_PRICE = 10
 # Limits that are this near get cuts along with the broken ones.
 _NEAR = 50
 # A tangent that binds, and is too strict by this many first margins, is worth another round.
@@ -53,8 +51,16 @@ class Cut:
     margin: float
     weight: float
     """Turns an excess into the power that is lacking: reactive for a voltage, and active for a loading."""
+    across: Array | None = None
+    across_offset: float = 0.0
+    """For a loading, the tangent b of the power at right angles. |S| ≈ a + b²/2 keeps the curve of the limit's circle,
+    along which the reactive power could else slip away from one cut after another."""
     row: int = -1
     excess_column: int = -1
+
+    def at(self, state: Array) -> float:
+        across = 0.0 if self.across is None else self.across @ state + self.across_offset
+        return self.slopes @ state + self.offset + across**2 / 2
 
 
 class _Step:
@@ -63,9 +69,6 @@ class _Step:
         tolerances, ends = injections.case.tolerances, len(flows.ends.here)
         each = [tolerances.loading, tolerances.voltage_pu, injections.tolerance[step, 0] / injections.peak]
         self.tolerance = np.repeat(each, [ends, flows.count, flows.count]).clip(1e-6)
-        many = len(flows.lines) * flows.count >= _MANY_BUSES
-        self.margin = _WIDE_MARGIN if many else _FIRST_MARGIN
-        self.price = _PRICE_AMONG_MANY if many else _PRICE
         self.cuts: list[Cut] = []
 
 
@@ -111,17 +114,25 @@ class OutageLimits:
         if new:
             program, slopes = self._program, sparse.csr_array(np.array([cut.slopes for cut in new]))
             weights = np.array([cut.weight for cut in new])
-            excess = program.excess(np.ones(len(new), bool), own.price * self._price)
+            excess = program.excess(np.ones(len(new), bool), _PRICE * self._price)
             upper = -np.array([cut.offset + cut.margin for cut in new])
             program.guess(excess.columns, ((slopes @ state - upper) * weights).clip(0))
             rows = program.constrain(self._state[step].transform(slopes) - excess / weights, upper=upper)
             for cut, row, column in zip(new, rows, excess.columns, strict=True):
                 cut.row, cut.excess_column = row, column
+            self._add_circles(step, state, [cut for cut in new if cut.across is not None])
             own.cuts += new
         if not (changed or new) and threshold > 0:
             # The rounds are used up, or the voltage collapses with no limit in sight.
             self.conceded[step, lost] = True
         return changed or bool(new)
+
+    def _add_circles(self, step: int, state: Array, cuts: list[Cut]) -> None:
+        if cuts:
+            program, slopes = self._program, sparse.csr_array(np.array([cut.across for cut in cuts]))
+            across = program.unknowns(np.zeros(len(cuts)))
+            program.constrain(self._state[step].transform(slopes) - slopes @ state - across, 0, 0)
+            program.add_terms(np.array([cut.row for cut in cuts]), [across], lambda it: 0.5 * it * it)
 
     def _concede(self, step: int, voltage: Array, reactive: Array, state: Array, x: Array) -> bool:
         """The outages whose cuts are missed by most, and truly so. Lesser ones may be missed only for their sake."""
@@ -134,7 +145,7 @@ class OutageLimits:
                 after.lines, own.flows.beyond(own.flows.quantities(after)).swapaxes(0, 1), after.solved, strict=True
             ):
                 for cut in (cut for cut in missed if cut.line == line):
-                    tangent = cut.slopes @ state + cut.offset
+                    tangent = cut.at(state)
                     if not solved or beyond[int(cut.side > 0), cut.quantity] > tangent / 2:
                         lacking[cut] = tangent * cut.weight
         most = max(x[cut.excess_column] for cut in missed)
@@ -152,11 +163,13 @@ class OutageLimits:
         """Those that lie above the truth. Returns whether that is worth another round."""
         changed, place = False, {line: k for k, line in enumerate(after.lines)}
         for cut in (cut for cut in own.cuts if cut.line in place):
-            true, tangent = beyond[int(cut.side > 0), place[cut.line], cut.quantity], cut.slopes @ state + cut.offset
+            true, tangent = beyond[int(cut.side > 0), place[cut.line], cut.quantity], cut.at(state)
             tolerance = own.tolerance[cut.quantity]
             if np.isfinite(true) and tangent > true:
                 binds = tangent > -cut.margin - tolerance / 10
-                changed |= _is_missed(own, cut, x) or (binds and tangent - true > _TOO_STRICT * own.margin * tolerance)
+                changed |= _is_missed(own, cut, x) or (
+                    binds and tangent - true > _TOO_STRICT * _FIRST_MARGIN * tolerance
+                )
                 cut.offset -= tangent - true
                 self._program.row_upper[cut.row] += tangent - true
         return changed
@@ -175,7 +188,7 @@ class OutageLimits:
         place = {line: k for k, line in enumerate(after.lines)}
         for cut in (cut for cut in own.cuts if cut.line in place):
             at = int(cut.side > 0), place[cut.line], cut.quantity
-            if excess[at] <= _BROKEN or cut.slopes @ state + cut.offset > beyond[at] - own.tolerance[cut.quantity] / 9:
+            if excess[at] <= _BROKEN or cut.at(state) > beyond[at] - own.tolerance[cut.quantity] / 9:
                 excess[at] = -np.inf
         rank = (-excess).argsort(axis=1).argsort(axis=1)
         side, outage, quantity = np.nonzero((rank < _OUTAGES_A_LIMIT) & (excess > -_NEAR))
@@ -184,7 +197,7 @@ class OutageLimits:
         side, outage, quantity = (it[order[rank < _CUTS_AN_OUTAGE]] for it in (side, outage, quantity))
         if not outage.size:
             return []
-        cuts, margin = [], min(own.margin * 2 ** max(self._rounds - 1, 0), _MOST_MARGIN)
+        cuts, margin = [], min(_FIRST_MARGIN * 2 ** max(self._rounds - 1, 0), _MOST_MARGIN)
         tangents = zip(*own.flows.slopes(voltage, after[outage], quantity), strict=True)
         for k, (slopes, by_power) in enumerate(tangents):
             sign, by_reactive = 2 * int(side[k]) - 1, by_power.imag
@@ -194,6 +207,10 @@ class OutageLimits:
             is_loading = quantity[k] < len(own.flows.emergency)
             weight = 5 * own.flows.emergency[quantity[k]] if is_loading else 1 / max(abs(by_reactive).max(), 1e-3)
             cuts.append(Cut(line, quantity[k], sign, slopes, offset, sign * by_reactive, clear, weight))
+        if (loadings := np.flatnonzero(quantity < len(own.flows.emergency))).size:
+            across = own.flows.slopes(voltage, after[outage[loadings]], quantity[loadings], across=True)[0]
+            for k, slopes in zip(loadings, np.where(abs(across) > _LEAST_SLOPE, across, 0), strict=True):
+                cuts[k].across, cuts[k].across_offset = slopes, -slopes @ state
         return cuts
 
     def limits(self) -> Iterator[Limits]:

@@ -13,6 +13,7 @@ from netsim.optimization.incumbent import Merit
 from netsim.physics.point import NetworkPoint
 from netsim.physics.power import controller_columns
 from netsim.repairing.devices import FixedDevices, LinearSchedule
+from netsim.repairing.local_search import Route
 from netsim.repairing.nlp import Nlp
 from netsim.repairing.point import OperatingPoint
 from netsim.repairing.redispatch import redispatched, with_higher_penalty
@@ -112,7 +113,7 @@ def each_step_alone(linear: LinearSchedule, earlier: Attempt | None, secure: boo
     if earlier:
         places = nlp.places(kept := np.flatnonzero(_still_optimal(earlier, nlp, devices.x)))
         start, groups = start.with_part(*places, earlier.point.part(*places)), np.setdiff1d(groups, kept)
-    return Attempt(devices, coupling, nlp, redispatched(nlp, start, groups, smooth_first=True))
+    return Attempt(devices, coupling, nlp, redispatched(nlp, start, groups, Route(smooth_first=True, elastic=True)))
 
 
 def _still_optimal(earlier: Attempt, nlp: Nlp, x: Array) -> Array:
@@ -149,8 +150,9 @@ def with_steps_joined(attempt: Attempt) -> Attempt:
         current().log(f"{grown.sum()} steps in {len(np.unique(groups[grown]))} NLPs")
         coupling = attempt.devices.coupling(groups, attempt.point.x)
         nlp, before = Nlp.of(attempt.devices, coupling, groups, attempt.nlp.secure), attempt.point
-        point = redispatched(nlp, before, nlp.groups_of(grown), smooth_first=bool(attempt.flawed[grown].any()))
-        if point.failed[grown].any() and not (attempt.nlp.copper_plates or before.infeasible.any()):
+        is_feasible = not (attempt.nlp.copper_plates or before.infeasible[grown].any())
+        route = Route(bool(attempt.flawed[grown].any()), elastic=not is_feasible, from_feasible=is_feasible)
+        if (point := redispatched(nlp, before, nlp.groups_of(grown), route)).failed[grown].any() and is_feasible:
             break
         attempt = Attempt(attempt.devices, coupling, nlp, point)
     return replace(attempt, point=with_higher_penalty(attempt.nlp, attempt.point))

@@ -170,13 +170,13 @@ class Nlp:
                 program.guess(np.arange(first, program.column_count), 0.0, 10.0)
         return program, equations, flows
 
-    def solve(self, start: OperatingPoint, aim: Aim, warm: bool = False) -> OperatingPoint:
+    def solve(self, start: OperatingPoint, aim: Aim, warm: bool = False, impatient: bool = False) -> OperatingPoint:
         """One program. Of an exclusive pair that runs both ways the smaller flow is shut. If it fails, only `failures`
         change.
         """
         (program, equations, flows), shut, count = self.program(start, aim), start.shut.copy(), len(self.steps)
         for number in range(_PAIR_ROUNDS + 1):
-            answer = solve_with_lazy_constraints(program, equations, warm or number > 0, aim.penalty == np.inf)
+            answer = solve_with_lazy_constraints(program, equations, warm or number > 0, impatient)
             x = ipopt.snapped_to_bounds(program, answer.x)[: len(shut)]
             smaller = np.where(np.less(*x[self.pairs]), *self.pairs)
             both_ways = x[smaller] > 1e-7 * (self.size[smaller] + x[self.pairs].max(axis=0))

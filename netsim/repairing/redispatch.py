@@ -12,7 +12,7 @@ from netsim.networks.states import after_neighbour
 from netsim.optimization.decomposition import batches, chains
 from netsim.physics.base import NOISE, Aim
 from netsim.repairing.heat import HeatSearch, in_each_network
-from netsim.repairing.local_search import LocalSearch, flip_pairs
+from netsim.repairing.local_search import LocalSearch, Route, flip_pairs
 from netsim.repairing.nlp import Nlp
 from netsim.repairing.point import OperatingPoint
 from netsim.support.fields import Array
@@ -34,8 +34,8 @@ HEURISTICS: tuple[tuple[Heuristic, Callable[[LocalSearch], None]], ...] = (
 )
 
 
-def redispatched(nlp: Nlp, start: OperatingPoint, groups: Array, smooth_first: bool) -> OperatingPoint:
-    """With these groups solved anew. Without `smooth_first`, the networks keep the start's discrete choices."""
+def redispatched(nlp: Nlp, start: OperatingPoint, groups: Array, route: Route) -> OperatingPoint:
+    """With these groups solved anew."""
     nodes = nlp.case.network_node_count * np.bincount(nlp.step_group)[groups]
     number = batches(nodes, method().batch_nodes)
     in_chains = chains([groups[number == it] for it in np.unique(number)], method().chain_length)
@@ -44,7 +44,7 @@ def redispatched(nlp: Nlp, start: OperatingPoint, groups: Array, smooth_first: b
         own = np.concatenate(chain)
         places.append(nlp.places(own))
         local = [np.searchsorted(own, batch) for batch in chain]
-        jobs.append((nlp.part(own, start.x), start.part(*places[-1]), local, smooth_first))
+        jobs.append((nlp.part(own, start.x), start.part(*places[-1]), local, route))
     successes: list[Heuristic] = []
     for place, (part, found_by) in zip(places, side_by_side(_solve_chain, jobs), strict=True):
         start, successes = start.with_part(*place, part), successes + found_by
@@ -64,7 +64,7 @@ def with_higher_penalty(nlp: Nlp, point: OperatingPoint) -> OperatingPoint:
 
 
 def _solve_chain(
-    nlp: Nlp, point: OperatingPoint, chain: Sequence[Array], smooth_first: bool
+    nlp: Nlp, point: OperatingPoint, chain: Sequence[Array], route: Route
 ) -> tuple[OperatingPoint, list[Heuristic]]:
     neighbour, successes = None, []
     for groups in chain:
@@ -75,7 +75,7 @@ def _solve_chain(
         if neighbour and neighbour.infeasible[-1]:
             start = replace(start, residuals=np.maximum(start.residuals, neighbour.residuals[-1]))
         with current().for_part(f"step {part.steps[0] + 1}").active():
-            search = LocalSearch(part, _with_tolls(part, start, smooth_first), solved)
+            search = LocalSearch(part, _with_tolls(part, start, route), solved)
             for heuristic, improve in HEURISTICS:
                 if method().uses(heuristic):
                     before = search.point
@@ -85,43 +85,39 @@ def _solve_chain(
     return point, successes
 
 
-def _with_tolls(nlp: Nlp, start: OperatingPoint, smooth_first: bool) -> OperatingPoint:
+def _with_tolls(nlp: Nlp, start: OperatingPoint, route: Route) -> OperatingPoint:
     """The optimum, with tolls that are high enough and no higher."""
-    point = solved(nlp, nlp.tolls.enough(start), np.unique(nlp.step_group), smooth_first)
+    point = solved(nlp, nlp.tolls.enough(start), np.unique(nlp.step_group), route)
     for revise in (nlp.tolls.raised, nlp.tolls.enough):
         revised = revise(point)
         if not (groups := nlp.groups_of(nlp.tolls.differ(point, revised) & ~point.infeasible)).size:
             break
-        again = solved(nlp, revised, groups, smooth_first)
+        again = solved(nlp, revised, groups, route)
         worse = (again.infeasible > point.infeasible) | (again.conceded > point.conceded)
         places = nlp.places(np.setdiff1d(groups, nlp.groups_of(worse)))
         point = point.with_part(*places, again.part(*places))
     return point
 
 
-def solved(nlp: Nlp, start: OperatingPoint, groups: Array, smooth_first: bool, elastic: bool = True) -> OperatingPoint:
-    """With some groups solved anew, and each half of them alone if that fails.
-
-    If `elastic`, balances may be missed at a penalty, which shows what is in the way. That is the slower form, so it is
-    for where the hard one fails, or the start has residuals.
-    """
+def solved(nlp: Nlp, start: OperatingPoint, groups: Array, route: Route) -> OperatingPoint:
+    """With some groups solved anew, and each half of them alone if that fails. The elastic form is the slower one."""
     part, own = nlp.part(groups, start.x), start.part(*nlp.places(groups))
 
     def first_to_converge(start: OperatingPoint, smoothed: bool, warm: bool) -> OperatingPoint:
-        if not (elastic and (start.residuals > NOISE).any()):
-            point = part.solve(start, Aim(math.inf, smoothed), warm)
-            if not (elastic and point.failed[0]):
+        if not (route.elastic and (start.residuals > NOISE).any()):
+            point = part.solve(start, Aim(math.inf, smoothed), warm, impatient=not route.from_feasible)
+            if not (route.elastic and point.failed[0]):
                 return point
         return part.solve(start, Aim(nlp.tolls.penalty, smoothed), warm)
 
-    smoothed = first_to_converge(own, True, False) if smooth_first and part.has_choices(own) else None
+    smoothed = first_to_converge(own, True, False) if route.smooth_first and part.has_choices(own) else None
     begun = smoothed if smoothed and not smoothed.failed[0] else own
     point = first_to_converge(begun, False, begun is smoothed)
     if point.failed[0] and len(groups) > 1:
         for half in np.array_split(groups, 2):
-            start = solved(nlp, start, half, smooth_first, elastic)
+            start = solved(nlp, start, half, route)
         return start
-    if point.failed[0] and elastic:
+    if point.failed[0] and route.elastic:
         # The start itself may be what misleads Ipopt, as when it is a power flow on the lower branch.
         choices = {name: it for name, it in own.states.items() if name in _CHOICES}
         point = part.solve(replace(own, states=choices), Aim(nlp.tolls.penalty))

@@ -84,14 +84,12 @@ class Flow:
         """Steps × nodes: what one more unit of power drawn for one step would cost."""
         return duals[self.balance_rows]
 
-    def burden(
-        self, step: int, node: int, elements: pd.Index, directions: Array, lost: pd.Index | None = None
-    ) -> Array:
-        """How much an injection at a node adds to each of some elements at their limits, in any common unit.
+    def burden(self, step: int, elements: pd.Index, directions: Array, lost: pd.Index | None = None) -> Array:
+        """Elements × nodes: how much an injection adds to each of some elements at their limits, in any common unit.
 
         `lost` names each limit's contingency, and has anything else where there is none.
         """
-        return np.ones(len(elements))
+        return np.ones((len(elements), len(self.network.nodes)))
 
     def states(self, x: Array) -> States:
         raise NotImplementedError

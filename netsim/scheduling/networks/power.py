@@ -99,18 +99,17 @@ class PowerFlow(Flow):
                 costs[grid.steps] += on_lines[np.ix_(grid.steps, lines)] @ grid.shift_factors(lines)
         return costs
 
-    def burden(
-        self, step: int, node: int, elements: pd.Index, directions: Array, lost: pd.Index | None = None
-    ) -> Array:
+    def burden(self, step: int, elements: pd.Index, directions: Array, lost: pd.Index | None = None) -> Array:
         """The flow that is added if the injection goes to the bus for which it is largest."""
         grid = next(grid for grid in self._grids if step in grid.steps)
-        island = next(island for island in grid.islands if node in island)
         lines = self.network.branches.index.get_indexer(elements)
         factors = grid.shift_factors(lines)
         if lost is not None and (after := (out := self.network.branches.index.get_indexer(lost)) >= 0).any():
             factors[after] = grid.factors_after(lines[after], out[after])[0]
         factors *= directions[:, None]
-        return factors[:, node] - factors[:, island].min(axis=1)
+        for island in grid.islands:
+            factors[:, island] -= factors[:, island].min(axis=1, keepdims=True)
+        return factors
 
     def states(self, x: Array) -> States:
         network, injection = self.network, self.injection.value(x) / self._base
