@@ -28,6 +28,7 @@ Deadline = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="For the whole run, which keeps its best schedule.")
 ]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Do the work on this Dask cluster.")]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Add the solvers' own logs.")]
 NoPhysics = Annotated[bool, typer.Option("--no-physics", help="Neither check nor repair the schedule.")]
 NoRepair = Annotated[bool, typer.Option("--no-repair", help="Check the schedule, but do not repair it.")]
 

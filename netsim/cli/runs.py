@@ -18,6 +18,7 @@ from netsim.cli.options import (
     Scheduler,
     Set,
     TimeLimit,
+    Verbose,
     load_case,
     results_folder,
 )
@@ -51,9 +52,10 @@ def run(
     model_file: Annotated[
         Path | None, typer.Option("--write-model", metavar="FILE", help="Also write the MILP, as .mps or .lp.")
     ] = None,
+    verbose: Verbose = False,
 ) -> None:
     """Schedule a case, check it against the full physics, repair it, and write results and a report."""
-    with live_progress() as progress:
+    with live_progress(verbose) as progress:
         with progress.stage("read"):
             loaded = load_case(
                 case, changes, ignore, gap=gap, time_limit_s=time_limit, deadline_s=deadline, prove=prove
@@ -84,9 +86,10 @@ def validate(
     time_limit: TimeLimit = None,
     deadline: Deadline = None,
     scheduler: Scheduler = None,
+    verbose: Verbose = False,
 ) -> None:
     """Check a schedule from anywhere against the device rules and the full physics."""
-    with live_progress() as progress:
+    with live_progress(verbose) as progress:
         with progress.stage("read"):
             loaded = load_case(case, changes, ignore, gap=gap, time_limit_s=time_limit, deadline_s=deadline)
             folder = results_folder(loaded, out, "-repaired" if repair else "-validated", [schedule.resolve()])

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import sys
 import textwrap
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from netsim.support.method import using
 from netsim.support.progress import Progress
 
 if TYPE_CHECKING:
     from netsim.results.result import Result
 
+LONGEST_SILENCE_S = 10.0
 _VERDICTS = {
     "holds": "holds under the full physics",
     "violated": "violated under the full physics",
@@ -23,21 +26,39 @@ _VERDICTS = {
 
 
 @contextmanager
-def live_progress() -> Iterator[Progress]:
-    """Stage, gap and time on one line of a terminal, or a line for each stage in a log. Ctrl-C ends the run."""
+def live_progress(verbose: bool = False) -> Iterator[Progress]:
+    """The state of the work on one line of a terminal, or line by line in a log. Ctrl-C ends the run.
+
+    `verbose` makes it a log, and adds the solvers' own.
+    """
     from rich import progress as bars
     from rich.console import Console
 
-    def log(text: str) -> None:
-        print(f"{time.monotonic() - progress.began:7.1f} s  {text}", file=sys.stderr, flush=True)
-
     console = Console(stderr=True)
+    is_live, latest, logged, ended = console.is_terminal and not verbose, "", time.monotonic(), threading.Event()
+
+    def show(text: str) -> None:
+        nonlocal latest
+        bar.update(task, description=(latest := text))
+
+    def log(text: str) -> None:
+        nonlocal logged
+        print(f"{(logged := time.monotonic()) - progress.began:7.1f} s  {text}", file=sys.stderr, flush=True)
+
+    def break_silence() -> None:
+        while not ended.wait(LONGEST_SILENCE_S / 10):
+            if not is_live and time.monotonic() - logged > LONGEST_SILENCE_S:
+                log(latest)
+
     columns = bars.SpinnerColumn(), bars.TimeElapsedColumn(), bars.TextColumn("{task.description}", markup=False)
-    with bars.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("", total=None)
-        progress = Progress(lambda text: bar.update(task, description=text), None if console.is_terminal else log)
-        with progress.interruptible():
-            yield progress
+    with bars.Progress(*columns, console=console, transient=True, disable=not is_live) as bar:
+        task, progress = bar.add_task("", total=None), Progress(show, None if is_live else log)
+        threading.Thread(target=break_silence, daemon=True).start()
+        try:
+            with progress.interruptible(), using(verbose=verbose):
+                yield progress
+        finally:
+            ended.set()
 
 
 def print_summary(result: Result, folder: Path) -> None:

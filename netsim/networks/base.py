@@ -137,6 +137,15 @@ class Network:
         return False
 
     @property
+    def switch_names(self) -> pd.Index:
+        """The branches that have those."""
+        return self.branches.index[:0]
+
+    def allows(self, valve_states: Array | None) -> bool:
+        """Whether each of steps × `switch_names` is a state that its branch has."""
+        return True
+
+    @property
     def has_contingencies(self) -> bool:
         """Whether it must survive the loss of a branch."""
         return False

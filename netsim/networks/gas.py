@@ -222,6 +222,16 @@ class GasNetwork(Network):
         free = self.tables["valves"]["state"] == "free"
         return np.concatenate([np.zeros(len(self.pipes), bool), self.compressors["bypass"] > 0, free]).astype(bool)
 
+    @property
+    def switch_names(self) -> pd.Index:
+        return self.branches.index[self.switches]
+
+    def allows(self, valve_states: Array | None) -> bool:
+        highest = np.where(self.is_compressor[self.switches], ACTIVE, OPEN)
+        return valve_states is None or bool(
+            (np.isin(valve_states, (0, OPEN, ACTIVE)) & (valve_states <= highest)).all()
+        )
+
     def switched(self, states: States) -> GasSwitching:
         """As the `valve_states` have it. Where they say nothing, valves are open and compressors active."""
         positions = np.tile(np.where(self.is_compressor, ACTIVE, OPEN), (len(self.in_service), 1))

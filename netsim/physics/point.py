@@ -14,11 +14,13 @@ from netsim.support.fields import Array
 class NetworkPoint:
     """Arrays have a row for each step. A kind of network leaves blank those that it has no use for."""
 
-    # Discrete choices, which hold in later solves too.
+    # Discrete choices and cuts, which hold in later solves too.
     idle: Array
     """Nodes that exchange no heat."""
     conceded: Array
     """Lines whose loss the step is not required to survive."""
+    outage_cuts: Array
+    """For each step, a list of the cuts that keep the limits after the others, or None."""
 
     # For the next solve alone.
     heat_start: Array
@@ -58,6 +60,7 @@ class NetworkPoint:
         return NetworkPoint(
             idle=np.zeros(nodes, bool),
             conceded=np.zeros(branches, bool),
+            outage_cuts=np.full(nodes[0], None),
             penalty_paid=np.zeros(nodes[0]),
             reactive=np.zeros(injections.controllers.running.shape),
             **dict.fromkeys(("heat_start", "multipliers", "prices"), np.full(nodes, np.nan)),

@@ -74,8 +74,7 @@ class PowerEquations(Equations):
         state = state[tuple(np.indices(state.shape).swapaxes(1, 2))].reshape(len(self.live), -1)
         price = _OVERLOAD_PRICE if self.concession is None else self.concession * self.unit
         limits = OutageLimits(self.program, self.injections, self.live, state, price, self.start.conceded.copy())
-        was_solved = ~np.isnan(self.start.multipliers).all(axis=1)
-        limits.add_near(self.program.start_and_size()[0], was_solved & self.live.max(axis=1))
+        limits.take_over(self.start.outage_cuts, self.program.start_and_size()[0])
         return limits
 
     def _add_voltages(self, islands: Array) -> None:
@@ -213,7 +212,10 @@ class PowerEquations(Equations):
         if self.outages is None:
             return point
         return replace(
-            point, conceded=self.outages.conceded, outage_reactive_prices=self.outages.reactive_prices(answer)
+            point,
+            conceded=self.outages.conceded,
+            outage_cuts=self.outages.cuts,
+            outage_reactive_prices=self.outages.reactive_prices(answer),
         )
 
     def limits(self, x: Array) -> Iterator[Limits]:

@@ -5,6 +5,7 @@ A limit that an outage breaks gets the tangent of the quantity after it. That is
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -18,14 +19,17 @@ from netsim.optimization.program import Program
 from netsim.physics.limits import Limits
 from netsim.physics.outages import After, OutageFlows
 from netsim.support.fields import Array
+from netsim.support.method import method
 
 _ROUNDS = 12
 # In tolerances of the check. Each round's cuts keep further from their limits, so that the rounds come to an end.
 _BROKEN, _FIRST_MARGIN, _MOST_MARGIN = 0.5, 0.5, 40
-# Where a contingency is conceded, in penalties.
-_PRICE = 10
+# Among many outages there is always one more limit to break, so the first margin is wide.
+_WIDE_MARGIN = 20
+# Where a contingency is conceded, in penalties. Among many, a high price lets a hopeless one shed all load first.
+_PRICE, _PRICE_AMONG_MANY = 10, 0.2
 # Limits that are this near get cuts along with the broken ones.
-_NEAR = 50
+_NEAR, _NEAR_LOADING = 50, 1000
 # A tangent that binds, and is too strict by this many first margins, is worth another round.
 _TOO_STRICT = 10
 # Of each outage in a round. Its worst limits mostly settle the others.
@@ -69,6 +73,9 @@ class _Step:
         tolerances, ends = injections.case.tolerances, len(flows.ends.here)
         each = [tolerances.loading, tolerances.voltage_pu, injections.tolerance[step, 0] / injections.peak]
         self.tolerance = np.repeat(each, [ends, flows.count, flows.count]).clip(1e-6)
+        many = len(flows.lines) * flows.count >= method().many_outage_buses
+        self.margin, self.price = (_WIDE_MARGIN, _PRICE_AMONG_MANY) if many else (_FIRST_MARGIN, _PRICE)
+        self.near = np.repeat([_NEAR_LOADING, _NEAR, _NEAR], [ends, flows.count, flows.count])
         self.cuts: list[Cut] = []
 
 
@@ -88,16 +95,21 @@ class OutageLimits:
         """Steps × lines."""
         self._rounds = 0
 
-    def add_near(self, x: Array, chosen: Array) -> None:
-        for step in np.flatnonzero(chosen).tolist():
-            self._revise(step, x, -_NEAR)
+    def take_over(self, cuts: Array, x: Array) -> None:
+        """For each step, those of an earlier solve with the same units on, or None."""
+        for step, earlier in enumerate(cuts):
+            self._add(step, [copy.copy(it) for it in earlier or ()], self._state[step].value(x))
+
+    @property
+    def cuts(self) -> Array:
+        return np.fromiter((it.cuts for it in self.steps), object, len(self.steps))
 
     def add_broken(self, x: Array, chosen: Array) -> bool:
         """In the steps of a mask. Returns whether any row has changed."""
         self._rounds += 1
-        return any([self._revise(step, x, _BROKEN) for step in np.flatnonzero(chosen).tolist()])  # noqa: C419
+        return any([self._revise(step, x) for step in np.flatnonzero(chosen).tolist()])  # noqa: C419
 
-    def _revise(self, step: int, x: Array, threshold: float) -> bool:
+    def _revise(self, step: int, x: Array) -> bool:
         own, state = self.steps[step], self._state[step].value(x)
         angle, size, reactive = np.split(state, 3)
         voltage, flows = size * np.exp(1j * angle), own.flows
@@ -109,29 +121,33 @@ class OutageLimits:
             if self._rounds <= _ROUNDS:
                 beyond = own.flows.beyond(values)
                 changed |= self._lower_tangents(own, after, beyond, state, x)
-                new += self._new_cuts(own, voltage, state, after, beyond, threshold)
+                new += self._new_cuts(own, voltage, state, after, beyond)
             lost += after.lines[(own.flows.beyond(values) > own.tolerance).any(axis=(0, 2)) | (after.lost < 1)].tolist()
-        if new:
-            program, slopes = self._program, sparse.csr_array(np.array([cut.slopes for cut in new]))
-            weights = np.array([cut.weight for cut in new])
-            excess = program.excess(np.ones(len(new), bool), _PRICE * self._price)
-            upper = -np.array([cut.offset + cut.margin for cut in new])
-            program.guess(excess.columns, ((slopes @ state - upper) * weights).clip(0))
-            rows = program.constrain(self._state[step].transform(slopes) - excess / weights, upper=upper)
-            for cut, row, column in zip(new, rows, excess.columns, strict=True):
-                cut.row, cut.excess_column = row, column
-            self._add_circles(step, state, [cut for cut in new if cut.across is not None])
-            own.cuts += new
-        if not (changed or new) and threshold > 0:
+        self._add(step, new, state)
+        if not (changed or new):
             # The rounds are used up, or the voltage collapses with no limit in sight.
             self.conceded[step, lost] = True
         return changed or bool(new)
 
+    def _add(self, step: int, cuts: list[Cut], state: Array) -> None:
+        if not cuts:
+            return
+        program, own, slopes = self._program, self.steps[step], sparse.csr_array(np.array([it.slopes for it in cuts]))
+        weights, upper = np.array([it.weight for it in cuts]), -np.array([it.offset + it.margin for it in cuts])
+        excess = program.excess(np.ones(len(cuts), bool), own.price * self._price)
+        program.guess(excess.columns, (np.array([it.at(state) + it.margin for it in cuts]) * weights).clip(0))
+        rows = program.constrain(self._state[step].transform(slopes) - excess / weights, upper=upper)
+        for cut, row, column in zip(cuts, rows, excess.columns, strict=True):
+            cut.row, cut.excess_column = row, column
+        self._add_circles(step, state, [it for it in cuts if it.across is not None])
+        own.cuts += cuts
+
     def _add_circles(self, step: int, state: Array, cuts: list[Cut]) -> None:
         if cuts:
             program, slopes = self._program, sparse.csr_array(np.array([cut.across for cut in cuts]))
-            across = program.unknowns(np.zeros(len(cuts)))
-            program.constrain(self._state[step].transform(slopes) - slopes @ state - across, 0, 0)
+            offsets = np.array([cut.across_offset for cut in cuts])
+            across = program.unknowns(slopes @ state + offsets)
+            program.constrain(self._state[step].transform(slopes) + offsets - across, 0, 0)
             program.add_terms(np.array([cut.row for cut in cuts]), [across], lambda it: 0.5 * it * it)
 
     def _concede(self, step: int, voltage: Array, reactive: Array, state: Array, x: Array) -> bool:
@@ -167,23 +183,19 @@ class OutageLimits:
             tolerance = own.tolerance[cut.quantity]
             if np.isfinite(true) and tangent > true:
                 binds = tangent > -cut.margin - tolerance / 10
-                changed |= _is_missed(own, cut, x) or (
-                    binds and tangent - true > _TOO_STRICT * _FIRST_MARGIN * tolerance
-                )
+                changed |= _is_missed(own, cut, x) or (binds and tangent - true > _TOO_STRICT * own.margin * tolerance)
                 cut.offset -= tangent - true
                 self._program.row_upper[cut.row] += tangent - true
         return changed
 
-    def _new_cuts(
-        self, own: _Step, voltage: Array, state: Array, after: After, beyond: Array, least: float
-    ) -> list[Cut]:
-        """If a limit is passed by `least` tolerances: for each that is near, from the outage that is worst for it."""
+    def _new_cuts(self, own: _Step, voltage: Array, state: Array, after: After, beyond: Array) -> list[Cut]:
+        """If a limit is passed: for each that is near, from the outage that is worst for it."""
         excess, buses = beyond / own.tolerance, own.flows.count
         # A voltage that is held has its limits already, and a reactive limit is where the voltage gives way.
         holding = own.flows.held & (after.limited == 0)
         excess[:, :, -2 * buses : -buses][:, holding] = -np.inf
         excess[:, :, -buses:][(excess[:, :, -buses:] < _BROKEN) | ~holding] = -np.inf
-        if excess.max(initial=-np.inf) <= least:
+        if excess.max(initial=-np.inf) <= _BROKEN:
             return []
         place = {line: k for k, line in enumerate(after.lines)}
         for cut in (cut for cut in own.cuts if cut.line in place):
@@ -191,13 +203,13 @@ class OutageLimits:
             if excess[at] <= _BROKEN or cut.at(state) > beyond[at] - own.tolerance[cut.quantity] / 9:
                 excess[at] = -np.inf
         rank = (-excess).argsort(axis=1).argsort(axis=1)
-        side, outage, quantity = np.nonzero((rank < _OUTAGES_A_LIMIT) & (excess > -_NEAR))
+        side, outage, quantity = np.nonzero((rank < _OUTAGES_A_LIMIT) & (excess > -own.near))
         order = np.lexsort((-excess[side, outage, quantity], outage))
         rank = np.arange(len(order)) - np.searchsorted(outage[order], outage[order])
         side, outage, quantity = (it[order[rank < _CUTS_AN_OUTAGE]] for it in (side, outage, quantity))
         if not outage.size:
             return []
-        cuts, margin = [], min(_FIRST_MARGIN * 2 ** max(self._rounds - 1, 0), _MOST_MARGIN)
+        cuts, margin = [], min(own.margin * 2 ** max(self._rounds - 1, 0), _MOST_MARGIN)
         tangents = zip(*own.flows.slopes(voltage, after[outage], quantity), strict=True)
         for k, (slopes, by_power) in enumerate(tangents):
             sign, by_reactive = 2 * int(side[k]) - 1, by_power.imag

@@ -47,8 +47,8 @@ class Attempt:
 
     @property
     def flawed(self) -> Array:
-        """The steps that are infeasible, concede a contingency, or shed much more load than the linear schedule."""
-        flawed = self.point.infeasible | (self.point.conceded > 0)
+        """The steps that are infeasible, or shed much more load than the linear schedule."""
+        flawed = self.point.infeasible
         for carrier, shed in self.nlp.shed.items():
             now, before = shed.value(self.point.x), shed.value(self.devices.x)
             # Where the MILP itself sheds, every unit that could help is on already, and losses only add to it.
@@ -72,7 +72,11 @@ class Attempt:
 
     def too_large(self, groups: Array) -> Array:
         """For each step, whether its group would be. Pipes that store energy have no other way."""
-        nodes = np.bincount(groups)[groups] * self.nlp.case.network_node_count
+        nodes = np.full(len(groups), self.nlp.case.network_node_count)
+        for it in self.point.networks.values():
+            # A cut for a contingency has an entry for every bus.
+            nodes += it.prices.shape[1] * np.array([len(cuts or ()) for cuts in it.outage_cuts])
+        nodes = np.bincount(groups, nodes)[groups]
         return (nodes > method().joint_nodes) & (not self.nlp.copper_plates)
 
     def schedule(self) -> pd.DataFrame:
@@ -110,10 +114,13 @@ def each_step_alone(linear: LinearSchedule, earlier: Attempt | None, secure: boo
     devices, groups = FixedDevices(linear), np.arange(linear.devices.case.steps)
     coupling = devices.coupling(groups, devices.x)
     nlp, start = Nlp.of(devices, coupling, groups, secure), first_point(devices, earlier.point if earlier else None)
-    if earlier:
+    route = Route(smooth_first=True, elastic=True)
+    if earlier and earlier.linear is linear:  # only the contingencies are new
+        start, route = earlier.point, Route(elastic=True)
+    elif earlier:
         places = nlp.places(kept := np.flatnonzero(_still_optimal(earlier, nlp, devices.x)))
         start, groups = start.with_part(*places, earlier.point.part(*places)), np.setdiff1d(groups, kept)
-    return Attempt(devices, coupling, nlp, redispatched(nlp, start, groups, Route(smooth_first=True, elastic=True)))
+    return Attempt(devices, coupling, nlp, redispatched(nlp, start, groups, route))
 
 
 def _still_optimal(earlier: Attempt, nlp: Nlp, x: Array) -> Array:

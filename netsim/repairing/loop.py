@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
 import numpy as np
@@ -13,6 +13,7 @@ from netsim.repairing.attempt import Attempt, each_step_alone, with_steps_joined
 from netsim.repairing.day_ahead import settled
 from netsim.repairing.devices import LinearSchedule
 from netsim.repairing.master import Master, Proposal
+from netsim.repairing.outage_cuts import OutageCuts, outage_cuts
 from netsim.scheduling.risk import Risk
 from netsim.support.errors import SolverError
 from netsim.support.fields import Array
@@ -54,6 +55,8 @@ class Repair:
         self._master = Master(self._risk, progress)
         self._incumbent: Incumbent[tuple[list[Attempt], list[Findings]]] = Incumbent()
         self._tried: list[list[LinearSchedule]] = []
+        self._expected = self._risk.merit([it.merit for it in linear]).objective
+        """What the MILP took the latest schedules to cost."""
         self._remarks: list[str] = []
         self._failed: list[Attempt] = []
         self._stopped: str | None = None
@@ -66,41 +69,60 @@ class Repair:
         return self._outcome()
 
     def _repair(self) -> None:
-        """Solve each step's NLP, and cut the MILP until it has nothing better. Then join the steps that are tied."""
-        proposal: Proposal | None = Proposal(self._first, self._risk.merit([it.merit for it in self._first]).objective)
-        attempts: list[Attempt] = []
+        """Find the commitment, then keep the contingencies too, then join the steps that are tied."""
+        proposal: Proposal | None = Proposal(self._first, self._expected)
         while proposal:
-            best: Incumbent[list[Attempt]] = Incumbent()
-            idle = 0
-            while proposal:
-                with self._progress.label(f"round {len(self._tried) + 1}"):
-                    attempts = self._each_step_alone(proposal.schedules, attempts)
-                    idle = 0 if best.update(attempts, self._merit(attempts)) else idle + 1
-                    if not idle and self._is_needed_now(attempts):
-                        self._check(attempts)
-                    assert best.solution
-                    is_over = idle == _PATIENCE or self._is_as_expected(best.solution, proposal.objective)
-                    proposal = None if is_over else self._propose(attempts, best.solution)
-            assert best.solution
+            best = self._benders(proposal, [], secure=not self._case.has_contingencies)
+            if self._case.has_contingencies:
+                again = Proposal([it.linear for it in best], self._expected, is_new=False)
+                best = self._benders(again, best, secure=True)
             with self._progress.label("tied steps together"):
-                joined = side_by_side(with_steps_joined, [(it,) for it in best.solution])
+                joined = side_by_side(with_steps_joined, [(it,) for it in best])
                 if not self._check(joined) and any(it.point.infeasible.any() for it in joined):
                     self._check([it.with_infeasible_as_linear() for it in joined])
                 # Only now have pipes that store energy had their say.
-                if _any_flawed(joined) and best.solution[0].nlp.copper_plates:
-                    proposal = self._propose(joined, joined)
+                proposal = (
+                    self._propose(joined, [outage_cuts(it) for it in joined], joined)
+                    if best[0].nlp.copper_plates and _any_flawed(joined)
+                    else None
+                )
 
-    def _each_step_alone(self, linear: list[LinearSchedule], earlier: Sequence[Attempt]) -> list[Attempt]:
-        self._tried.append(linear)
-        if linear[0].devices.day_ahead.size:
+    def _benders(self, first: Proposal, attempts: list[Attempt], secure: bool) -> list[Attempt]:
+        """Solve each step's NLP and cut the MILP, until that has nothing better. Returns the best."""
+        best: Incumbent[list[Attempt]] = Incumbent()
+        proposal: Proposal | None = first
+        idle = 0
+        while proposal:
+            self._expected = proposal.objective
+            self._tried += [proposal.schedules] * proposal.is_new
+            with self._progress.label(
+                f"round {len(self._tried)}" + ", N-1" * (secure and self._case.has_contingencies)
+            ):
+                attempts = self._each_step_alone(proposal, attempts, secure)
+                outages, merit = [outage_cuts(it) for it in attempts], self._merit(attempts)
+                unmet = 0 if secure else sum(len(it.cuts) for it in outages)
+                idle = (
+                    0 if best.update(attempts, replace(merit, infeasibility=merit.infeasibility + unmet)) else idle + 1
+                )
+                if secure and not idle and self._is_needed_now(attempts):
+                    self._check(attempts)
+                assert best.solution
+                proposal = self._propose(attempts, outages, best.solution) if idle < _PATIENCE else None
+        assert best.solution
+        return best.solution
+
+    def _each_step_alone(self, proposal: Proposal, earlier: Sequence[Attempt], secure: bool) -> list[Attempt]:
+        linear = proposal.schedules
+        if proposal.is_new and linear[0].devices.day_ahead.size:
             with self._progress.label("day-ahead powers"):
                 linear = settled(linear, int(self._risk.probabilities.argmax()))
-        attempts = side_by_side(each_step_alone, list(zip_longest(linear, earlier)))
-        flawed, objective = (
-            sum(it.flawed.sum() for it in attempts),
-            self._merit(attempts).objective,
-        )
-        self._progress.log(f"each step alone: objective {objective:,.2f}" + f", {flawed} steps flawed" * bool(flawed))
+        attempts = side_by_side(each_step_alone, [(*it, secure) for it in zip_longest(linear, earlier)])
+        counts = {
+            "steps infeasible or shedding": sum(it.flawed.sum() for it in attempts),
+            "contingencies conceded": sum(it.point.conceded.sum() for it in attempts),
+        }
+        flaws = "".join(f", {what}: {count:.0f}" for what, count in counts.items() if count)
+        self._progress.log(f"each step alone: objective {self._merit(attempts).objective:,.2f}{flaws}")
         return attempts
 
     def _merit(self, attempts: Sequence[Attempt]) -> Merit:
@@ -133,20 +155,25 @@ class Repair:
     def _tolerance(self, attempts: Sequence[Attempt]) -> float:
         return max(method().repair_gap, self._case.solver.gap) * (float(self._merit(attempts).scale) or 1.0)
 
-    def _is_as_expected(self, best: Sequence[Attempt], expected: Array | float) -> bool:
-        """Whether the MILP foresaw the cost. A lower one shows that its limits were in the way."""
-        objective = self._merit(best).objective
-        return not _any_flawed(best) and abs(objective - expected) <= self._tolerance(best)
-
-    def _propose(self, latest: list[Attempt], best: list[Attempt]) -> Proposal | None:
+    def _propose(self, latest: list[Attempt], outages: list[OutageCuts], best: list[Attempt]) -> Proposal | None:
         """With the cuts of the `latest` attempts: the MILP's new schedules, if they are worth a round."""
-        moves_stores, flawed = any(it.too_large(it.joined_groups()).any() for it in best), _any_flawed(best)
+        moves_stores = any(it.too_large(it.joined_groups()).any() for it in best)
         has_choices = moves_stores or any(it.linear.has_choices for it in best)
-        if not has_choices or len(self._tried) == method().rounds or all(it.point.failed.all() for it in best):
+        if not has_choices or len(self._tried) >= method().rounds or all(it.point.failed.all() for it in best):
             return None
-        self._master.add_cuts(latest)
+        flawed = _any_flawed(best)
+        if any(it.hopeless for it in outages) and not flawed:
+            return None
+        flawed |= any(it.cuts or own.point.conceded.any() for it, own in zip(outages, best, strict=True))
+        # A cost below the MILP's shows that its limits were in the way. Without the contingencies it shows nothing.
+        is_as_expected = abs(self._merit(best).objective - self._expected) <= self._tolerance(best)
+        if not flawed and (is_as_expected or not best[0].nlp.secure):
+            return None
+        self._master.add_cuts(latest, outages)
         # A cut knows little of a unit that runs, so a free choice may mend one flaw with the next. Adding cannot.
-        for only_add in (True, False) if flawed and len(self._tried) > 1 else (False,):
+        for only_add in (
+            (True, False) if flawed and (len(self._tried) > 1 or any(it.cuts for it in outages)) else (False,)
+        ):
             if (proposal := self._solve_master(best, only_add)) is None:
                 return None
             gain = (self._merit(best).objective - proposal.objective) / self._tolerance(best)

@@ -14,7 +14,7 @@ from netsim.optimization.algebra import Affine, Problem
 from netsim.repairing.attempt import Attempt
 from netsim.repairing.cuts import Cuts, benders_cuts
 from netsim.repairing.devices import LinearSchedule
-from netsim.repairing.outage_cuts import outage_cuts
+from netsim.repairing.outage_cuts import OutageCuts
 from netsim.scheduling.model import Model
 from netsim.scheduling.networks import FLOWS
 from netsim.scheduling.plan import solve
@@ -31,6 +31,7 @@ class Proposal:
     """One for each scenario."""
     objective: Array | float
     """What they are expected to cost under the full physics."""
+    is_new: bool = True
 
 
 class Master:
@@ -40,9 +41,9 @@ class Master:
         self._risk, self._progress = risk, progress
         self._cuts: list[list[Cuts]] = [[] for _ in risk.probabilities]
 
-    def add_cuts(self, attempts: Sequence[Attempt]) -> None:
-        for cuts, attempt in zip(self._cuts, attempts, strict=True):
-            cuts += [*benders_cuts(attempt), *outage_cuts(attempt)]
+    def add_cuts(self, attempts: Sequence[Attempt], after_outages: Sequence[OutageCuts]) -> None:
+        for cuts, attempt, more in zip(self._cuts, attempts, after_outages, strict=True):
+            cuts += [*benders_cuts(attempt), *more.cuts]
 
     def solve(self, around: Sequence[Attempt], only_add: bool) -> Proposal | None:
         """With the losses of these attempts. `only_add` keeps on the units that run in them.

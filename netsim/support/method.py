@@ -69,6 +69,8 @@ class Method:
     worker_delay_s: float = 1.0
     """Other processes start once so much time has gone into work that they could share."""
 
+    many_outage_buses: int = 3000
+    """From so many buses × contingencies on, N-1 keeps wider margins, and concedes an outage sooner."""
     monotone_nodes: int = 1500
     """From this size on, the search for a network's settings lowers its barrier slowly."""
 

@@ -43,6 +43,9 @@ def ignore_ctrl_c() -> None:
 
 def begin_worker() -> None:
     ignore_ctrl_c()
+    # Pyomo makes a lock as it is imported. Only under "fork" does that leave no name behind when the worker is ended.
+    with suppress(ValueError):
+        multiprocessing.set_start_method("fork", force=True)
     claim_process()
 
 

@@ -46,7 +46,11 @@ def check(
     """
     parts = [
         NetworkCheck(
-            Injections(case, carrier, schedule), plain_setting if plain else best_setting, rules, flows_after_outages
+            Injections(case, carrier, schedule),
+            plain_setting if plain else best_setting,
+            rules,
+            flows_after_outages,
+            plain,
         )
         for carrier in case.networks
     ]

@@ -27,7 +27,7 @@ def run(
     """Schedule a case, check the schedule against the full physics, and repair it.
 
     `window` and `overlap`, in steps, make a rolling horizon. `vss` adds the value of the stochastic solution.
-    `scheduler` is the address of a Dask cluster, on which the scenarios are then checked and repaired.
+    `scheduler` is the address of a Dask cluster, which then gets the steps and scenarios that are solved apart.
     """
     progress = Progress()
     with progress.stage("read"):
@@ -58,5 +58,4 @@ def _validate(case: str | Path | Case, schedule: str | Path | pd.DataFrame | Res
     with progress.stage("read"):
         case = load(case)
     with progress.interruptible():
-        given = schedule.schedule if isinstance(schedule, Result) else schedule
-        return validate_case(case, given, Stages(progress, repair=repair))
+        return validate_case(case, schedule, Stages(progress, repair=repair))

@@ -19,18 +19,23 @@ from netsim.scheduling.plan import plan
 from netsim.support.errors import InputError, suggest
 from netsim.support.progress import Stopped
 from netsim.validation.audit import complete, constraints_left, covered, disagreements, emissions, reserve_held
+from netsim.workflows.given_states import states_of
 from netsim.workflows.record import Record, Run
 from netsim.workflows.stages import Stages, needs_repair
 
 
-def validate_schedules(case: Case, given: Mapping[str, pd.DataFrame], stages: Stages) -> Run:
+def validate_schedules(
+    case: Case, given: Mapping[str, pd.DataFrame], stages: Stages, tables: Mapping[str, pd.DataFrame]
+) -> Run:
+    """`tables` are those that came with the schedules."""
     scenarios = _scenarios(case, given.keys())
     frames = [given[it.name] if it.name in given else next(iter(given.values())) for it in scenarios]
     known = covered(scenarios[0].case, frames[0])
     parts = [complete(it.case, frame) for it, frame in zip(scenarios, frames, strict=True)]
     try:
         if len(known) == len(case.devices):
-            run = _checked([Record(it, part) for it, part in zip(scenarios, parts, strict=True)], stages)
+            records = [Record(it, part) for it, part in zip(scenarios, parts, strict=True)]
+            run = _checked_from(records, stages, [states_of(it, tables) for it in scenarios])
         else:
             run = _schedule_around(scenarios, parts, known, stages)
         run = _with_shared_checked(run)
@@ -46,6 +51,15 @@ def _checked(records: list[Record], stages: Stages, hints: Sequence[States | Non
         return Run("feasible", stages.check(records, hints or [None] * len(records)))
     except Stopped:
         return Run("feasible", records, stopped=stages.progress.stopped)
+
+
+def _checked_from(records: list[Record], stages: Stages, hints: Sequence[States]) -> Run:
+    """States that do not hold may be another schedule's, and then count for nothing."""
+    if any(hints):
+        run = _checked(records, stages, hints)
+        if all(it.before and it.before.holds for it in run.records):
+            return run
+    return _checked(records, stages)
 
 
 def _repaired(run: Run, scenarios: Sequence[Scenario], parts: list[pd.DataFrame], stages: Stages) -> Run:

@@ -20,6 +20,7 @@ from netsim.support.processes import Workers, core_count
 from netsim.support.progress import Stopped, current
 from netsim.validation.audit import read_schedule
 from netsim.workflows.foreign import validate_schedules
+from netsim.workflows.given_states import tables_beside
 from netsim.workflows.record import Run
 from netsim.workflows.rolling import roll
 from netsim.workflows.security import without_contingencies
@@ -122,10 +123,12 @@ def _load_simulators(physics: list[str]) -> None:
 
 
 def validate_case(
-    case: Case, schedule: str | Path | pd.DataFrame, stages: Stages, scheduler: str | None = None
+    case: Case, schedule: str | Path | pd.DataFrame | Result, stages: Stages, scheduler: str | None = None
 ) -> Result:
     stages.progress.set_deadline(case.solver.deadline_s)
     with stages.progress.stage("read", "the schedule"):
-        given = read_schedule(case, schedule)
+        given = read_schedule(case, schedule.schedule if isinstance(schedule, Result) else schedule)
+        tables = tables_beside(Path(schedule)) if isinstance(schedule, str | Path) else {}
+        tables = dict(schedule.tables) if isinstance(schedule, Result) else tables
     with _workers(case, len(given), scheduler):
-        return make_result(case, validate_schedules(case, given, stages), stages.progress)
+        return make_result(case, validate_schedules(case, given, stages, tables), stages.progress)

@@ -72,11 +72,14 @@ class Stages:
         if self.before_repair:
             self.before_repair(run)
         repaired = self._repair(scenarios, linear, near=False)
-        if not (repaired.findings and all(it.holds for it in repaired.findings)) and not self.progress.halted:
-            # The verdict may now rest on the linear schedule, so its best settings are worth their search.
+        is_repaired = repaired.findings and all(it.contingency for own in repaired.findings for it in own.violations)
+        # The plain power flow can show that the linear schedule holds, but not that it does not.
+        before = _linear_merit(run, linear) if not (needs_repair(run) and repaired.findings) else Merit()
+        if not is_repaired and not self.progress.halted:
             with suppress(Stopped):
                 run = replace(run, records=self.check(run.records, _linear_states(run)))
-        run = _with_repair(run, repaired, not repaired.merit.beats(_linear_merit(run, linear)))
+                before = _linear_merit(run, linear)
+        run = _with_repair(run, repaired, not repaired.merit.beats(before))
         pairs = list(zip(run.records, linear.dispatches, strict=True))
         run = replace(run, records=[_explained_again(*it, repaired.why_shed) for it in pairs])
         if any(it.after for it in run.records):

@@ -49,9 +49,16 @@ Foreseer = Callable[[Injections, Array, Array, Array], Iterator[Outages]]
 
 class NetworkCheck:
     def __init__(
-        self, injections: Injections, propose: Proposer, whole: bool = True, foresee: Foreseer | None = None
+        self,
+        injections: Injections,
+        propose: Proposer,
+        whole: bool = True,
+        foresee: Foreseer | None = None,
+        plain: bool = False,
     ) -> None:
         self.propose, self.foresee = propose, foresee
+        self.plain = plain
+        """Whether to leave out the contingencies of steps that break a limit without any."""
         self.whole = whole
         """False for a window of a longer horizon, whose next one needs the state of pipes that store energy."""
         self.injections, self.case = injections, injections.case

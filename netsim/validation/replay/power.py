@@ -93,7 +93,10 @@ def check_network(check: NetworkCheck, hint: States) -> None:
     if network.has_contingencies:
         fed = check.injections.value + replay.extra - 1j * check.injections.reactive_load.constant
         voltage = replay.voltages * np.exp(1j * np.radians(replay.angles))
-        ContingencyReplay(check, Intact(known, replay.islands, voltage, fed, replay.given + replay.made)).run()
+        broken = np.isin(np.arange(len(known)) + 1, [it.step for it in check.violations if check.plain])
+        ContingencyReplay(
+            check, Intact(known & ~broken[:, None], replay.islands, voltage, fed, replay.given + replay.made)
+        ).run()
     lost = (check.injections.value + replay.extra) * known
     check.balance(replay.islands, by_island(replay.islands, replay.extra), by_island(replay.islands, lost), known)
 
