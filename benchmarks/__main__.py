@@ -9,7 +9,7 @@ import warnings
 from pathlib import Path
 
 from benchmarks.measuring import Figures, measure
-from benchmarks.rows import GROUPS, Bench
+from benchmarks.rows import GROUPS, Bench, against_release
 
 
 def cell(sides: list[list[Figures]], key: str, form: str) -> str:
@@ -22,6 +22,7 @@ def main() -> None:
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(GROUPS)}; default: all")
     parser.add_argument("--repeats", type=int, default=1, help="runs of each side, of which the median counts")
     parser.add_argument("--limit", type=float, default=600, help="seconds after which a side is ended")
+    parser.add_argument("--release", action="store_true", help="compare netsim's sides with the last release instead")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     print("| Work; against | Seconds | Ratio | Peak MB | Cost | Outcome |\n" + "|---" * 6 + "|")
@@ -29,7 +30,9 @@ def main() -> None:
         bench = Bench(Path(folder))
         for group in options.groups or GROUPS:
             known: dict[tuple[str, ...], list[Figures]] = {}
-            for label, *commands in GROUPS[group](bench):
+            for label, *commands in (
+                against_release(bench, GROUPS[group](bench)) if options.release else GROUPS[group](bench)
+            ):
                 for command in (it for it in commands if it not in known):
                     known[command] = [measure(command, Path(folder), options.limit) for _ in range(options.repeats)]
                 sides = [known[command] for command in commands]

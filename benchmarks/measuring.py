@@ -1,4 +1,4 @@
-"""The time and memory of one command, and the environment of the first release."""
+"""The time and memory of one command, and the environment of the last release."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from pathlib import Path
 import psutil
 
 ROOT = Path(__file__).resolve().parents[1]
-FIRST_RELEASE = "b18f69c"
+RELEASE = "ea427bd"
 
 Command = tuple[str, ...]
 """Given `--out DIR`, it writes a summary.json there."""
@@ -27,7 +27,7 @@ Command = tuple[str, ...]
 class Figures:
     seconds: float
     megabytes: float
-    """The peak of all its processes together."""
+    """The peak of its largest process."""
     cost: float | None
     outcome: str
 
@@ -44,7 +44,7 @@ def measure(command: Command, folder: Path, limit_s: float) -> Figures:
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(it.memory_info().rss for it in family))
+                peak = max(peak, *(it.memory_info().rss for it in family))
                 for member in family if time.perf_counter() - began > limit_s else ():
                     member.kill()
             with suppress(psutil.TimeoutExpired):
@@ -56,17 +56,20 @@ def measure(command: Command, folder: Path, limit_s: float) -> Figures:
         sys.exit(f"{' '.join(command)} failed:\n{log.read_text()[-2000:]}")
     summary = json.loads((out / "summary.json").read_text())
     outcome = next((it for key in ("verdict", "status") if (it := summary.get(key)) not in (None, "unchecked")), "done")
+    outcome += ", sheds load" * (sum((summary.get("shed_energy") or {}).values()) > 1e-6)
+    outcome += ", no final prices" * any("no multipliers" in it for it in summary.get("findings", ()))
     return Figures(summary.get("solving_s", seconds), peak / 2**20, summary.get("cost"), outcome)
 
 
-def install_first_release(folder: Path) -> str:
+def install_release(folder: Path) -> str:
     """Returns its Python. It shares this environment's libraries, so that netsim is all that differs."""
-    source, home = folder / "first-release", folder / "first-release-environment"
-    subprocess.run(["git", "-C", ROOT, "archive", "-o", archive := folder / "first.tar", FIRST_RELEASE], check=True)
+    source, home = folder / "release", folder / "release-environment"
+    subprocess.run(["git", "-C", ROOT, "archive", "-o", archive := folder / "release.tar", RELEASE], check=True)
     shutil.unpack_archive(archive, source)
     venv.create(home)
     paths = sysconfig.get_paths("venv", {"base": str(home), "platbase": str(home)})
     install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", paths["purelib"]]
     subprocess.run([*install, source], check=True, capture_output=True)
     (Path(paths["purelib"]) / "libraries.pth").write_text(sysconfig.get_path("purelib"))
+    shutil.copytree(ROOT / "benchmarks", Path(paths["purelib"]) / "benchmarks")
     return str(Path(paths["scripts"]) / "python")

@@ -9,6 +9,7 @@ from typing import Any
 
 import netsim
 from benchmarks import systems
+from benchmarks.days import keys_of
 
 HUBS, GAS_PLANTS, DISTRICTS = 20, 6, ("north", "east", "south")
 
@@ -39,20 +40,16 @@ def regional_day() -> netsim.Case:
         load = {"type": "demand", "carrier": district, "spread": "load_share", "profile": "heat_factor"}
         devices[f"{district}_load"] = load | {"scale": 110}
     hubs = {f"hub{k}": _hub(next(buses), next(gas_nodes), DISTRICTS[k] if k < 3 else "") for k in range(HUBS)}
-    networks = {"electricity": power.source.keys["networks"]["electricity"], "gas": _keys(gas)}
+    networks = {"electricity": power.source.keys["networks"]["electricity"], "gas": keys_of(gas)}
     profiles = systems.day_profiles(1)
     return netsim.build(
         name="regional-day",
         time={"steps": 24},
         profiles=profiles.assign(load=profiles["power_load"] / profiles["power_load"].max()),
-        networks=networks | dict.fromkeys(DISTRICTS, _keys(heat)),
+        networks=networks | dict.fromkeys(DISTRICTS, keys_of(heat)),
         devices=devices,
         hubs=hubs,
     )
-
-
-def _keys(network: Any) -> dict[str, Any]:
-    return {"kind": network.kind, **network.settings.model_dump(exclude_defaults=True), **network.tables}
 
 
 def _hub(bus: str, gas_node: str, district: str) -> dict[str, Any]:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 
 import netsim
-from benchmarks import systems
-from benchmarks.measuring import Command, install_first_release
+from benchmarks import days, systems
+from benchmarks.coupled import coupled, features_of
+from benchmarks.measuring import Command, install_release
 from benchmarks.regional import regional_day
 from benchmarks.systems import OUTSIDE, PGLIB
 
@@ -33,48 +34,118 @@ class Bench:
         return netsim.save(netsim.load(case, set=changes), tempfile.mkdtemp(dir=self.folder))
 
     @cached_property
-    def first_python(self) -> str:
-        return install_first_release(self.folder)
+    def released_python(self) -> str:
+        return install_release(self.folder)
 
-    def against_first(self, label: str, *arguments: object) -> Row:
-        command = ours("run", *arguments)
-        return f"{label}; first release", command, (self.first_python, *command[1:])
+    def released(self, command: Command) -> Command:
+        """The same in the last release."""
+        return self.released_python, *command[1:]
+
+
+def against_release(bench: Bench, rows: Iterable[Row]) -> Iterator[Row]:
+    """The last of netsim's own sides in each row."""
+    for label, *commands in rows:
+        own = [it for it in commands if it[2] == "netsim" or it[3] in ("commit", "import_and_run", "in_memory")][-1]
+        yield f"{label}, against the last release", own, bench.released(own)
 
 
 def rts(bench: Bench) -> Iterator[Row]:
     if (case := OUTSIDE / "rts-gmlc-day").exists():
-        yield (row := bench.against_first("RTS-GMLC day, gap 1 %", case, "--gap", 0.01))
-        yield "The same; Egret, then pandapower's AC OPF for each hour", row[1], side("egret_and_opf", case, 0.01)
+        day = ours("run", case, "--gap", 0.01)
+        yield (
+            "RTS-GMLC day, gap 1 %; Egret, then pandapower's AC OPF for each hour",
+            day,
+            side("egret_and_opf", case, 0.01),
+        )
         lines = netsim.load(case).networks["electricity"].branches
         keys = {
             f"networks.electricity.lines.{name}.emergency_mva": 1.3 * mva for name, mva in lines["rating_mva"].items()
         }
         secure = bench.saved(case, **keys, **{"networks.electricity.contingencies": "all"})
-        yield "RTS-GMLC day; with all contingencies at 130 %", row[1], ours("run", secure, "--gap", 0.01)
+        yield "RTS-GMLC day; with all contingencies at 130 %", day, ours("run", secure, "--gap", 0.01)
 
 
 def bundled(bench: Bench) -> Iterator[Row]:
     for name in ("ies-6-6-30", "ies-6-6-30/hubs", "ies-6-6-30/risk"):
-        yield bench.against_first(f"`{name}`", name)
+        yield _with_and_without_repair(f"`{name}`", name)
+
+
+def _with_and_without_repair(label: str, *arguments: object) -> Row:
+    return f"{label} with `--no-repair`; with repair", ours("run", *arguments, "--no-repair"), ours("run", *arguments)
 
 
 def distribution(bench: Bench) -> Iterator[Row]:
     from pandapipes.networks import schutterwald_heat
 
-    case = bench.saved(netsim.import_case("pandapipes", schutterwald_heat()))
-    # The first release has these values built in, and does not know their keys.
-    lines = (settings := case.parent / "heat/network.yaml").read_text().splitlines(keepends=True)
-    settings.write_text("".join(it for it in lines if not it.startswith(("friction_law", "viscosity_pa_s"))))
-    yield bench.against_first("Schutterwald heat, one step", case)
+    yield _with_and_without_repair(
+        "Schutterwald heat", bench.saved(netsim.import_case("pandapipes", schutterwald_heat()))
+    )
     if OUTSIDE.exists():
-        yield bench.against_first("SimBench low-voltage day", OUTSIDE / "simbench-lv-day")
-        week = ours("run", OUTSIDE / "destest-week")
-        yield "DESTEST week with `--no-repair`; with repair", (*week, "--no-repair"), week
+        yield _with_and_without_repair("SimBench low-voltage day", OUTSIDE / "simbench-lv-day")
+        yield _with_and_without_repair("DESTEST week", OUTSIDE / "destest-week")
+
+
+def city(bench: Bench) -> Iterator[Row]:
+    if OUTSIDE.exists():
+        yield _with_and_without_repair("A city of 19 buses and 69 heat nodes, 96 steps", OUTSIDE / "city-19-69")
 
 
 def linepack(bench: Bench) -> Iterator[Row]:
     if (case := OUTSIDE / "rts24-gaslib40").exists():
-        yield bench.against_first("RTS-24 with GasLib-40 and linepack", case, "--set", "networks.gas.linepack=true")
+        yield _with_and_without_repair(
+            "RTS-24 with GasLib-40 and linepack", case, "--set", "networks.gas.linepack=true"
+        )
+
+
+def scigrid(bench: Bench) -> Iterator[Row]:
+    if (folder := OUTSIDE / "pypsa" / "scigrid-de").exists():
+        case = bench.saved(netsim.import_case("pypsa", folder))
+        for stages, label in (
+            ("schedule", "the schedule and its causes; PyPSA's `optimize`"),
+            ("run", "whole; with `pf`"),
+        ):
+            yield f"SciGRID-DE, {label}", side("in_memory", case, stages), side("pypsa_example", folder, stages)
+
+
+def _grid_days(bench: Bench, *names: str) -> Iterator[Row]:
+    for name in names:
+        case, file = bench.saved(days.pglib_day(name)), PGLIB / "opf" / f"pglib_opf_case{name}.m"
+        yield f"A day of PGLib {name}; PYPOWER's AC OPF", ours("run", case), side("pypower_day", file, case, 2)
+
+
+def grid_days(bench: Bench) -> Iterator[Row]:
+    return _grid_days(bench, "500_goc", "793_goc", "1354_pegase")
+
+
+def other_grid_days(bench: Bench) -> Iterator[Row]:
+    """The engine was not developed on these."""
+    return _grid_days(bench, "588_sdet", "2383wp_k")
+
+
+def gas_days(bench: Bench) -> Iterator[Row]:
+    if not OUTSIDE.exists():
+        return
+    for name in ("GasLib-582", "GasLib-135"):
+        hour, day = (days.gaslib_day(f"{name}.net", f"{name}.scn", it) for it in (slice(16, 17), slice(24)))
+        yield f"{name}, its peak hour; a day", ours("run", bench.saved(hour)), ours("run", bench.saved(day))
+
+
+def northeast(bench: Bench) -> Iterator[Row]:
+    if (case := OUTSIDE / "northeast-hour").exists():
+        yield (
+            "Northeast, the schedule of one hour; SCIP for 25 s",
+            side("in_memory", case, "schedule"),
+            side("scip", case, 25),
+        )
+        yield "Northeast, one hour; the day", ours("run", case), ours("run", OUTSIDE / "northeast" / "day.yaml")
+
+
+def small_secure(bench: Bench) -> Iterator[Row]:
+    """The engine was not developed on these seeds."""
+    for seed in range(100, 104):
+        features = (features_of(seed) - {"contingencies"}, features_of(seed) | {"contingencies"})
+        plain, secure = (ours("run", bench.saved(netsim.build(**coupled(seed, it)))) for it in features)
+        yield f"Small coupled system {seed}; with all contingencies", plain, secure
 
 
 def opf(bench: Bench) -> Iterator[Row]:
@@ -120,5 +191,9 @@ def pypsa(bench: Bench) -> Iterator[Row]:
 
 
 GROUPS: dict[str, Callable[[Bench], Iterator[Row]]] = {
-    it.__name__: it for it in (rts, bundled, distribution, linepack, opf, regional, scale, gmlc, ferc, pypsa)
+    it.__name__: it
+    for it in (
+        *(rts, bundled, distribution, city, linepack, opf, regional, scale, gmlc, ferc, pypsa),
+        *(scigrid, grid_days, other_grid_days, gas_days, northeast, small_secure),
+    )
 }

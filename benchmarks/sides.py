@@ -62,17 +62,86 @@ def import_and_run(file: str) -> Summary:
     return {"cost": result.cost, "verdict": result.verdict}
 
 
-def pypower(file: str) -> Summary:
+def in_memory(folder: str, stages: str) -> Summary:
+    """From a case in memory to the result. `stages` is run or schedule."""
+    import netsim
+
+    case, job = netsim.load(folder), getattr(netsim, stages)
+    began = time.perf_counter()
+    return job(case).summary | {"solving_s": time.perf_counter() - began}
+
+
+def without(heuristic: str, *arguments: str) -> Summary:
+    """Another side, with a heuristic switched off."""
+    from netsim.support.method import Heuristic, using
+
+    with using(off=frozenset([Heuristic[heuristic]])):
+        return globals()[arguments[0]](*arguments[1:])
+
+
+def scip(folder: str, limit_s: str) -> Summary:
+    import netsim
+    from benchmarks.scip import solve
+
+    return solve(netsim.load(folder), float(limit_s))
+
+
+def _matpower(file: str) -> Any:
     import numpy as np
-    from pypower.api import ppoption, runopf
 
     text = Path(file).read_text(encoding="utf-8")
     tables = re.findall(r"^mpc\.(bus|gen|branch|gencost) = \[(.*?)\];", text, re.MULTILINE | re.DOTALL)
     case: Any = {name: np.loadtxt(io.StringIO(rows.replace(";", "")), comments="%") for name, rows in tables}
     # With fewer columns, PYPOWER takes the case for an old format and drops the angle limits.
     case["gen"] = np.pad(case["gen"], ((0, 0), (0, 21 - case["gen"].shape[1])))
-    found = runopf(case | {"version": "2", "baseMVA": 100.0}, ppoption(VERBOSE=0, OUT_ALL=0))
+    return case | {"version": "2", "baseMVA": 100.0}
+
+
+def _opf(case: Any) -> Any:
+    from pypower.api import ppoption, runopf
+
+    return runopf(case, ppoption(VERBOSE=0, OUT_ALL=0))
+
+
+def pypower(file: str) -> Summary:
+    found = _opf(_matpower(file))
     return {"cost": found["f"], "status": "converged"} if found["success"] else {"status": "not converged"}
+
+
+def pypower_day(file: str, folder: str, hours: str) -> Summary:
+    """Some evenly spaced hours of a day from `days.pglib_day`, without its stores. The time is scaled up to 24."""
+    import numpy as np
+
+    import netsim
+    from benchmarks.days import load_shape
+
+    farms, seconds, converged = [it for it in netsim.load(folder).devices if it.spec.potential is not None], 0.0, 0
+    for step in range(24 // int(hours) // 2, 24, 24 // int(hours)):
+        case, wind = _matpower(file), np.zeros((len(farms), 21))
+        case["bus"][:, 2:4] *= np.where(case["bus"][:, 2:3] > 0, load_shape(0.8)[step], 1)
+        case["gen"][:, 9] = case["gen"][:, 9].clip(None, 0)
+        wind[:, [0, 8]] = [(int(it.nodes["electricity"]), np.asarray(it.spec.potential)[step]) for it in farms]
+        wind[:, 5:8] = 1, 100, 1
+        case["gen"] = np.vstack([case["gen"], wind])
+        case["gencost"] = np.vstack([case["gencost"], np.tile([2, 0, 0, 3, 0, 0, 0], (len(farms), 1))])
+        began = time.perf_counter()
+        converged += bool(_opf(case)["success"])
+        seconds += time.perf_counter() - began
+    return {"solving_s": seconds * 24 / int(hours), "status": f"{converged} of {hours} hours converge"}
+
+
+def pypsa_example(folder: str, stages: str) -> Summary:
+    """`optimize`, and for `run` the power flow too, as in PyPSA's own example for SciGRID-DE."""
+    import pypsa
+
+    net = pypsa.Network(folder)
+    began = time.perf_counter()
+    net.optimize(solver_name="highs")
+    if stages == "run":
+        net.optimize.fix_optimal_dispatch()
+        net.generators["control"] = "PV"
+        net.pf()
+    return {"solving_s": time.perf_counter() - began, "cost": net.objective, "status": "optimal"}
 
 
 def pypsa(folder: str) -> Summary:

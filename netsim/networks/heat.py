@@ -196,6 +196,11 @@ class HeatNetwork(Network):
         above_ground = water.supply_temperature_c + water.return_temperature_c - 2 * water.ground_temperature_c
         return float((lost * capacity_j_k) @ moves.any(axis=0) * above_ground / 3.6e9)
 
+    @property
+    def warm_flow_kg_s(self) -> Array:
+        """Of each pipe: a flow that keeps 90 % of its warmth above the ground, which is ten times u·L/c."""
+        return 10 * self.conductance_w_k / self.settings.heat_capacity_j_kg_k
+
     def live_pipes(self, feeds: Array, draws: Array) -> Array:
         """Steps × pipes: on a path between two nodes that can exchange heat. In all others the water stands."""
         live = np.zeros(self.in_service.shape, bool)

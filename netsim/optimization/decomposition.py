@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TypeVar
 
@@ -103,5 +104,7 @@ def batches(sizes: Array, least: int) -> Array:
     return numbers
 
 
-def chains(items: Sequence[Item], length: int) -> list[Sequence[Item]]:
+def chains(items: Sequence[Item], longest: int) -> list[Sequence[Item]]:
+    """Runs of about one length. There are at least as many as each is long, so that there is work to share."""
+    length = max(min(longest, math.isqrt(len(items))), 1)
     return [items[first : first + length] for first in range(0, len(items), length)]

@@ -286,12 +286,14 @@ class HeatEquations(Equations):
         return replace(super().point(answer), stagnant=stagnant * 1.0, other_flow_kg_s=self._other_flows(answer.x))
 
     def _other_flows(self, x: Array) -> Array:
+        """The same heats fit two states only where a flow is so slow that its cooling sways its own size."""
         heat, negligible, own = (
             self.injections.power.value(x),
             self.injections.negligible,
             self._flow.value(x) * self._kg_s,
         )
-        if self.smoothed or ((heat > negligible).sum(axis=1).max() < 2 and self.network.bridges.all()):
+        can_turn = ~self.network.bridges | self.network.live_pipes(heat > negligible, heat > negligible)
+        if self.smoothed or not (can_turn & (abs(own) < self.network.warm_flow_kg_s)).any():
             return np.zeros(own.shape)
         circuit = Circuit(self.network, heat * 1e6 * self.case.units.mw, heat > negligible, heat < -negligible)
         settled = circuit.estimate(1e-7).flows

@@ -16,8 +16,6 @@ from netsim.support.fields import Array
 
 _MOST_SOURCES = 6
 _COLD_ROUNDS = 10
-# In units of a pipe's u·L/c: a flow that keeps 90 % of its warmth.
-_WARM_FLOW = 10
 # A source is not tried idle if what its pipes lose is worth less than this share of the cost.
 _WORTH_A_TRY = 5e-4
 
@@ -38,7 +36,6 @@ class HeatSearch:
         least, most = injections.power.range(search.nlp.problem.lower, search.nlp.problem.upper)
         self._may_idle = (least <= injections.negligible) & (most >= -injections.negligible)
         self._least, self._most = least.clip(-10 * injections.peak, 0), most.clip(0, 1e6 * injections.peak)
-        self._warm_kg_s = _WARM_FLOW * network.conductance_w_k / network.settings.heat_capacity_j_kg_k
 
     @property
     def _point(self) -> OperatingPoint:
@@ -72,7 +69,7 @@ class HeatSearch:
         water arrives warm.
         """
         other = self._own.other_flow_kg_s
-        floors = (1.5 * abs(other), np.maximum(3 * abs(other), self._warm_kg_s * (other != 0)))
+        floors = (1.5 * abs(other), np.maximum(3 * abs(other), self._network.warm_flow_kg_s * (other != 0)))
         starts = [self._with(least_flow_kg_s=it, direction=way * np.sign(other)) for it in floors for way in (1, -1)]
         for start in starts:
             self._search.try_start(start, other.any(axis=1))
@@ -98,8 +95,8 @@ class HeatSearch:
         for start in starts:
             self._search.try_start(start, steps)
         flows = hinted(self._point.states, network, "mass_flows", network.branches.index, 0)
-        slow = np.sign(flows) * (abs(flows) < self._warm_kg_s) * self._can_turn()
-        floors = (part * abs(slow) * self._warm_kg_s for part in (0.1, 1))
+        slow = np.sign(flows) * (abs(flows) < self._network.warm_flow_kg_s) * self._can_turn()
+        floors = (part * abs(slow) * self._network.warm_flow_kg_s for part in (0.1, 1))
         starts = [self._with(direction=way * slow, least_flow_kg_s=it) for it in floors for way in (-1, 1)]
         for start in (self._point, *starts):
             self._search.try_start(start, steps & slow.any(axis=1))

@@ -21,8 +21,9 @@ Proposals = Iterator[tuple[Heuristic, list[Array]]]
 Proposer = Callable[["Search"], Proposals]
 
 # In units of the most that each pipe could carry.
-_FIRST_RADIUS, _SHRINKING, _LEAST_RADIUS = 0.3, 3, 0.02
+_FIRST_RADIUS, _SHRINKING, _LEAST_RADIUS = 0.1, 3, 0.01
 _MILPS = 8
+_NO_STRONG_BRANCHING = {"mip_pscost_minreliable": 0}
 
 
 def lagrangian_fixing(search: Search) -> Proposals:
@@ -77,16 +78,17 @@ def sequential_milp(search: Search, xs: list[Array] | None = None) -> Proposals:
             penalty = before[number].penalty if before else first_penalty(model, x)
             moves = np.where(curves.signed, radius, np.inf), 0.0
             problems.append(on_tangents(model, bounds, at, penalty, moves, integer=True))
-        found, xs = search.solve_milp(*search.risk.join(problems), Heuristic.SEQUENTIAL_MILP)
-        enough = search.options.gap * abs(found.objective) / 10
-        if found.x is None or (before and search.incumbent.objective - found.objective <= enough):
+        found, xs = search.solve_milp(*search.risk.join(problems), Heuristic.SEQUENTIAL_MILP, _NO_STRONG_BRANCHING)
+        enough = search.options.gap * abs(found.objective)
+        if found.x is None or (before and search.incumbent.objective - found.bound <= enough):
             return
         if not search.has_choices_of(xs):
             yield Heuristic.SEQUENTIAL_MILP, xs
         if before and search.incumbent.objective > search.risk.objective([it.objective for it in before]) - enough:
             radius /= _SHRINKING
         # Tangents that foresaw the exact cost would only be drawn again.
-        if radius < _LEAST_RADIUS or abs(search.incumbent.objective - found.objective) <= enough:
+        is_foreseen = found.status == "solved" and abs(search.incumbent.objective - found.objective) <= enough
+        if radius < _LEAST_RADIUS or is_foreseen:
             return
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -146,8 +146,12 @@ class Search:
         if self.options.name == "highs" and not self.joint.problem().integer.any():
             return lp
 
+        has_start = self.incumbent.solution and any(len(model.curves) for model in self.models)
+
         def solve(problem: Problem) -> Solution:
-            return self.solve_milp(problem, self.joint.parts, "MILP relaxation")[0]
+            return self.solve_milp(problem, self.joint.parts, "MILP relaxation", _NO_SUB_MILPS if has_start else None)[
+                0
+            ]
 
         problem, gap = self.joint.problem(), self.options.gap
         found = (
@@ -160,7 +164,9 @@ class Search:
             self.raise_bound(found.bound, "MILP relaxation")
         return found
 
-    def solve_milp(self, problem: Problem, parts: list[slice], label: str) -> tuple[Solution, list[Array]]:
+    def solve_milp(
+        self, problem: Problem, parts: list[slice], label: str, tuning: Mapping[str, float] | None = None
+    ) -> tuple[Solution, list[Array]]:
         """From the incumbent, if there is one. `parts` are the scenarios' columns."""
         start, curved = None, any(len(model.curves) for model in self.models)
         if points := self.incumbent.solution:
@@ -174,7 +180,7 @@ class Search:
             return any(it.violates_lazy_constraints(x[part]) for it, part in zip(self.models, parts, strict=True))
 
         # Without a start, the first solutions are poor, and violate limits that no good one comes near.
-        tuning, useless = (_NO_SUB_MILPS if curved else None, is_cut_off) if points else (None, None)
+        useless = is_cut_off if points else None
         nodes = method().milp_nodes if curved and not self._proving else math.inf
         found = solve_milp(problem, self.options, self.progress, label, start, tuning, useless, nodes)
         return found, [] if found.x is None else [found.x[part] for part in parts]

@@ -44,7 +44,7 @@ class Method:
     """With fewer rows to leave out of a MILP, a second solve would cost more than the first saves."""
     secant_pipes: int = 1000
     """From so many pipes × steps on, tangents would take long to undo the circling that envelopes allow."""
-    milp_nodes: int = 100
+    milp_nodes: int = 50
     """A MILP that only approximates the problem ends after so many nodes, once it has a solution."""
     refinements: int = 8
     refinements_without_schedule: int = 25
@@ -62,10 +62,10 @@ class Method:
     """Up to so many elements × steps × scenarios a rolling horizon's guide keeps every step, and so many binaries."""
 
     batch_columns: int = 1000
-    batch_nodes: int = 200
+    batch_nodes: int = 300
     """Independent steps share a MILP, or an NLP, until it has this size. Each call of a solver has a fixed cost."""
     chain_length: int = 4
-    """So many batches are solved one after the other, each from its neighbour's solution. Chains run side by side."""
+    """Up to so many batches are solved in turn, each from its neighbour's solution. Chains run side by side."""
     worker_delay_s: float = 1.0
     """Other processes start once so much time has gone into work that they could share."""
 
