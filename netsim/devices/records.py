@@ -94,7 +94,7 @@ class Scheduled:
         return self.schedule[f"{self.device}.{quantity}"].to_numpy(float)
 
     def get(self, quantity: str, otherwise: Array | float = 0.0) -> Array:
-        values = self.schedule.get(f"{self.device}.{quantity}", otherwise)
+        values = self[quantity] if f"{self.device}.{quantity}" in self.schedule.columns else otherwise
         return np.broadcast_to(np.asarray(values, float), len(self.schedule))
 
 

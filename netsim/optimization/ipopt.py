@@ -159,7 +159,7 @@ def solve(program: Program, manner: Manner | None = None) -> Answer:
     checkpoint()
     manner = manner or Manner()
     scaled = _Watched(program, manner.impatient)
-    z, multipliers = scaled.start, np.zeros(len(scaled.rows))
+    z, multipliers, on_bounds = scaled.start, np.zeros(len(scaled.rows)), 0 * scaled.start
     failure = "" if scaled.consistent else "the fixed values contradict each other"
     for attempt in manner.attempts if scaled.consistent and z.size else ():
         scaled.release()
@@ -169,13 +169,13 @@ def solve(program: Program, manner: Manner | None = None) -> Answer:
         with np.errstate(all="ignore"):
             z, info = ipopt.solve(scaled.start)
         ipopt.close()
-        status, multipliers = info["status"], info["mult_g"]
+        status, multipliers, on_bounds = info["status"], info["mult_g"], info["mult_x_L"] - info["mult_x_U"]
         if not (failure := "" if status in (0, 1) else _FAILURES.get(status, f"it ended with status {status}")):
             break
         checkpoint()
     with np.errstate(all="ignore"):
         duals = scaled.duals(multipliers)
-        reduced = scaled.reduced_costs(z, duals)
+        reduced = scaled.reduced_costs(z, duals, on_bounds)
         return Answer(scaled.whole(z), failure, duals, reduced, scaled.iterations, scaled.money)
 
 

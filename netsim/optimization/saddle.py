@@ -13,7 +13,7 @@ from netsim.support.fields import Array
 # Keeps dependent rows solvable. Rows count as such up to a singular value of about its root.
 _NUDGE = 1e-13
 _ITERATIONS = 4
-_PROBES = 6
+_PROBES = 24
 
 
 class Saddle:

@@ -82,12 +82,17 @@ class Scaled:
         duals[self.rows] = -multipliers * self._weight * self.money
         return duals
 
-    def reduced_costs(self, z: Array, duals: Array) -> Array:
-        """The same for each column's bounds, its own or those that rows have become."""
+    def reduced_costs(self, z: Array, duals: Array, on_bounds: Array) -> Array:
+        """The same for each column's bounds, its own or those that rows have become.
+
+        A free column has Ipopt's multipliers `on_bounds`, as what its rows leave over is noise where they are steep.
+        """
         weights = np.nan_to_num(duals)
         weights[COST] = -1.0
         pull = np.concatenate(self._slopes(z)) * weights[self._entry_rows]
-        return self._program.cost - np.bincount(self._entry_columns, pull, self._program.column_count)
+        reduced = self._program.cost - np.bincount(self._entry_columns, pull, self._program.column_count)
+        reduced[self._free] = on_bounds * self.money / self._size
+        return reduced
 
     def _bodies(self, x: Array) -> Array:
         bodies = self._matrix @ x

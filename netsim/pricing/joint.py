@@ -59,6 +59,12 @@ class Joint:
         for optimum in filter(None, dict.fromkeys(optima)):
             self.parts.append(part := Part(optimum, optima[optimum.steps] == optimum, nlp, self._shape))
             self._shape = self._shape[0] + int(part.has_row.sum()), self._shape[1] + int(part.has_column.sum())
+        for part in self.parts:
+            columns = part.columns[: len(part.optimum.columns)]
+            # A bound that the presolve made of a row is that row's to keep.
+            bounds = np.array([self._model.problem.lower, self._model.problem.upper])[:, columns]
+            is_own = bounds == np.array([nlp.problem.lower, nlp.problem.upper])[:, columns]
+            own.column_sides[:, columns[columns >= 0]] |= (part.optimum.pressed & is_own)[:, columns >= 0]
         self.cost = np.pad(nlp.problem.cost, (0, self._shape[1] - len(x)))
         self.draws = {carrier: self._draws(carrier) for carrier in self._model.injections}
         """Carrier → (steps · nodes) × rows, as `Equations.draws` has it."""

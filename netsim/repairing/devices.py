@@ -63,7 +63,9 @@ class LinearSchedule:
 
 
 def _merit(devices: DeviceModel, x: Array, infeasibility: float) -> Merit:
-    return Merit(infeasibility, float(devices.problem.objective.value(x)), float(abs(devices.problem.cost * x).sum()))
+    objective = devices.problem.objective
+    scale = abs(devices.problem.cost * x).sum() + abs(objective.constant)
+    return Merit(infeasibility, float(objective.value(x)), float(scale))
 
 
 class FixedDevices:

@@ -157,7 +157,9 @@ class Repair:
 
     def _propose(self, latest: list[Attempt], outages: list[OutageCuts], best: list[Attempt]) -> Proposal | None:
         """With the cuts of the `latest` attempts: the MILP's new schedules, if they are worth a round."""
+        # What is too large to be joined gets one more dispatch from the MILP, which now knows the losses and prices.
         moves_stores = any(it.too_large(it.joined_groups()).any() for it in best)
+        moves_stores &= len(self._tried) == 1 or _any_flawed(best)
         has_choices = moves_stores or any(it.linear.has_choices for it in best)
         if not has_choices or len(self._tried) >= method().rounds or all(it.point.failed.all() for it in best):
             return None

@@ -16,6 +16,9 @@ from netsim.physics.limits import Limits, shifting
 from netsim.scheduling.networks import Flow
 from netsim.support.fields import Array
 
+# Of the terms of a column's reduced cost.
+_A_PRICE = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
@@ -25,6 +28,8 @@ class Optimum:
     x: Array
     columns: Array
     """The devices' columns that its first ones stand for."""
+    pressed: Array
+    """2 × those: whether the multiplier of the lower, and of the upper bound is a price worth the name."""
     steps: Array
     network_rows: Array
     """Which rows are the networks'. The others are the devices'."""
@@ -60,4 +65,9 @@ class Optimum:
                 limits.append((carrier, reached))
                 rows[[] if it.on_columns else reached.place] = True
         rows[COST] = False
-        return Optimum(local, x, columns, steps, rows, draws, limits, flows)
+        # The barrier keeps a very small device well inside its bounds, where it would pass for the marginal one.
+        terms = (abs(program.cost) + abs(np.nan_to_num(answer.duals)) @ abs(local.jacobian))[: len(columns)]
+        least = _A_PRICE * np.maximum(terms, np.median(terms) if terms.size else 0)
+        pressed = np.array([1, -1])[:, None] * answer.reduced[: len(columns)] > least
+        pressed &= np.isfinite([program.lower, program.upper])[:, : len(columns)] & ~local.fixed[: len(columns)]
+        return Optimum(local, x, columns, pressed, steps, rows, draws, limits, flows)

@@ -18,6 +18,9 @@ from netsim.support.method import method
 from netsim.support.processes import side_by_side
 from netsim.support.progress import Progress, current
 
+# In the size of a batch, an integer counts for so many further columns.
+_INTEGER = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Found:
@@ -47,7 +50,7 @@ def independent_blocks(model: Minlp) -> list[Array]:
     with_pairs = np.setdiff1d(part[model.exclusives.switch], parts) if parts.size else parts
     parts = np.append(parts[np.lexsort((place, -weight))], with_pairs)
     batch = np.full(part.max(initial=0) + 1, -1)
-    batch[parts] = batches(np.bincount(part)[parts], method().batch_columns)
+    batch[parts] = batches(np.bincount(part, 1 + _INTEGER * problem.integer)[parts], method().batch_columns)
     return [np.flatnonzero(batch[part] == number) for number in range(batch.max() + 1)]
 
 
