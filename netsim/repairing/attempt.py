@@ -109,15 +109,28 @@ def first_point(devices: FixedDevices, earlier: OperatingPoint | None = None) ->
     return OperatingPoint(devices.x, devices.shut, states, networks, *by_step)
 
 
-def each_step_alone(linear: LinearSchedule, earlier: Attempt | None, secure: bool = True) -> Attempt:
-    """Stores and moved loads stay as in the linear schedule, and each step gets its share of every ramp."""
+def each_step_alone(
+    linear: LinearSchedule, earlier: Attempt | None, secure: bool = True, joins: bool = False
+) -> Attempt:
+    """Stores and moved loads stay as in the linear schedule, and each step gets its share of every ramp.
+
+    With `joins`, steps that a store ties are solved together at once, unless that is too large.
+    """
     devices, groups = FixedDevices(linear), np.arange(linear.devices.case.steps)
     coupling = devices.coupling(groups, devices.x)
     nlp, start = Nlp.of(devices, coupling, groups, secure), first_point(devices, earlier.point if earlier else None)
-    route = Route(smooth_first=True, elastic=True)
-    if earlier and earlier.linear is linear:  # only the contingencies are new
+    route, alone = Route(smooth_first=True, elastic=True), Attempt(devices, coupling, nlp, start)
+    if (
+        joins
+        and coupling.held.any()
+        and not nlp.copper_plates
+        and not alone.too_large(tied := alone.joined_groups(True)).any()
+    ):
+        coupling = devices.coupling(tied, devices.x)
+        nlp, groups = Nlp.of(devices, coupling, tied, secure), np.unique(tied)
+    elif earlier and earlier.linear is linear:  # only the contingencies are new
         start, route = earlier.point, Route(elastic=True)
-    elif earlier:
+    elif earlier and earlier.nlp.step_group.max() == groups.max():
         places = nlp.places(kept := np.flatnonzero(_still_optimal(earlier, nlp, devices.x)))
         start, groups = start.with_part(*places, earlier.point.part(*places)), np.setdiff1d(groups, kept)
     return Attempt(devices, coupling, nlp, redispatched(nlp, start, groups, route))

@@ -36,11 +36,13 @@ class LinearSchedule:
     """What it costs to move a unit of day-ahead power. None if that is fixed."""
 
     @staticmethod
-    def of(dispatch: Dispatch, near: bool = False) -> LinearSchedule:
+    def of(dispatch: Dispatch, near: bool = False, prices: dict[str, Array] | None = None) -> LinearSchedule:
+        """`prices` of a like schedule spare the LP for its own."""
         model, width = dispatch.model, dispatch.model.devices.problem.column_count
-        # The price of a slack says nothing of the devices.
-        duals = dispatch.sensitivities.duals * (not model.is_elastic)
-        prices = {carrier: flow.marginal_costs(duals) for carrier, flow in model.flows.items()}
+        if prices is None:
+            # The price of a slack says nothing of the devices.
+            duals = dispatch.sensitivities.duals * (not model.is_elastic)
+            prices = {carrier: flow.marginal_costs(duals) for carrier, flow in model.flows.items()}
         x, discrete = dispatch.point.x[:width], model.problem.discrete[:width]
         return LinearSchedule(model.devices, x, discrete, dispatch.states, prices, near)
 

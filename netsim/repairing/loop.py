@@ -17,7 +17,7 @@ from netsim.repairing.outage_cuts import OutageCuts, outage_cuts
 from netsim.scheduling.risk import Risk
 from netsim.support.errors import SolverError
 from netsim.support.fields import Array
-from netsim.support.method import method
+from netsim.support.method import Heuristic, method
 from netsim.support.processes import side_by_side
 from netsim.support.progress import Progress, Stopped
 from netsim.support.wording import steps_text
@@ -26,6 +26,7 @@ from netsim.validation.verdict import check
 
 # The rounds end after so many in a row without a better point.
 _PATIENCE = 2
+_REPRESENTATIVES = 2
 # Once the MILP has been solved, its new commitment is tried for this share of the gain that would have asked for it.
 _OF_TOLERANCE = 0.1
 
@@ -70,7 +71,7 @@ class Repair:
 
     def _repair(self) -> None:
         """Find the commitment, then keep the contingencies too, then join the steps that are tied."""
-        proposal: Proposal | None = Proposal(self._first, self._expected)
+        proposal: Proposal | None = self._from_representatives() or Proposal(self._first, self._expected)
         while proposal:
             best = self._benders(proposal, [], secure=not self._case.has_contingencies)
             if self._case.has_contingencies:
@@ -86,6 +87,22 @@ class Repair:
                     if best[0].nlp.copper_plates and _any_flawed(joined)
                     else None
                 )
+
+    def _from_representatives(self) -> Proposal | None:
+        """A commitment that all scenarios share is first tried in the likeliest, as what it lacks there it lacks."""
+        first, chosen = self._first, np.argsort(-self._risk.probabilities, kind="stable")[:_REPRESENTATIVES].tolist()
+        applies = len(first) > len(chosen) and first[0].has_choices and first[0].devices.has_shared_commitment
+        if not (applies and method().uses(Heuristic.REPRESENTATIVES)) or first[0].devices.day_ahead.size:
+            return None
+        with self._progress.label(Heuristic.REPRESENTATIVES):
+            attempts = side_by_side(each_step_alone, [(first[it], None, False) for it in chosen])
+            if not _any_flawed(attempts):
+                return None
+            self._tried.append(first)
+            for number, attempt in zip(chosen, attempts, strict=True):
+                self._master.add_cuts(number, attempt)
+            around = [attempts[chosen.index(it) if it in chosen else 0] for it in range(len(first))]
+            return self._solve_master(first, around, only_add=True)
 
     def _benders(self, first: Proposal, attempts: list[Attempt], secure: bool) -> list[Attempt]:
         """Solve each step's NLP and cut the MILP, until that has nothing better. Returns the best."""
@@ -116,24 +133,27 @@ class Repair:
         if proposal.is_new and linear[0].devices.day_ahead.size:
             with self._progress.label("day-ahead powers"):
                 linear = settled(linear, int(self._risk.probabilities.argmax()))
-        attempts = side_by_side(each_step_alone, [(*it, secure) for it in zip_longest(linear, earlier)])
+        # Once the worst is mended, steps that a store ties are as quick together, if they are not too many.
+        joins = len(self._tried) > 1 and not self._case.has_contingencies
+        attempts = side_by_side(each_step_alone, [(*it, secure, joins) for it in zip_longest(linear, earlier)])
         counts = {
             "steps infeasible or shedding": sum(it.flawed.sum() for it in attempts),
             "contingencies conceded": sum(it.point.conceded.sum() for it in attempts),
         }
         flaws = "".join(f", {what}: {count:.0f}" for what, count in counts.items() if count)
-        self._progress.log(f"each step alone: objective {self._merit(attempts).objective:,.2f}{flaws}")
+        self._progress.log(f"NLP: objective {self._merit(attempts).objective:,.2f}{flaws}")
         return attempts
 
     def _merit(self, attempts: Sequence[Attempt]) -> Merit:
         return self._risk.merit([it.merit for it in attempts])
 
     def _is_needed_now(self, attempts: Sequence[Attempt]) -> bool:
-        """Whether these should hold, and are the first to, or the first to without shedding more load."""
+        """Whether these should hold, and are the first to. One that sheds more load is only worth it at a deadline."""
         if any((it.point.infeasible | (it.point.conceded > 0)).any() for it in attempts):
             return False
-        kept = self._incumbent.solution
-        return kept is None or self._incumbent.merit.infeasibility > 0 or (_any_flawed(kept[0]) > _any_flawed(attempts))
+        if (kept := self._incumbent.solution) and self._incumbent.merit.infeasibility == 0:
+            return _any_flawed(kept[0]) > _any_flawed(attempts)
+        return not _any_flawed(attempts) or self._progress.until_deadline_s < np.inf
 
     def _check(self, attempts: list[Attempt]) -> bool:
         """Have the simulators judge these, and keep them if they are better. Returns whether the incumbent holds."""
@@ -171,12 +191,11 @@ class Repair:
         is_as_expected = abs(self._merit(best).objective - self._expected) <= self._tolerance(best)
         if not flawed and (is_as_expected or not best[0].nlp.secure):
             return None
-        self._master.add_cuts(latest, outages)
+        for number, (attempt, more) in enumerate(zip(latest, outages, strict=True)):
+            self._master.add_cuts(number, attempt, more.cuts)
         # A cut knows little of a unit that runs, so a free choice may mend one flaw with the next. Adding cannot.
-        for only_add in (
-            (True, False) if flawed and (len(self._tried) > 1 or any(it.cuts for it in outages)) else (False,)
-        ):
-            if (proposal := self._solve_master(best, only_add)) is None:
+        for only_add in (True, False) if flawed else (False,):
+            if (proposal := self._solve_master([it.linear for it in best], best, only_add)) is None:
                 return None
             gain = (self._merit(best).objective - proposal.objective) / self._tolerance(best)
             is_new = all(any(map(LinearSchedule.differs_from, proposal.schedules, old)) for old in self._tried)
@@ -184,12 +203,12 @@ class Repair:
                 return proposal
         return None
 
-    def _solve_master(self, around: list[Attempt], only_add: bool) -> Proposal | None:
+    def _solve_master(self, linear: list[LinearSchedule], around: list[Attempt], only_add: bool) -> Proposal | None:
         if self._progress.halted:
             raise Stopped
         try:
             with self._progress.label("new commitment"):
-                proposal = self._master.solve(around, only_add)
+                proposal = self._master.solve(linear, around, only_add)
         except SolverError as error:
             self._remarks.append(f"The search for a new commitment ended early: {error}.")
             return None

@@ -14,7 +14,6 @@ from netsim.optimization.algebra import Affine, Problem
 from netsim.repairing.attempt import Attempt
 from netsim.repairing.cuts import Cuts, benders_cuts
 from netsim.repairing.devices import LinearSchedule
-from netsim.repairing.outage_cuts import OutageCuts
 from netsim.scheduling.model import Model
 from netsim.scheduling.networks import FLOWS
 from netsim.scheduling.plan import solve
@@ -41,22 +40,23 @@ class Master:
         self._risk, self._progress = risk, progress
         self._cuts: list[list[Cuts]] = [[] for _ in risk.probabilities]
 
-    def add_cuts(self, attempts: Sequence[Attempt], after_outages: Sequence[OutageCuts]) -> None:
-        for cuts, attempt, more in zip(self._cuts, attempts, after_outages, strict=True):
-            cuts += [*benders_cuts(attempt), *more.cuts]
+    def add_cuts(self, scenario: int, attempt: Attempt, after_outages: Sequence[Cuts] = ()) -> None:
+        self._cuts[scenario] += [*benders_cuts(attempt), *after_outages]
 
-    def solve(self, around: Sequence[Attempt], only_add: bool) -> Proposal | None:
-        """With the losses of these attempts. `only_add` keeps on the units that run in them.
+    def solve(self, linear: Sequence[LinearSchedule], around: Sequence[Attempt], only_add: bool) -> Proposal | None:
+        """With the losses of an attempt for each scenario. `only_add` keeps on the units that run in `linear`.
 
         The losses can be more than there is power for, and then the networks' balances may be missed.
         """
         for elastic in (False, True):
-            models = [_model(*it, only_add, elastic) for it in zip(around, self._cuts, strict=True)]
+            models = [_model(*it, only_add, elastic) for it in zip(linear, around, self._cuts, strict=True)]
             if (
                 found := solve(models, self._risk.probabilities, self._progress, thorough=False)
             ).status != "infeasible":
                 break
-        schedules = [LinearSchedule.of(it, around[0].linear.near) for it in found.dispatches]
+        schedules = [
+            LinearSchedule.of(it, old.near, old.prices) for it, old in zip(found.dispatches, linear, strict=False)
+        ]
         return (
             Proposal(schedules, self._risk.objective([it.point.objective for it in found.dispatches]))
             if schedules
@@ -75,8 +75,8 @@ class Master:
                     yield f"{name} was started in {steps_text(np.add(steps, 1))} to hold the voltage."
 
 
-def _model(attempt: Attempt, cuts: Sequence[Cuts], only_add: bool, elastic: bool) -> Model:
-    devices, case = attempt.linear.devices, attempt.linear.devices.case
+def _model(linear: LinearSchedule, attempt: Attempt, cuts: Sequence[Cuts], only_add: bool, elastic: bool) -> Model:
+    devices, case = linear.devices, linear.devices.case
     networks = {carrier: _corrected(network, attempt) for carrier, network in case.networks.items()}
     # The cuts are estimates, so a much tighter gap than the repair's own would buy nothing.
     gap = max(case.solver.gap, method().repair_gap / 2)
@@ -93,7 +93,7 @@ def _model(attempt: Attempt, cuts: Sequence[Cuts], only_add: bool, elastic: bool
         problem.constrain(rows / np.sqrt(price * abs(rows.matrix).max(axis=1).toarray().ravel()), lower=0)
     if only_add:
         on = devices.first_stage[problem.discrete[devices.first_stage]]
-        problem.lower[on] = np.maximum(problem.lower[on], attempt.linear.x[on].round())
+        problem.lower[on] = np.maximum(problem.lower[on], linear.x[on].round())
     return model
 
 

@@ -37,7 +37,7 @@ HEURISTICS: tuple[tuple[Heuristic, Callable[[LocalSearch], None]], ...] = (
 def redispatched(nlp: Nlp, start: OperatingPoint, groups: Array, route: Route) -> OperatingPoint:
     """With these groups solved anew."""
     nodes = nlp.case.network_node_count * np.bincount(nlp.step_group)[groups]
-    number = batches(nodes, method().batch_nodes)
+    number = batches(nodes, method().nodes_a_batch(nodes.sum()))
     in_chains = chains([groups[number == it] for it in np.unique(number)], method().chain_length)
     jobs, places = [], []
     for chain in in_chains:
@@ -76,7 +76,7 @@ def _solve_chain(
             start = replace(start, residuals=np.maximum(start.residuals, neighbour.residuals[-1]))
         with current().for_part(f"step {part.steps[0] + 1}").active():
             search = LocalSearch(part, _with_tolls(part, start, route), solved)
-            for heuristic, improve in HEURISTICS:
+            for heuristic, improve in HEURISTICS if route.smooth_first else HEURISTICS[:1]:
                 if method().uses(heuristic):
                     before = search.point
                     improve(search)

@@ -23,6 +23,8 @@ Proposer = Callable[["Search"], Proposals]
 # In units of the most that each pipe could carry.
 _FIRST_RADIUS, _SHRINKING, _LEAST_RADIUS = 0.1, 3, 0.01
 _MILPS = 8
+# With a good start and many curves, HiGHS's own search for better schedules takes most of its time for little.
+NO_SUB_MILPS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens")}
 _NO_STRONG_BRANCHING = {"mip_pscost_minreliable": 0}
 
 
@@ -64,9 +66,12 @@ def sequential_milp(search: Search, xs: list[Array] | None = None) -> Proposals:
     """MILPs on the curves' tangents, with a trust region on the flows (after Exler and Schittkowski).
 
     Envelopes may favour choices that the exact curves do not. It starts at the incumbent or, without one, at `xs` or
-    the relaxation's solution. The region shrinks whenever a MILP's choices turn out no better.
+    the relaxation's solution. The region shrinks, or the search ends, when a MILP's choices turn out no better.
     """
-    models, radius, xs = search.models, _FIRST_RADIUS, xs or search.joint.split(search.relaxed)
+    models, xs = search.models, xs or search.joint.split(search.relaxed)
+    # Near the bound, the tangents are good as far as any flow would want to move.
+    is_near = search.gap <= method().refined_gap
+    radius, tuning = (np.inf, NO_SUB_MILPS) if is_near else (_FIRST_RADIUS, _NO_STRONG_BRANCHING)
     has_choices = search.joint.problem().integer.any() and any(len(it.curves) for it in models)
     for _ in range(_MILPS if has_choices and method().uses(Heuristic.SEQUENTIAL_MILP) else 0):
         before, problems = search.incumbent.solution, []
@@ -78,14 +83,14 @@ def sequential_milp(search: Search, xs: list[Array] | None = None) -> Proposals:
             penalty = before[number].penalty if before else first_penalty(model, x)
             moves = np.where(curves.signed, radius, np.inf), 0.0
             problems.append(on_tangents(model, bounds, at, penalty, moves, integer=True))
-        found, xs = search.solve_milp(*search.risk.join(problems), Heuristic.SEQUENTIAL_MILP, _NO_STRONG_BRANCHING)
+        found, xs = search.solve_milp(*search.risk.join(problems), Heuristic.SEQUENTIAL_MILP, tuning)
         enough = search.options.gap * abs(found.objective)
         if found.x is None or (before and search.incumbent.objective - found.bound <= enough):
             return
         if not search.has_choices_of(xs):
             yield Heuristic.SEQUENTIAL_MILP, xs
         if before and search.incumbent.objective > search.risk.objective([it.objective for it in before]) - enough:
-            radius /= _SHRINKING
+            radius = 0 if is_near else radius / _SHRINKING
         # Tangents that foresaw the exact cost would only be drawn again.
         is_foreseen = found.status == "solved" and abs(search.incumbent.objective - found.objective) <= enough
         if radius < _LEAST_RADIUS or is_foreseen:

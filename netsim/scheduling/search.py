@@ -27,8 +27,6 @@ from netsim.support.method import Heuristic, method
 from netsim.support.progress import Progress, Stopped
 
 _CUT_ROUNDS = 8
-# With a good start and many envelope rows, HiGHS's own search for better schedules takes most of its time for little.
-_NO_SUB_MILPS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens")}
 
 
 @dataclass(frozen=True)
@@ -87,7 +85,7 @@ class Search:
             return Solution("solved")
         if (found := self.solve_lp()).x is None:
             return found
-        if len(self.models) == 1 and self.models[0].devices and len(blocks := independent_blocks(self.models[0])) > 1:
+        if len(blocks := self._independent_blocks()) > 1:
             return self._solve_blocks(blocks)
         self._relax_switches(self._switches_split_by_step())
         if self._try(heuristics.AFTER_LP):
@@ -149,9 +147,9 @@ class Search:
         has_start = self.incumbent.solution and any(len(model.curves) for model in self.models)
 
         def solve(problem: Problem) -> Solution:
-            return self.solve_milp(problem, self.joint.parts, "MILP relaxation", _NO_SUB_MILPS if has_start else None)[
-                0
-            ]
+            return self.solve_milp(
+                problem, self.joint.parts, "MILP relaxation", heuristics.NO_SUB_MILPS if has_start else None
+            )[0]
 
         problem, gap = self.joint.problem(), self.options.gap
         found = (
@@ -255,6 +253,12 @@ class Search:
         self._refinements += 1
         return (worth or self._proving) and self.joint.refine(found.x, self.options.gap / 10)
 
+    def _independent_blocks(self) -> list[Array]:
+        """None where commitments or pipes tie the steps: their part would be most of it, and lose its heuristics."""
+        model = self.models[0]
+        is_tied = len(self.models) > 1 or not model.devices or model.devices.first_stage.size or model.pipes_store
+        return [] if is_tied else independent_blocks(model)
+
     def _solve_blocks(self, blocks: Sequence[Array]) -> Solution:
         (model,) = self.models
         found = solve_blocks(model, blocks, self.relaxed, partial(_search_block, self._thorough))
@@ -267,7 +271,7 @@ class Search:
     def _switches_split_by_step(self) -> bool:
         """Whether there are switches, and the steps would be independent blocks but for the devices."""
         model = self.models[0]
-        if not (model.devices and model.switches.size and method().uses(Heuristic.RELAX_AND_FIX)):
+        if model.pipes_store or not (model.devices and model.switches.size and method().uses(Heuristic.RELAX_AND_FIX)):
             return False
         return len(independent_blocks(with_steps_apart(model, self.joint.split(self.relaxed)[0]))) > 1
 

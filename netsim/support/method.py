@@ -22,6 +22,7 @@ class Heuristic(StrEnum):
     LAZY_ENVELOPES = "lazy envelopes"
     SECANT_START = "secant start"
     PROXIMAL_TERM = "proximal term"
+    REPRESENTATIVES = "representative scenarios"
     PAIR_FLIPPING = "pair flipping"
     FLOW_REVERSAL = "flow reversal"
     IDLE_CONSUMERS = "idle consumers"
@@ -62,7 +63,7 @@ class Method:
     """Up to so many elements × steps × scenarios a rolling horizon's guide keeps every step, and so many binaries."""
 
     batch_columns: int = 1000
-    batch_nodes: int = 300
+    batch_nodes: tuple[int, int] = (300, 2000)
     """Independent steps share a MILP, or an NLP, until it has this size. Each call of a solver has a fixed cost."""
     chain_length: int = 4
     """Up to so many batches are solved in turn, each from its neighbour's solution. Chains run side by side."""
@@ -78,9 +79,13 @@ class Method:
     """Of the repair."""
     repair_gap: float = 1e-3
     """The repair seeks another commitment only for a gain of this share of the cost, and of `solver.gap`."""
-    joint_nodes: int = 10_000
+    joint_nodes: int = 3000
     """Steps that are tied together become one NLP up to this many nodes × steps. Beyond that, the MILP alone moves
     what ties them."""
+
+    def nodes_a_batch(self, total: int) -> int:
+        """Within `batch_nodes`, enough that a long horizon makes no more batches than a day of a large system."""
+        return min(max(total // 24, self.batch_nodes[0]), self.batch_nodes[1])
 
     def uses(self, heuristic: Heuristic) -> bool:
         return heuristic not in self.off

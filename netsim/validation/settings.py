@@ -39,7 +39,7 @@ def best_setting(injections: Injections, hint: States) -> tuple[States, Array]:
     This is only a proposal: whether it holds is for the simulators to say.
     """
     hint, (count, nodes) = with_valve_states(injections, hint), injections.value.shape
-    number = batches(np.full(count, nodes), method().batch_nodes)
+    number = batches(np.full(count, nodes), method().nodes_a_batch(count * nodes))
     in_chains = chains(np.split(np.arange(count), np.flatnonzero(np.diff(number)) + 1), method().chain_length)
     jobs = [([(injections.during(it), in_steps(hint, it)) for it in chain],) for chain in in_chains]
     return _in_turn([it for chain in side_by_side(_settings_of_chain, jobs) for it in chain])

@@ -60,7 +60,7 @@ def run_case(
 
     stages, value = replace(stages, before_repair=save), None
     with _workers(case, len(scenarios), scheduler) as workers:
-        if stages.physics and case.steps * len(scenarios) * case.network_node_count > method().batch_nodes:
+        if stages.physics and case.steps * len(scenarios) * case.network_node_count > method().batch_nodes[0]:
             workers.expect_work()
         run = (
             _secure(case, scenarios, stages, windows, workers)

@@ -47,7 +47,11 @@ def test_an_interruption_keeps_what_there_is(line, verdict, cost, monkeypatch):
 
 
 def test_load_that_is_shed_after_an_interruption_is_not_laid_to_the_physics(monkeypatch):
-    result = interrupted_at("new commitment", netsim.load(feeder(), set={"devices.load.shed_cost": 999}), monkeypatch)
+    result = interrupted_at(
+        "new commitment",
+        netsim.load(feeder(), set={"devices.load.shed_cost": 999, "solver.deadline_s": 999}),
+        monkeypatch,
+    )
     assert result.verdict == "holds"
     assert result.tables["shortfalls"]["cause"].str.contains("cut short").tolist() == [True]
 
