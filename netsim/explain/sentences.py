@@ -28,6 +28,7 @@ _AT_NODES = (
 )
 _HANG_ON_VOLTAGES = ("voltage", "loading", "angle", "reactive", "reactive_balance", "setpoint", "convergence")
 _MOST_OF_A_KIND = 3
+_BY_SETPOINTS = ("loading", "voltage", "angle", "reactive", "reactive_balance", "convergence")
 
 
 def findings(
@@ -156,7 +157,11 @@ def _repair(summary: Mapping[str, Any]) -> Iterator[str]:
         )
         before = f"broke {listing(broken, most=3)}" if broken else "lacked the networks' losses"
         change = f"{'added' if repair['cost'] >= 0 else 'saved'} {number(abs(repair['cost']))} {units['currency']}"
-        yield f"Before repair the schedule {before}. The repair {change}."
+        is_plain = summary["gap"] is not None and any(
+            it["quantity"] in _BY_SETPOINTS for it in summary["linear"]["violations"]
+        )
+        is_plain &= "voltages" in tables
+        yield f"Before repair{', with plain voltage setpoints,' * is_plain} the schedule {before}. The repair {change}."
         yield from repair["notes"]
 
 

@@ -79,6 +79,19 @@ class Attempt:
         nodes = np.bincount(groups, nodes)[groups]
         return (nodes > method().joint_nodes) & (not self.nlp.copper_plates)
 
+    def next_groups(self, wholly: bool = False) -> Array:
+        """`joined_groups`, but for those that would be too large."""
+        joined = self.joined_groups(wholly)
+        return (
+            np.cumsum(np.diff(np.where(self.too_large(joined), self.nlp.step_group, -1 - joined), prepend=np.inf) != 0)
+            - 1
+        )
+
+    @property
+    def is_final(self) -> bool:
+        """Whether there is nothing left to join, and no balance is missed."""
+        return self.next_groups().max() == self.nlp.step_group.max() and not self.point.infeasible.any()
+
     def schedule(self) -> pd.DataFrame:
         schedule, added = self.devices.schedule(self.point.x), {}
         for carrier, injections in self.nlp.injections.items():
@@ -109,9 +122,7 @@ def first_point(devices: FixedDevices, earlier: OperatingPoint | None = None) ->
     return OperatingPoint(devices.x, devices.shut, states, networks, *by_step)
 
 
-def each_step_alone(
-    linear: LinearSchedule, earlier: Attempt | None, secure: bool = True, joins: bool = False
-) -> Attempt:
+def attempt_for(linear: LinearSchedule, earlier: Attempt | None, secure: bool = True, joins: bool = False) -> Attempt:
     """Stores and moved loads stay as in the linear schedule, and each step gets its share of every ramp.
 
     With `joins`, steps that a store ties are solved together at once, unless that is too large.
@@ -163,8 +174,7 @@ def _still_optimal(earlier: Attempt, nlp: Nlp, x: Array) -> Array:
 def with_steps_joined(attempt: Attempt) -> Attempt:
     """The optimum over all steps. Each round starts from the last one's point, which meets all the devices' rules."""
     for number in range(_JOINING_ROUNDS + 1):
-        old, new = attempt.nlp.step_group, attempt.joined_groups(wholly=number == _JOINING_ROUNDS)
-        groups = np.cumsum(np.diff(np.where(attempt.too_large(new), old, -1 - new), prepend=np.inf) != 0) - 1
+        old, groups = attempt.nlp.step_group, attempt.next_groups(wholly=number == _JOINING_ROUNDS)
         if not (grown := np.bincount(groups)[groups] > np.bincount(old)[old]).any():
             break
         current().log(f"{grown.sum()} steps in {len(np.unique(groups[grown]))} NLPs")

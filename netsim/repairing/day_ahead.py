@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from netsim.repairing.attempt import each_step_alone, with_steps_joined
+from netsim.repairing.attempt import attempt_for, with_steps_joined
 from netsim.repairing.devices import LinearSchedule
 
 # Times the dearest power: too dear to move for one scenario's gain.
@@ -19,7 +19,7 @@ def settled(linear: Sequence[LinearSchedule], lead: int) -> list[LinearSchedule]
     first, shared = linear[lead], linear[lead].devices.day_ahead
     price, shedding = _ANCHOR * first.devices.dearest_power(with_shed=False), first.devices.shed_prices
     price = min(price, shedding[shedding > 0].min(initial=np.inf) * first.devices.case.step_h / 2)
-    point = with_steps_joined(each_step_alone(replace(first, anchor_price=price), None, secure=False)).point
+    point = with_steps_joined(attempt_for(replace(first, anchor_price=price), None, secure=False)).point
     if point.infeasible.any():
         return list(linear)
     moved = [replace(it, x=it.x.copy()) for it in linear]

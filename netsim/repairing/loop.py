@@ -9,7 +9,7 @@ from itertools import zip_longest
 import numpy as np
 
 from netsim.optimization.incumbent import Incumbent, Merit
-from netsim.repairing.attempt import Attempt, each_step_alone, with_steps_joined
+from netsim.repairing.attempt import Attempt, attempt_for, with_steps_joined
 from netsim.repairing.day_ahead import settled
 from netsim.repairing.devices import LinearSchedule
 from netsim.repairing.master import Master, Proposal
@@ -78,7 +78,8 @@ class Repair:
                 again = Proposal([it.linear for it in best], self._expected, is_new=False)
                 best = self._benders(again, best, secure=True)
             with self._progress.label("tied steps together"):
-                joined = side_by_side(with_steps_joined, [(it,) for it in best])
+                improved = iter(side_by_side(with_steps_joined, [(it,) for it in best if not it.is_final]))
+                joined = [it if it.is_final else next(improved) for it in best]
                 if not self._check(joined) and any(it.point.infeasible.any() for it in joined):
                     self._check([it.with_infeasible_as_linear() for it in joined])
                 # Only now have pipes that store energy had their say.
@@ -95,7 +96,7 @@ class Repair:
         if not (applies and method().uses(Heuristic.REPRESENTATIVES)) or first[0].devices.day_ahead.size:
             return None
         with self._progress.label(Heuristic.REPRESENTATIVES):
-            attempts = side_by_side(each_step_alone, [(first[it], None, False) for it in chosen])
+            attempts = side_by_side(attempt_for, [(first[it], None, False) for it in chosen])
             if not _any_flawed(attempts):
                 return None
             self._tried.append(first)
@@ -115,7 +116,7 @@ class Repair:
             with self._progress.label(
                 f"round {len(self._tried)}" + ", N-1" * (secure and self._case.has_contingencies)
             ):
-                attempts = self._each_step_alone(proposal, attempts, secure)
+                attempts = self._attempts(proposal, attempts, secure)
                 outages, merit = [outage_cuts(it) for it in attempts], self._merit(attempts)
                 unmet = 0 if secure else sum(len(it.cuts) for it in outages)
                 idle = (
@@ -128,14 +129,14 @@ class Repair:
         assert best.solution
         return best.solution
 
-    def _each_step_alone(self, proposal: Proposal, earlier: Sequence[Attempt], secure: bool) -> list[Attempt]:
+    def _attempts(self, proposal: Proposal, earlier: Sequence[Attempt], secure: bool) -> list[Attempt]:
         linear = proposal.schedules
         if proposal.is_new and linear[0].devices.day_ahead.size:
             with self._progress.label("day-ahead powers"):
                 linear = settled(linear, int(self._risk.probabilities.argmax()))
         # Once the worst is mended, steps that a store ties are as quick together, if they are not too many.
         joins = len(self._tried) > 1 and not self._case.has_contingencies
-        attempts = side_by_side(each_step_alone, [(*it, secure, joins) for it in zip_longest(linear, earlier)])
+        attempts = side_by_side(attempt_for, [(*it, secure, joins) for it in zip_longest(linear, earlier)])
         counts = {
             "steps infeasible or shedding": sum(it.flawed.sum() for it in attempts),
             "contingencies conceded": sum(it.point.conceded.sum() for it in attempts),

@@ -66,6 +66,8 @@ class Stages:
             return replace(run, stopped=self.progress.stopped)
         if self.physics and self.repair and (needs_repair(run) or _is_restricted(run)):
             return self._repaired(run, scenarios, linear)
+        if self.physics and scenarios[0].case.networks and not (needs_repair(run) or _stand_ins(scenarios[0].case)):
+            return replace(run, records=[_with_linear_as_final(it) for it in run.records])
         return run
 
     def _repaired(self, run: Run, scenarios: Sequence[Scenario], linear: Plan) -> Run:
@@ -249,6 +251,14 @@ def _explained(record: Record, dispatch: Dispatch) -> Record:
         "shortfalls": shed_load(dispatch, limits, dispatch.schedule, ""),
     }
     return replace(record, prices=dispatch.model.prices(dispatch.sensitivities.duals), explanations=explanations)
+
+
+def _with_linear_as_final(record: Record) -> Record:
+    """Where the linear model is the full physics."""
+    assert record.prices is not None
+    prices = pd.concat([pd.Series(record.prices.index + 1, name="step"), record.prices], axis=1)
+    final = {"final_prices": prices, "final_binding_limits": record.explanations["binding_limits"]}
+    return replace(record, explanations=record.explanations | final)
 
 
 def _explained_again(record: Record, dispatch: Dispatch, why_shed: str) -> Record:

@@ -298,8 +298,8 @@ def test_no_penalty_becomes_a_price_where_a_step_cannot_be_repaired():
 
 
 def test_without_a_repair_the_tables_are_left_out_and_the_findings_say_so():
-    devices = {"well": supply(5, "gas", at=1), "town": demand(100, "gas", at=2)}
-    result = netsim.run(case(devices, networks={"gas": gas_network([(1, 2)])}))
+    devices = {"grid": supply(5, at=1), "town": demand(10, at=2)}
+    result = netsim.run(case(devices, networks={"electricity": power_network([(1, 2, {"r_pu": 0})])}))
     assert "there are no final prices" in result.summary["findings"][-1]
     nearest = netsim.repair(feeder(), pd.DataFrame({"grid.electricity": [80]}))
     for without in (result, nearest, netsim.schedule(feeder())):
@@ -330,3 +330,17 @@ def test_on_random_systems_more_load_costs_between_the_prices_before_and_after(k
     low, high = sorted([prices[step, column], again.tables["final_prices"][column][step - 1]])
     room = 0.005 * abs(high) + 0.05 / planted.per_mw
     assert low - room <= (again.cost - result.cost) / (more.sum() * planted.step_h) <= high + room
+
+
+def test_steady_gas_flow_needs_no_repair_for_its_final_prices():
+    devices = {"well": supply(5, "gas", at=1), "town": demand(100, "gas", at=2)}
+    result = netsim.run(case(devices, networks={"gas": gas_network([(1, 2)])}))
+    assert result.tables["final_prices"][["step", "gas.2"]].to_numpy().tolist() == [[1, 5]]
+    assert not any("final prices" in it for it in result.summary["findings"])
+
+
+def test_a_very_small_device_does_not_set_the_price():
+    """The barrier leaves the 10 W of the lamp's own cell well inside their bounds."""
+    cell = {"type": "generator", "at": 2, "max": 1e-5, "cost": {"power": 39.9}}
+    result = netsim.run(netsim.load(feeder(40, 80), set={"devices.cell": cell}))
+    assert result.tables["final_prices"]["electricity.2"][0] == approx(40 * delivery_factor(80), 1e-4)
