@@ -33,7 +33,7 @@ def pglib_day(name: str) -> netsim.Case:
             keys |= {key: (keys[key] * shape).tolist() for key in ("profile", "reactive") if key in keys}
         elif keys["type"] == "generator" and keys.get("min", 0) > 0:
             keys["min"] = 0
-    peak, largest = sum(it.spec.load[0] for it in loads), sorted(loads, key=lambda it: -it.spec.size)[:60]
+    peak, largest = sum(np.asarray(it.spec.load)[0] for it in loads), sorted(loads, key=lambda it: -it.spec.size)[:60]
     buses = np.random.default_rng(0).permutation([it.nodes["electricity"] for it in largest]).tolist()
     for number, bus in enumerate(buses[:FARMS]):
         profile = WIND_SHARE * peak / FARMS * np.roll(wind / wind.max(), number % 5)

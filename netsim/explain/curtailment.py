@@ -184,7 +184,7 @@ def _blockers(dispatch: Dispatch, limits: pd.DataFrame, carrier: str, step: int)
     weights = np.where(burden > 1e-6, burden * (rows["shadow_price"].to_numpy()[:, None] + 1e-9), 0)
     named = [Cause("network", *it) for it in zip(elements, lost, strict=True)]
     return [
-        named[most] if has_any else SURPLUS for most, has_any in zip(weights.argmax(0), weights.any(0), strict=True)
+        named[most] if has_any else SURPLUS for most, has_any in zip(weights.argmax(0), weights.max(0) > 0, strict=True)
     ]
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from netsim.case.model import Case
+from netsim.devices.base import ELECTRICITY
 from netsim.explain import cost_sentences as costs
 from netsim.explain.names import with_contingency
 from netsim.explain.words import after_loss, describe_cause
@@ -28,7 +29,6 @@ _AT_NODES = (
 )
 _HANG_ON_VOLTAGES = ("voltage", "loading", "angle", "reactive", "reactive_balance", "setpoint", "convergence")
 _MOST_OF_A_KIND = 3
-_BY_SETPOINTS = ("loading", "voltage", "angle", "reactive", "reactive_balance", "convergence")
 
 
 def findings(
@@ -157,10 +157,10 @@ def _repair(summary: Mapping[str, Any]) -> Iterator[str]:
         )
         before = f"broke {listing(broken, most=3)}" if broken else "lacked the networks' losses"
         change = f"{'added' if repair['cost'] >= 0 else 'saved'} {number(abs(repair['cost']))} {units['currency']}"
+        # Only a run's own schedule has a gap, and only that gets a plain power flow before its repair.
         is_plain = summary["gap"] is not None and any(
-            it["quantity"] in _BY_SETPOINTS for it in summary["linear"]["violations"]
+            it["network"] == ELECTRICITY for it in summary["linear"]["violations"]
         )
-        is_plain &= "voltages" in tables
         yield f"Before repair{', with plain voltage setpoints,' * is_plain} the schedule {before}. The repair {change}."
         yield from repair["notes"]
 

@@ -229,7 +229,7 @@ class _Call:
         highs.changeColsCost(len(columns), columns, problem.cost)
         highs.changeColsBounds(len(columns), columns, problem.lower, problem.upper)
         (low, new_low), (high, new_high) = (np.split(it, [first]) for it in (problem.row_lower, problem.row_upper))
-        highs.changeRowsBounds(first, np.arange(first, dtype=np.int32), low, high)
+        highs.changeRowsBounds(first, np.arange(first, dtype=np.int32), low, high)  # type: ignore[attr-defined]
         if (new := self._matrix[first:]).shape[0]:
             starts, indices = new.indptr[:-1].astype(np.int32), new.indices.astype(np.int32)
             highs.addRows(len(starts), new_low, new_high, new.nnz, starts, indices, new.data)

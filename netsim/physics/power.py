@@ -251,7 +251,7 @@ class PowerEquations(Equations):
 
 def controller_columns(injections: Injections, states: States, point: NetworkPoint) -> dict[str, Array]:
     """What a network's voltage controllers add to the schedule."""
-    network, controllers, columns = injections.network, injections.controllers, {}
+    network, controllers, columns = injections.network, injections.controllers, dict[str, Array]()
     if network.node_state.table != "voltages":
         return {}
     voltages = hinted(states, network, "voltages", network.nodes.index, np.nan)[:, controllers.bus]

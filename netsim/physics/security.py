@@ -74,7 +74,8 @@ class _Step:
         each = [tolerances.loading, tolerances.voltage_pu, injections.tolerance[step, 0] / injections.peak]
         self.tolerance = np.repeat(each, [ends, flows.count, flows.count]).clip(1e-6)
         many = len(flows.lines) * flows.count >= method().many_outage_buses
-        self.margin, self.price = (_WIDE_MARGIN, _PRICE_AMONG_MANY) if many else (_FIRST_MARGIN, _PRICE)
+        self.margin = _WIDE_MARGIN if many else _FIRST_MARGIN
+        self.price = _PRICE_AMONG_MANY if many else _PRICE
         self.near = np.repeat([_NEAR_LOADING, _NEAR, _NEAR], [ends, flows.count, flows.count])
         self.cuts: list[Cut] = []
 
@@ -221,7 +222,7 @@ class OutageLimits:
             cuts.append(Cut(line, quantity[k], sign, slopes, offset, sign * by_reactive, clear, weight))
         if (loadings := np.flatnonzero(quantity < len(own.flows.emergency))).size:
             across = own.flows.slopes(voltage, after[outage[loadings]], quantity[loadings], across=True)[0]
-            for k, slopes in zip(loadings, np.where(abs(across) > _LEAST_SLOPE, across, 0), strict=True):
+            for k, slopes in zip(loadings.tolist(), np.where(abs(across) > _LEAST_SLOPE, across, 0), strict=True):
                 cuts[k].across, cuts[k].across_offset = slopes, -slopes @ state
         return cuts
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -93,7 +94,7 @@ class Attempt:
         return self.next_groups().max() == self.nlp.step_group.max() and not self.point.infeasible.any()
 
     def schedule(self) -> pd.DataFrame:
-        schedule, added = self.devices.schedule(self.point.x), {}
+        schedule, added = self.devices.schedule(self.point.x), dict[str, Array]()
         for carrier, injections in self.nlp.injections.items():
             added |= controller_columns(injections, self.point.states, self.point.networks[carrier])
         # Where the point is infeasible, so are its voltages and reactive powers, and the check chooses others.
@@ -107,6 +108,10 @@ class Attempt:
         linear = first_point(self.devices).part(steps, columns)
         linear = replace(linear, residuals=np.full(len(steps), np.inf), failures=self.point.failures[steps])
         return replace(self, point=self.point.with_part(steps, columns, linear))
+
+
+def any_flawed(attempts: Sequence[Attempt]) -> bool:
+    return any(it.flawed.any() for it in attempts)
 
 
 def first_point(devices: FixedDevices, earlier: OperatingPoint | None = None) -> OperatingPoint:

@@ -142,7 +142,7 @@ class FixedDevices:
         whole.fix(second, 0)
         self.pairs = np.array([pairs.first[~opposite], pairs.second[~opposite]])
         """2 × pairs: the columns of the others."""
-        self.shut = np.zeros(len(x), bool)
+        self.shut: Array = np.zeros(len(x), bool)
         binary, forwards = discrete[pairs.switch[~opposite]], x[pairs.switch[~opposite]] > 0.5
         forwards = np.where(np.max(x[self.pairs], axis=0) > 0, x[self.pairs[0]] > x[self.pairs[1]], forwards)
         self.shut[np.where(forwards, self.pairs[1], self.pairs[0])[binary]] = True

@@ -61,7 +61,7 @@ class HeatSearch:
         """A flow that has come to rest might do better the other way."""
         if self._own.stagnant.any():
             turned = -self._own.stagnant * self._can_turn()
-            self._search.try_change(self._with(direction=turned), turned.any(axis=1), smooth_first=False)
+            self._search.try_change(self._with(direction=turned), (turned != 0).max(axis=1), smooth_first=False)
 
     def force_least_flows(self) -> None:
         """Between two sources or in a loop, a pipe can stagnate and lose nothing, though the same heats also fit a
@@ -72,8 +72,8 @@ class HeatSearch:
         floors = (1.5 * abs(other), np.maximum(3 * abs(other), self._network.warm_flow_kg_s * (other != 0)))
         starts = [self._with(least_flow_kg_s=it, direction=way * np.sign(other)) for it in floors for way in (1, -1)]
         for start in starts:
-            self._search.try_start(start, other.any(axis=1))
-        self._restart(other.any(axis=1))
+            self._search.try_start(start, (other != 0).max(axis=1))
+        self._restart((other != 0).max(axis=1))
 
     def multistart(self) -> None:
         """Where a step is infeasible or sheds heat."""
@@ -103,7 +103,7 @@ class HeatSearch:
         self._search.try_start(self._point, steps & slow.any(axis=1))
 
     def _idle(self, nodes: Array) -> None:
-        self._search.try_change(self._with(idle=self._own.idle | nodes), nodes.any(axis=1))
+        self._search.try_change(self._with(idle=self._own.idle | nodes), nodes.max(axis=1))
 
     def idle_cold_consumers(self) -> None:
         """A consumer that draws too little to stay warm must draw more than it wants, or nothing.

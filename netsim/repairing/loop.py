@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import zip_longest
 
 import numpy as np
 
 from netsim.optimization.incumbent import Incumbent, Merit
-from netsim.repairing.attempt import Attempt, attempt_for, with_steps_joined
+from netsim.repairing.attempt import Attempt, any_flawed, attempt_for, with_steps_joined
+from netsim.repairing.checked import Checked, Repaired
 from netsim.repairing.day_ahead import settled
 from netsim.repairing.devices import LinearSchedule
 from netsim.repairing.master import Master, Proposal
@@ -20,9 +21,6 @@ from netsim.support.fields import Array
 from netsim.support.method import Heuristic, method
 from netsim.support.processes import side_by_side
 from netsim.support.progress import Progress, Stopped
-from netsim.support.wording import steps_text
-from netsim.validation.findings import Findings
-from netsim.validation.verdict import check
 
 # The rounds end after so many in a row without a better point.
 _PATIENCE = 2
@@ -31,35 +29,17 @@ _REPRESENTATIVES = 2
 _OF_TOLERANCE = 0.1
 
 
-@dataclass(frozen=True)
-class Repaired:
-    findings: list[Findings] = field(default_factory=list)
-    """For each scenario, the best schedule as the simulators judge it. Empty if there is none."""
-    attempts: list[Attempt] = field(default_factory=list)
-    """Those that it came of, which explain it."""
-    notes: list[str] = field(default_factory=list)
-    """What was fed back into the MILP."""
-    remarks: list[str] = field(default_factory=list)
-    """What failed on the way, as far as it bears on the outcome."""
-    why_shed: str = ""
-    """Of load that the linear schedule served."""
-    stopped: str | None = None
-    merit: Merit = field(default_factory=Merit)
-
-
 class Repair:
     """Lists have an entry for each scenario."""
 
     def __init__(self, linear: Sequence[LinearSchedule], probabilities: Array, progress: Progress, rules: bool) -> None:
-        self._first, self._case, self._progress, self._rules = list(linear), linear[0].devices.case, progress, rules
+        self._first, self._case, self._progress = list(linear), linear[0].devices.case, progress
         self._risk = Risk(probabilities / probabilities.sum(), self._case.cvar)
-        self._master = Master(self._risk, progress)
-        self._incumbent: Incumbent[tuple[list[Attempt], list[Findings]]] = Incumbent()
+        self._master, self._checked = Master(self._risk, progress), Checked(self._risk, progress, rules)
         self._tried: list[list[LinearSchedule]] = []
         self._expected = self._risk.merit([it.merit for it in linear]).objective
         """What the MILP took the latest schedules to cost."""
         self._remarks: list[str] = []
-        self._failed: list[Attempt] = []
         self._stopped: str | None = None
 
     def run(self) -> Repaired:
@@ -67,7 +47,9 @@ class Repair:
             self._repair()
         except Stopped:
             self._stopped = self._progress.stopped or "time_limit"
-        return self._outcome()
+        return self._checked.outcome(
+            self._master.notes(self._first, self._checked.attempts), self._remarks, self._stopped
+        )
 
     def _repair(self) -> None:
         """Find the commitment, then keep the contingencies too, then join the steps that are tied."""
@@ -75,59 +57,37 @@ class Repair:
         while proposal:
             best = self._benders(proposal, [], secure=not self._case.has_contingencies)
             if self._case.has_contingencies:
-                again = Proposal([it.linear for it in best], self._expected, is_new=False)
-                best = self._benders(again, best, secure=True)
-            with self._progress.label("tied steps together"):
-                improved = iter(side_by_side(with_steps_joined, [(it,) for it in best if not it.is_final]))
-                joined = [it if it.is_final else next(improved) for it in best]
-                if not self._check(joined) and any(it.point.infeasible.any() for it in joined):
-                    self._check([it.with_infeasible_as_linear() for it in joined])
-                # Only now have pipes that store energy had their say.
-                proposal = (
-                    self._propose(joined, [outage_cuts(it) for it in joined], joined)
-                    if best[0].nlp.copper_plates and _any_flawed(joined)
-                    else None
-                )
+                with self._progress.label("N-1"):
+                    best = self._benders(Proposal([it.linear for it in best], self._expected, False), best, secure=True)
+            joined = self._joined(best)
+            # Only now have pipes that store energy had their say.
+            is_open = best[0].nlp.copper_plates and any_flawed(joined)
+            proposal = self._propose(joined, [outage_cuts(it) for it in joined], joined) if is_open else None
 
-    def _from_representatives(self) -> Proposal | None:
-        """A commitment that all scenarios share is first tried in the likeliest, as what it lacks there it lacks."""
-        first, chosen = self._first, np.argsort(-self._risk.probabilities, kind="stable")[:_REPRESENTATIVES].tolist()
-        applies = len(first) > len(chosen) and first[0].has_choices and first[0].devices.has_shared_commitment
-        if not (applies and method().uses(Heuristic.REPRESENTATIVES)) or first[0].devices.day_ahead.size:
-            return None
-        with self._progress.label(Heuristic.REPRESENTATIVES):
-            attempts = side_by_side(attempt_for, [(first[it], None, False) for it in chosen])
-            if not _any_flawed(attempts):
-                return None
-            self._tried.append(first)
-            for number, attempt in zip(chosen, attempts, strict=True):
-                self._master.add_cuts(number, attempt)
-            around = [attempts[chosen.index(it) if it in chosen else 0] for it in range(len(first))]
-            return self._solve_master(first, around, only_add=True)
-
-    def _benders(self, first: Proposal, attempts: list[Attempt], secure: bool) -> list[Attempt]:
-        """Solve each step's NLP and cut the MILP, until that has nothing better. Returns the best."""
+    def _benders(self, proposal: Proposal | None, attempts: list[Attempt], secure: bool) -> list[Attempt]:
+        """Solve the NLP, check, keep the best, and cut the MILP, until that has nothing better. Returns the best."""
         best: Incumbent[list[Attempt]] = Incumbent()
-        proposal: Proposal | None = first
         idle = 0
         while proposal:
-            self._expected = proposal.objective
-            self._tried += [proposal.schedules] * proposal.is_new
-            with self._progress.label(
-                f"round {len(self._tried)}" + ", N-1" * (secure and self._case.has_contingencies)
-            ):
+            self._expected, self._tried = proposal.objective, self._tried + [proposal.schedules] * proposal.is_new
+            with self._progress.label(f"round {len(self._tried)}"):
                 attempts = self._attempts(proposal, attempts, secure)
                 outages, merit = [outage_cuts(it) for it in attempts], self._merit(attempts)
-                unmet = 0 if secure else sum(len(it.cuts) for it in outages)
-                idle = (
-                    0 if best.update(attempts, replace(merit, infeasibility=merit.infeasibility + unmet)) else idle + 1
-                )
-                if secure and not idle and self._is_needed_now(attempts):
-                    self._check(attempts)
-                assert best.solution
-                proposal = self._propose(attempts, outages, best.solution) if idle < _PATIENCE else None
-        assert best.solution
-        return best.solution
+                merit = replace(merit, infeasibility=merit.infeasibility + sum(len(it.cuts) for it in outages))
+                idle = 0 if best.update(attempts, merit) else idle + 1
+                if secure and not idle and self._checked.lacks(attempts):
+                    self._checked.update(attempts)
+                proposal = self._propose(attempts, outages, best.solution or attempts) if idle < _PATIENCE else None
+        return best.solution or attempts
+
+    def _joined(self, attempts: list[Attempt]) -> list[Attempt]:
+        with self._progress.label("tied steps together"):
+            improved = iter(side_by_side(with_steps_joined, [(it,) for it in attempts if not it.is_final]))
+            joined = [it if it.is_final else next(improved) for it in attempts]
+            self._checked.update(joined)
+            if not self._checked.holds and any(it.point.infeasible.any() for it in joined):
+                self._checked.update([it.with_infeasible_as_linear() for it in joined])
+        return joined
 
     def _attempts(self, proposal: Proposal, earlier: Sequence[Attempt], secure: bool) -> list[Attempt]:
         linear = proposal.schedules
@@ -142,36 +102,27 @@ class Repair:
             "contingencies conceded": sum(it.point.conceded.sum() for it in attempts),
         }
         flaws = "".join(f", {what}: {count:.0f}" for what, count in counts.items() if count)
-        self._progress.log(f"NLP: objective {self._merit(attempts).objective:,.2f}{flaws}")
+        self._progress.log(f"NLP: objective {self._merit(attempts).objective:,.2f}, MILP {self._expected:,.2f}{flaws}")
         return attempts
+
+    def _from_representatives(self) -> Proposal | None:
+        """A commitment that all scenarios share is first tried in the likeliest. If it fails there, it fails."""
+        first, chosen = self._first, np.argsort(-self._risk.probabilities, kind="stable")[:_REPRESENTATIVES].tolist()
+        applies = len(first) > len(chosen) and first[0].has_choices and first[0].devices.has_shared_commitment
+        if not (applies and method().uses(Heuristic.REPRESENTATIVES)) or first[0].devices.day_ahead.size:
+            return None
+        with self._progress.label(Heuristic.REPRESENTATIVES):
+            attempts = side_by_side(attempt_for, [(first[it], None, False) for it in chosen])
+            if not any_flawed(attempts):
+                return None
+            self._tried.append(first)
+            for number, attempt in zip(chosen, attempts, strict=True):
+                self._master.add_cuts(number, attempt)
+            around = [attempts[chosen.index(it) if it in chosen else 0] for it in range(len(first))]
+            return self._solve_master(first, around, only_add=True)
 
     def _merit(self, attempts: Sequence[Attempt]) -> Merit:
         return self._risk.merit([it.merit for it in attempts])
-
-    def _is_needed_now(self, attempts: Sequence[Attempt]) -> bool:
-        """Whether these should hold, and are the first to. One that sheds more load is only worth it at a deadline."""
-        if any((it.point.infeasible | (it.point.conceded > 0)).any() for it in attempts):
-            return False
-        if (kept := self._incumbent.solution) and self._incumbent.merit.infeasibility == 0:
-            return _any_flawed(kept[0]) > _any_flawed(attempts)
-        return not _any_flawed(attempts) or self._progress.until_deadline_s < np.inf
-
-    def _check(self, attempts: list[Attempt]) -> bool:
-        """Have the simulators judge these, and keep them if they are better. Returns whether the incumbent holds."""
-        self._failed, kept = attempts, self._incumbent.solution
-        is_known = kept and all(new.point is old.point for new, old in zip(attempts, kept[0], strict=True))
-        if not is_known and not all(it.point.failed.all() for it in attempts):
-            self._progress.say("check")
-            jobs = [(it.nlp.case, it.schedule(), it.point.states, self._rules) for it in attempts]
-            findings = side_by_side(check, jobs)
-            pairs = zip(attempts, findings, strict=True)
-            merit = self._risk.merit([it.devices.merit(it.point.x, own.infeasibility) for it, own in pairs])
-            # Of two that are as good the later is kept, as its prices rest on fewer columns being held.
-            if not self._incumbent.merit.beats(merit):
-                self._incumbent = Incumbent((attempts, findings), merit)
-            verdict = "holds" if all(it.holds for it in findings) else "violated"
-            self._progress.log(f"check: {verdict}, incumbent {self._incumbent.objective:,.2f}")
-        return bool(self._incumbent.merit.infeasibility == 0)
 
     def _tolerance(self, attempts: Sequence[Attempt]) -> float:
         return max(method().repair_gap, self._case.solver.gap) * (float(self._merit(attempts).scale) or 1.0)
@@ -180,16 +131,16 @@ class Repair:
         """With the cuts of the `latest` attempts: the MILP's new schedules, if they are worth a round."""
         # What is too large to be joined gets one more dispatch from the MILP, which now knows the losses and prices.
         moves_stores = any(it.too_large(it.joined_groups()).any() for it in best)
-        moves_stores &= len(self._tried) == 1 or _any_flawed(best)
+        moves_stores &= len(self._tried) == 1 or any_flawed(best)
         has_choices = moves_stores or any(it.linear.has_choices for it in best)
         if not has_choices or len(self._tried) >= method().rounds or all(it.point.failed.all() for it in best):
             return None
-        flawed = _any_flawed(best)
+        flawed = any_flawed(best)
         if any(it.hopeless for it in outages) and not flawed:
             return None
         flawed |= any(it.cuts or own.point.conceded.any() for it, own in zip(outages, best, strict=True))
         # A cost below the MILP's shows that its limits were in the way. Without the contingencies it shows nothing.
-        is_as_expected = abs(self._merit(best).objective - self._expected) <= self._tolerance(best)
+        is_as_expected = abs(float(self._merit(best).objective - self._expected)) <= self._tolerance(best)
         if not flawed and (is_as_expected or not best[0].nlp.secure):
             return None
         for number, (attempt, more) in enumerate(zip(latest, outages, strict=True)):
@@ -215,30 +166,3 @@ class Repair:
             return None
         self._stopped = self._stopped if proposal else self._progress.stopped
         return proposal
-
-    def _outcome(self) -> Repaired:
-        (attempts, findings), notes, remarks = self._incumbent.solution or ([], []), [], list(self._remarks)
-        if any(
-            it.linear.differs_from(first, discrete_only=True) for it, first in zip(attempts, self._first, strict=False)
-        ):
-            notes.append("That took a new commitment, chosen with the losses and prices that the physics showed.")
-            notes += self._master.notes(self._first, attempts)
-        failures = {
-            why: it.point.failures == why for it in attempts or self._failed for why in it.point.failures if why
-        }
-        for reason, steps in failures.items():
-            where = steps_text(np.flatnonzero(steps) + 1)
-            remarks.append(f"Ipopt did not converge in {where}: {reason}. That proves nothing about the case.")
-        if self._stopped:
-            why_shed = "the repair was cut short before it found a schedule that serves it"
-        elif failures or not attempts:
-            why_shed = "Ipopt failed to find a schedule that serves it, though one may exist"
-        else:
-            why_shed = "with these units on, Ipopt's local optimum under the full physics sheds it"
-        return Repaired(
-            findings, attempts, list(dict.fromkeys(notes)), remarks, why_shed, self._stopped, self._incumbent.merit
-        )
-
-
-def _any_flawed(attempts: Sequence[Attempt]) -> bool:
-    return any(it.flawed.any() for it in attempts)

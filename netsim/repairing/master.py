@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -63,16 +62,18 @@ class Master:
             else None
         )
 
-    def notes(self, first: Sequence[LinearSchedule], final: Sequence[Attempt]) -> Iterator[str]:
-        """On the units that were added for the voltage."""
+    def notes(self, first: Sequence[LinearSchedule], final: Sequence[Attempt]) -> list[str]:
+        """On a new commitment, and the units that were added for the voltage."""
+        if not any(it.linear.differs_from(old, discrete_only=True) for it, old in zip(final, first, strict=False)):
+            return []
+        notes = ["That took a new commitment, chosen with the losses and prices that the physics showed."]
         for cuts, before, after in zip(self._cuts, first, final, strict=True):
-            started, columns = defaultdict(list), np.concatenate([np.zeros(0, int), *(it.for_voltage for it in cuts)])
-            columns = columns[(after.point.x[columns] > 0.5) & (before.x[columns] < 0.5)]
-            for (name, variable), own in before.devices.variables.items():
-                started[name] += np.flatnonzero(np.isin(own, columns)).tolist() if variable == "on" else []
-            for name, steps in started.items():
-                if steps:
-                    yield f"{name} was started in {steps_text(np.add(steps, 1))} to hold the voltage."
+            added = np.concatenate([np.zeros(0, int), *(it.for_voltage for it in cuts)])
+            added = added[(after.point.x[added] > 0.5) & (before.x[added] < 0.5)]
+            for (name, variable), columns in before.devices.variables.items():
+                if variable == "on" and (steps := np.flatnonzero(np.isin(columns, added))).size:
+                    notes.append(f"{name} was started in {steps_text(steps + 1)} to hold the voltage.")
+        return list(dict.fromkeys(notes))
 
 
 def _model(linear: LinearSchedule, attempt: Attempt, cuts: Sequence[Cuts], only_add: bool, elastic: bool) -> Model:

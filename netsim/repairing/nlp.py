@@ -178,7 +178,7 @@ class Nlp:
         for number in range(_PAIR_ROUNDS + 1):
             answer = solve_with_lazy_constraints(program, equations, warm or number > 0, impatient)
             x = ipopt.snapped_to_bounds(program, answer.x)[: len(shut)]
-            smaller = np.where(np.less(*x[self.pairs]), *self.pairs)
+            smaller = np.where(np.less(*x[self.pairs]), self.pairs[0], self.pairs[1])
             both_ways = x[smaller] > 1e-7 * (self.size[smaller] + x[self.pairs].max(axis=0))
             if not answer.converged or aim.smoothed or not both_ways.any():
                 break
@@ -187,7 +187,11 @@ class Nlp:
         failures = np.full(count, answer.failure, object)
         if not answer.converged:
             return replace(start, failures=failures)
-        states = overlaid(start.states, joined([it.states(answer.x) for it in (*equations, *flows)]), fill=False)
+        states = overlaid(
+            start.states,
+            joined([it.states(answer.x) for it in equations] + [it.states(answer.x) for it in flows]),
+            fill=False,
+        )
         networks = {**start.networks, **{it.network.carrier: it.point(answer) for it in equations}}
         residuals = np.max([np.zeros(count), *(it.residuals(answer.x) for it in equations)], axis=0)
         optimum = None

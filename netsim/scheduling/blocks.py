@@ -94,10 +94,11 @@ def worst_status(statuses: Sequence[str]) -> str:
 def _solve_chain(
     sent: bytes, chain: Sequence[tuple[str, Array]], x: Array, steps: int, search: BlockSearch
 ) -> list[tuple[Array, Found]]:
-    model, outcomes, last = pickle.loads(sent), [], None
+    model, outcomes = pickle.loads(sent), []
+    last: tuple[Block, Array] | None = None
     for label, columns in chain:
         block = Block(model, columns, x, steps)
-        start = last and _carried_over(*last, block, x[block.columns])
+        start = _carried_over(*last, block, x[block.columns]) if last else None
         found = search(block, current().for_part(label), start)
         outcomes.append((block.columns, found))
         if found.point is None:

@@ -54,7 +54,7 @@ def on_tangents(
     those which it gains later leave an LP's basis valid. With `around`, the networks add their own tangents there.
     """
     curves, base, problem = model.curves, model.problem, Problem()
-    problem.variables(base.column_count, *bounds, base.integer & integer & np.less(*bounds))
+    problem.variables(base.column_count, bounds[0], bounds[1], base.integer & integer & np.less(*bounds))
     above, below = problem.variables(len(curves)), problem.variables(len(curves))
     # The tangent of x·|x| at zero is flat, and would hide that a drop in pressure can drive a flow.
     slope = np.where(curves.signed, np.maximum(curves.slope(at), least_slope), 2 * at)

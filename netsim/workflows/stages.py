@@ -31,7 +31,7 @@ from netsim.validation.findings import Findings
 from netsim.workflows.record import Record, Run
 
 if TYPE_CHECKING:
-    from netsim.repairing.loop import Repaired
+    from netsim.repairing.checked import Repaired
 
 # Under a deadline, a search that has a schedule leaves the rest of the time to the check and the repair.
 _SEARCH_SHARE = 0.4
@@ -126,8 +126,9 @@ class Stages:
         return _with_repair(run, repaired, before.beats(after))
 
     def _repair(self, scenarios: Sequence[Scenario], linear: Plan, near: bool) -> Repaired:
+        from netsim.repairing.checked import Repaired
         from netsim.repairing.devices import LinearSchedule
-        from netsim.repairing.loop import Repair, Repaired
+        from netsim.repairing.loop import Repair
 
         with self.progress.stage("repair"):
             try:

@@ -26,7 +26,8 @@ class Turning:
     def priced(self, problem: Problem) -> Problem:
         if self.switches.size:
             problem.objective = (
-                problem.objective + self._price * Affine.of(np.where(self._forwards, *self._parts[::-1])).sum()
+                problem.objective
+                + self._price * Affine.of(np.where(self._forwards, self._parts[1], self._parts[0])).sum()
             )
         return problem
 
