@@ -3,12 +3,25 @@
 from pathlib import Path
 
 import netsim
+from netsim.support.method import using
+from netsim.support.progress import Progress
+from netsim.workflows.jobs import run_case
+from netsim.workflows.stages import Stages
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
 def case(devices=None, steps=1, minutes=60, **keys):
     return netsim.build(time={"steps": steps, "step_minutes": minutes}, devices=devices or {}, **keys)
+
+
+def logged(system, physics=True, **method):
+    """The result under some changes to the method, and all that the run said of its work."""
+    lines = []
+    with using(**method):
+        return run_case(
+            netsim.load(system, set={"solver.threads": 1}), Stages(Progress(lines.append), physics)
+        ), "\n".join(lines)
 
 
 def demand(profile, carrier="electricity", **fields):

@@ -73,6 +73,8 @@ def _merit(devices: DeviceModel, x: Array, infeasibility: float) -> Merit:
 class FixedDevices:
     """`problem` has the bounds and rows that are left for the continuous columns, with the balances of lone nodes."""
 
+    shut: Array
+
     def __init__(self, linear: LinearSchedule) -> None:
         self.linear, self.model, self.case = linear, linear.devices, linear.devices.case
         devices, self.x, self.problem = self.model, linear.x.copy(), (whole := linear.devices.problem.copy())
@@ -142,7 +144,7 @@ class FixedDevices:
         whole.fix(second, 0)
         self.pairs = np.array([pairs.first[~opposite], pairs.second[~opposite]])
         """2 × pairs: the columns of the others."""
-        self.shut: Array = np.zeros(len(x), bool)
+        self.shut = np.zeros(len(x), bool)
         binary, forwards = discrete[pairs.switch[~opposite]], x[pairs.switch[~opposite]] > 0.5
         forwards = np.where(np.max(x[self.pairs], axis=0) > 0, x[self.pairs[0]] > x[self.pairs[1]], forwards)
         self.shut[np.where(forwards, self.pairs[1], self.pairs[0])[binary]] = True

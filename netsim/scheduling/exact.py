@@ -14,6 +14,7 @@ from netsim.scheduling.minlp import Minlp
 from netsim.scheduling.networks.turns import Turning
 from netsim.support.fields import Array
 from netsim.support.method import Heuristic, method
+from netsim.support.progress import current
 
 # The error left in a curve, relative to its fuel curve or squared pressure: some 1e-5 bar in a pipe.
 EXACT = 1e-6
@@ -133,6 +134,7 @@ def _on_curves(
 
 def _by_secants(model: Minlp, bounds: Array, x: Array, scale: float, penalty: float) -> Array:
     """A start with the least flows that linear resistances allow, which are then fitted to those flows."""
+    current().say(Heuristic.SECANT_START)
     curves, solver = model.curves, LinearSolver(model.options)
     at, size = np.where(curves.signed, 0, x[curves.x]), np.full(len(curves), 0.3)
     moves = np.full(len(curves), np.inf), EXACT * scale / len(curves)

@@ -4,15 +4,19 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 
 import highspy
 import pytest
 from systems import case, demand, generator, power_network, supply
 
 import netsim
+from benchmarks.coupled import coupled
+from netsim.cli import terminal
 from netsim.optimization import highs, ipopt
-from netsim.support import progress
+from netsim.support import processes, progress
 from netsim.support.errors import SolverError
+from netsim.support.method import using
 from netsim.support.processes import Workers
 from netsim.workflows import jobs
 from netsim.workflows.stages import Stages
@@ -100,13 +104,41 @@ def scenarios():
     return feeder(uncertainty={"errors": {"load": 0.05}, "samples": 4, "scenarios": 4, "seed": 1})
 
 
-@pytest.mark.slow
-def test_other_processes_give_the_same_schedule():
-    alone = netsim.run(scenarios())
-    with Workers(1) as workers:
-        workers._ready[0].result()
-        run = Stages(progress.Progress(), workers=workers).run(jobs.make_scenarios(scenarios()))
-    assert jobs.make_result(scenarios(), run, progress.Progress()).schedule.equals(alone.schedule)
+def test_other_processes_give_the_same_schedule(monkeypatch):
+    """The MILP's blocks and the NLP's steps are shared out, once the other process is ready."""
+    system, sent, send = netsim.build(**coupled(3, {"bypass"})), [], processes._Task.send
+    monkeypatch.setattr(
+        processes._Task, "send", lambda task, to: sent.append(task.function.__module__) or send(task, to)
+    )
+    with using(batch_columns=1, batch_nodes=(1, 1), worker_delay_s=0):
+        alone = netsim.run(netsim.load(system, set={"solver.threads": 1}))
+        with Workers(1) as workers:
+            workers.expect_work()
+            while not workers._idle:
+                time.sleep(0.05)
+            run = Stages(progress.Progress()).run(jobs.make_scenarios(system))
+    assert set(sent) == {"netsim.scheduling.blocks", "netsim.repairing.redispatch"}
+    assert jobs.make_result(system, run, progress.Progress()).schedule.equals(alone.schedule)
+
+
+def test_the_log_is_never_silent_for_long(monkeypatch, capsys):
+    monkeypatch.setattr(terminal, "LONGEST_SILENCE_S", 0.01)
+    with terminal.live_progress() as clock:
+        clock.say("at work")
+        for _ in range(1000):
+            if "at work" in (shown := capsys.readouterr().err):
+                break
+            time.sleep(0.01)
+    assert "at work" in shown
+
+
+@pytest.mark.parametrize("verbose", [False, True])
+def test_verbose_adds_the_logs_of_both_solvers(verbose, tmp_path):
+    netsim.save(feeder(), tmp_path / "case")
+    command = [sys.executable, "-m", "netsim", "run", "case", *["--verbose"] * verbose]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert ("HiGHS" in done.stdout, "Number of Iterations" in done.stdout) == (verbose, verbose)
+    assert "bound 900.00, incumbent 900.00" in done.stderr and "leaked" not in done.stderr
 
 
 @pytest.mark.slow
@@ -124,7 +156,7 @@ def test_scenarios_on_dask_and_a_worker_of_another_version(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("line", "more"), [("repair: look-ahead 1", []), ("s  schedule", ["--set", "solver.name=glpk", "--prove", "1e-6"])]
+    ("line", "more"), [("repair: round 1", []), ("s  schedule", ["--set", "solver.name=glpk", "--prove", "1e-6"])]
 )
 def test_ctrl_c_at_the_command_line(line, more, tmp_path):
     if more and not shutil.which("glpsol"):
