@@ -61,8 +61,11 @@ class Scaled:
         limits = (program.row_lower[self.rows] * self._weight, program.row_upper[self.rows] * self._weight)
         self.bounds = (lower[self._free] / self._size, upper[self._free] / self._size, *limits)
         cost = program.cost[self._free] * self._size
-        # The small costs must stand out from the barrier, and the penalties must not swamp the arithmetic.
-        self.money = max(np.quantile(abs(cost[cost != 0]), 0.1), abs(cost).max() / 1e5) if cost.any() else 1.0
+        # Small costs must stand out from the barrier, even among penalties, which must not swamp the arithmetic.
+        self.money = 1.0
+        if cost.any():
+            small = min(np.quantile(abs(cost[cost != 0]), 0.1), abs(cost) @ abs(self.start) or np.inf)
+            self.money = max(small, abs(cost).max() / 1e5)
         self._cost = cost / self.money
 
         bodies, settled = self._bodies(self._x), np.ones(program.row_count, bool)

@@ -10,7 +10,7 @@ import numpy as np
 from netsim.networks import Network
 from netsim.networks.base import Corrections
 from netsim.optimization.algebra import Affine, Problem
-from netsim.repairing.attempt import Attempt
+from netsim.repairing.attempt import Attempt, any_flawed
 from netsim.repairing.cuts import Cuts, benders_cuts
 from netsim.repairing.devices import LinearSchedule
 from netsim.scheduling.model import Model
@@ -105,5 +105,10 @@ def _corrected(network: Network, attempt: Attempt) -> Network:
     if not own.limit_use.any():
         return network
     fed = Affine.fixed(attempt.nlp.injections[network.carrier].power.value(attempt.point.x))
-    widening = FLOWS[network.physics](Problem(), attempt.nlp.case, network, fed).widening(own.limit_use)
-    return replace(network, corrections=Corrections(own.losses, widening * ~attempt.point.infeasible[:, None]))
+    error = FLOWS[network.physics](Problem(), attempt.nlp.case, network, fed).flow_error(own.limit_use)
+    error = error * ~attempt.point.infeasible[:, None]
+    widening = error.clip(0)
+    if attempt.linear.has_choices and not any_flawed([attempt]):
+        # Only a cheaper commitment is sought, and the NLP will judge it, so each line may err by as much again.
+        widening = widening + abs(error).max(axis=0)
+    return replace(network, corrections=Corrections(own.losses, widening))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import random_systems
+from planted import Planted
 from pytest import approx
 from systems import case, demand, generator, logged, power_network, supply
 
@@ -62,3 +63,20 @@ def test_a_program_that_gains_no_more_is_held_at_a_point_that_meets_its_rows():
     assert free.converged and free.x[:2] == approx([1, 1], abs=1e-3)
     assert held.converged and held.iterations < free.iterations / 2
     assert held.x[2] == approx(np.sin(held.x[0]), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("heuristic", "seed"),
+    [
+        (Heuristic.FLOW_REVERSAL, 80),
+        (Heuristic.IDLE_SOURCES, 43),
+        (Heuristic.IDLE_CONSUMERS, 89),
+        (Heuristic.MULTISTART, 89),
+        (Heuristic.LEAST_FLOWS, 236),
+    ],
+)
+def test_a_heat_heuristic_improves_a_planted_system(heuristic, seed):
+    system = Planted("heat", seed)
+    result, log = logged(system.case())
+    assert any("improved by" in line and heuristic in line for line in log.splitlines())
+    system.verify(result)

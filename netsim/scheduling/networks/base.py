@@ -74,9 +74,9 @@ class Flow:
     def add_mixing(self, problem: Problem, x: Array | None, penalty: float) -> None:
         """Of those equations at `x`, if there is one. Missing one wholly costs the penalty."""
 
-    def widening(self, limit_use: Array) -> Array:
-        """For fixed injections, at which the full physics uses this share of each branch's limits: how much wider they
-        must be here to leave as much room.
+    def flow_error(self, limit_use: Array) -> Array:
+        """For fixed injections, at which the full physics uses this share of each branch's limits: how much more flows
+        here. It is 0 for a branch without limits.
         """
         return np.zeros(limit_use.shape)
 

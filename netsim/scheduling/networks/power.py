@@ -68,10 +68,10 @@ class PowerFlow(Flow):
     def beyond_limits(self, flows: Array) -> Array:
         return np.maximum(flows - self._most, self._least - flows).clip(-1e30)
 
-    def widening(self, limit_use: Array) -> Array:
+    def flow_error(self, limit_use: Array) -> Array:
         flows = self.flows(np.zeros(0))
-        limit = abs(np.where(self._most - flows <= flows - self._least, self._most, self._least)).clip(None, 1e29)
-        return (self.beyond_limits(flows) + (1 - limit_use) * limit).clip(0)
+        limit = abs(np.where(self._most - flows <= flows - self._least, self._most, self._least))
+        return np.where(np.isfinite(limit), self.beyond_limits(flows) + (1 - limit_use) * limit.clip(None, 1e29), 0)
 
     def _excess(self, flows: Array) -> Array:
         """By what share of its flow each line passes a limit that has no row yet."""
