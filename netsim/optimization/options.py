@@ -15,7 +15,7 @@ class Solver(Spec):
     deadline_s: Positive | None = None
     """For the whole run: search, checks, repair and diagnosis."""
     threads: int | None = Field(default=None, ge=1)
-    """Absent: the solver's choice."""
+    """The most threads of the MILP solver, and the most processes of a run. Absent: as many as there are cores."""
     name: Name = "highs"
     """Or any MILP solver that Pyomo can find."""
     seed: int = Field(default=0, ge=0, lt=2**31)
