@@ -22,6 +22,8 @@ from netsim.support.progress import current
 
 # A limit can be worth more than the penalty. Only one that is this many times higher shows that it cannot be met.
 _HARSHER = 300
+# A balance that is missed by so many times its size is the mark of a false optimum.
+_COLLAPSED = 10.0
 # The states that are a network's discrete choices.
 _CHOICES = ("valve_states",)
 HEURISTICS: tuple[tuple[Heuristic, Callable[[LocalSearch], None]], ...] = (
@@ -117,8 +119,13 @@ def solved(nlp: Nlp, start: OperatingPoint, groups: Array, route: Route) -> Oper
         for half in np.array_split(groups, 2):
             start = solved(nlp, start, half, route)
         return start
-    if point.failed[0] and route.elastic:
-        # The start itself may be what misleads Ipopt, as when it is a power flow on the lower branch.
-        choices = {name: it for name, it in own.states.items() if name in _CHOICES}
-        point = part.solve(replace(own, states=choices), Aim(nlp.tolls.penalty))
+    if route.elastic and (point.failed[0] or point.residuals.max() > _COLLAPSED):
+        # The start may be what misleads Ipopt, or the freedom to miss balances, onto the power flow's lower branch.
+        bare = replace(own, states={name: it for name, it in own.states.items() if name in _CHOICES})
+        for penalty in (nlp.tolls.penalty,) if point.failed[0] else (math.inf, nlp.tolls.penalty):
+            other = part.solve(bare, Aim(penalty))
+            if part.merit(other).infeasibility.sum() <= part.merit(point).infeasibility.sum():
+                point = other
+            if not point.infeasible.any():
+                break
     return start.with_part(*nlp.places(groups), point)

@@ -70,8 +70,8 @@ def test_a_program_that_gains_no_more_is_held_at_a_point_that_meets_its_rows():
     [
         (Heuristic.FLOW_REVERSAL, 80),
         (Heuristic.IDLE_SOURCES, 43),
-        (Heuristic.IDLE_CONSUMERS, 89),
-        (Heuristic.MULTISTART, 89),
+        (Heuristic.IDLE_CONSUMERS, 227),
+        (Heuristic.MULTISTART, 227),
         (Heuristic.LEAST_FLOWS, 236),
     ],
 )
@@ -80,3 +80,12 @@ def test_a_heat_heuristic_improves_a_planted_system(heuristic, seed):
     result, log = logged(system.case())
     assert any("improved by" in line and heuristic in line for line in log.splitlines())
     system.verify(result)
+
+
+def test_losses_turn_a_sale_into_a_purchase():
+    """Selling pays more than buying costs, so the MILP picks a direction. The line loses more than was to be sold."""
+    market = supply(10, at=1, max=100, sell_price=30, sell_max=100)
+    devices = {"market": market, "plant": generator(50.1, 0, at=1), "town": demand(50, at=2)}
+    result, log = logged(case(devices, 1, networks={"electricity": power_network([(1, 2)])}))
+    assert "improved by pair flipping" in log and result.verdict == "holds"
+    assert result.schedule["market.electricity"][0] == approx(0.01 * 50**2 / 100 / 1.1**2 - 0.1, rel=0.05)

@@ -10,7 +10,6 @@ MISSED = {
     ("heat", 62): "a local optimum that holds, and costs 0.7 % more",
     ("all_gas", 62): "a local optimum that holds, and costs 0.6 % more",
     ("pumps", 47): "a local optimum that holds, and sheds load, in a blend on a slope",
-    ("boosters", 4): "a local optimum that holds, and costs 7 % more",
     ("boosters", 8): "a local optimum that holds, and sheds load",
 }
 
