@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from netsim.optimization.incumbent import Incumbent, Merit
 from netsim.repairing.attempt import Attempt, any_flawed
 from netsim.scheduling.risk import Risk
+from netsim.support.method import method
 from netsim.support.processes import side_by_side
 from netsim.support.progress import Progress
 from netsim.support.wording import steps_text
@@ -66,7 +67,10 @@ class Checked:
         pairs = zip(attempts, findings, strict=True)
         merit = self._risk.merit([it.devices.merit(it.point.x, own.infeasibility) for it, own in pairs])
         # Of two that are as good the later is kept, as its prices rest on fewer columns being held.
-        if not self._incumbent.merit.beats(merit):
+        # One on copper plates has no prices, and may owe its last saving to the check's tolerances.
+        lacks_prices = any(it.nlp.copper_plates for it in self.attempts) and not attempts[0].nlp.copper_plates
+        worth = replace(merit, objective=merit.objective - lacks_prices * method().repair_gap * merit.scale)
+        if not self._incumbent.merit.beats(worth):
             self._incumbent = Incumbent((attempts, findings), merit)
         verdict = "holds" if all(it.holds for it in findings) else "violated"
         self._progress.log(f"check: {verdict}, incumbent {self._incumbent.objective:,.2f}")

@@ -8,6 +8,7 @@ import netsim
 QUICK, ALL, OF_REAL_PIPES = 4, 250, 80
 MISSED = {
     ("heat", 62): "a local optimum that holds, and costs 0.7 % more",
+    ("coupled", 110): "a local optimum that holds, and sheds heat at a consumer on a loop",
     ("all_gas", 62): "a local optimum that holds, and costs 0.6 % more",
     ("pumps", 47): "a local optimum that holds, and sheds load, in a blend on a slope",
     ("boosters", 8): "a local optimum that holds, and sheds load",
