@@ -124,7 +124,7 @@ def solved(nlp: Nlp, start: OperatingPoint, groups: Array, route: Route) -> Oper
         bare = replace(own, states={name: it for name, it in own.states.items() if name in _CHOICES})
         for penalty in (nlp.tolls.penalty,) if point.failed[0] else (math.inf, nlp.tolls.penalty):
             other = part.solve(bare, Aim(penalty))
-            if part.merit(other).infeasibility.sum() <= part.merit(point).infeasibility.sum():
+            if np.sum(part.merit(other).infeasibility) <= np.sum(part.merit(point).infeasibility):
                 point = other
             if not point.infeasible.any():
                 break
