@@ -12,6 +12,7 @@ import typer
 
 from netsim.cli import cases, exchange, runs, studies
 from netsim.support.errors import InputError, InputWarning, SolverError
+from netsim.support.imports import ONE_THREAD
 from netsim.support.version import __version__
 
 app = typer.Typer(
@@ -55,6 +56,9 @@ def main() -> None:
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     # Imports and models make millions of objects that stay, and collecting after each 700 takes a tenth of a run.
     gc.set_threshold(100_000, 10, 10)
+    # netsim shares its work among processes, and the threads of BLAS would only compete with them.
+    for name, count in ONE_THREAD.items():
+        os.environ.setdefault(name, count)
     warnings.simplefilter("ignore")
     warnings.simplefilter("default", InputWarning)
     warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)

@@ -26,11 +26,11 @@ class Merit:
     scale: Array | float = 0.0
     """The sum of the sizes of the objective's terms."""
 
-    def beats(self, other: Merit) -> Any:
-        """Less infeasible, or else as feasible and cheaper."""
+    def beats(self, other: Merit, margin: float = 0.0) -> Any:
+        """Less infeasible, or else as feasible and cheaper by more than noise and than this share of the scale."""
         less = self.infeasibility < (1 - _SAME_INFEASIBILITY) * other.infeasibility
         same = np.isfinite(self.infeasibility) & (self.infeasibility <= other.infeasibility)
-        return less | (same & (self.objective < other.objective - _SAME_OBJECTIVE * other.scale))
+        return less | (same & (self.objective < other.objective - max(margin, _SAME_OBJECTIVE) * other.scale))
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -69,8 +69,7 @@ class Checked:
         # Of two that are as good the later is kept, as its prices rest on fewer columns being held.
         # One on copper plates has no prices, and may owe its last saving to the check's tolerances.
         lacks_prices = any(it.nlp.copper_plates for it in self.attempts) and not attempts[0].nlp.copper_plates
-        worth = replace(merit, objective=merit.objective - lacks_prices * method().repair_gap * merit.scale)
-        if not self._incumbent.merit.beats(worth):
+        if not self._incumbent.merit.beats(merit, margin=lacks_prices * method().repair_gap):
             self._incumbent = Incumbent((attempts, findings), merit)
         verdict = "holds" if all(it.holds for it in findings) else "violated"
         self._progress.log(f"check: {verdict}, incumbent {self._incumbent.objective:,.2f}")

@@ -59,9 +59,22 @@ def with_higher_penalty(nlp: Nlp, point: OperatingPoint) -> OperatingPoint:
     """In the groups that miss a balance, where that halves it."""
     for group in nlp.groups_of((point.residuals > NOISE) & ~point.failed)[:, None]:
         part, old = nlp.part(group, point.x), point.part(*nlp.places(group))
-        new = part.solve(old, Aim(_HARSHER * nlp.tolls.penalty))
-        if part.merit(new).infeasibility < part.merit(old).infeasibility / 2:
-            point = point.with_part(*nlp.places(group), new)
+        point = point.with_part(*nlp.places(group), _retried(part, old, old, [_HARSHER * nlp.tolls.penalty], 0.5))
+    return point
+
+
+def _retried(
+    nlp: Nlp, point: OperatingPoint, start: OperatingPoint, penalties: Sequence[float], share: float = 1.0
+) -> OperatingPoint:
+    """Solve from `start` with each penalty, until one is feasible. One counts if it leaves at most this share of the
+    infeasibility.
+    """
+    for penalty in penalties:
+        other = nlp.solve(start, Aim(penalty))
+        if np.sum(nlp.merit(other).infeasibility) <= share * np.sum(nlp.merit(point).infeasibility):
+            point = other
+        if not point.infeasible.any():
+            break
     return point
 
 
@@ -122,10 +135,5 @@ def solved(nlp: Nlp, start: OperatingPoint, groups: Array, route: Route) -> Oper
     if route.elastic and (point.failed[0] or point.residuals.max() > _COLLAPSED):
         # The start may be what misleads Ipopt, or the freedom to miss balances, onto the power flow's lower branch.
         bare = replace(own, states={name: it for name, it in own.states.items() if name in _CHOICES})
-        for penalty in (nlp.tolls.penalty,) if point.failed[0] else (math.inf, nlp.tolls.penalty):
-            other = part.solve(bare, Aim(penalty))
-            if np.sum(part.merit(other).infeasibility) <= np.sum(part.merit(point).infeasibility):
-                point = other
-            if not point.infeasible.any():
-                break
+        point = _retried(part, point, bare, [math.inf] * (not point.failed[0]) + [nlp.tolls.penalty])
     return start.with_part(*nlp.places(groups), point)

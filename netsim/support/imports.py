@@ -20,6 +20,8 @@ _PUT_OFF = {
     "pandapower": ("pandapower.estimation", "pandapower.networks", "pandapower.shortcircuit", "pandapower.timeseries"),
     "pandapipes": ("matplotlib", "matplotlib.pyplot", "pandapipes.plotting"),
 }
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+"""For the environment of such a process, before numpy is loaded."""
 _is_own_process = False
 
 

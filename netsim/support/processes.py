@@ -17,7 +17,7 @@ from pickle import PicklingError
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from netsim.support.errors import InputError
-from netsim.support.imports import claim_process
+from netsim.support.imports import ONE_THREAD, claim_process
 from netsim.support.method import Method, method, using
 from netsim.support.progress import Allowance, Progress, checkpoint, current
 from netsim.support.version import __version__
@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from distributed import Client
 
 Outcome = TypeVar("Outcome")
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def core_count() -> int:
@@ -176,8 +175,10 @@ class Workers:
 
     def _take(self, task: _Task) -> bool:
         """For this process. Returns whether no other has it."""
-        with self._lock, suppress(ValueError):
-            self._waiting.remove(task)
+        with self._lock:
+            # A failed `remove` would print the whole job into its error.
+            if task in self._waiting:
+                self._waiting.remove(task)
         return task.future is None
 
     def _collect(self, task: _Task) -> Any:

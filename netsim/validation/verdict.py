@@ -44,14 +44,9 @@ def check(
 
     With `plain`, voltages that the schedule does not give are not searched for, so a violation proves little.
     """
+    propose = plain_setting if plain else best_setting
     parts = [
-        NetworkCheck(
-            Injections(case, carrier, schedule),
-            plain_setting if plain else best_setting,
-            rules,
-            flows_after_outages,
-            plain,
-        )
+        NetworkCheck(Injections(case, carrier, schedule), propose, rules, flows_after_outages, not plain)
         for carrier in case.networks
     ]
     with quiet():

@@ -76,11 +76,11 @@ class Stages:
         repaired = self._repair(scenarios, linear, near=False)
         is_repaired = repaired.findings and all(it.contingency for own in repaired.findings for it in own.violations)
         # The plain power flow can show that the linear schedule holds, but not that it does not.
-        before = _linear_merit(run, linear) if not (needs_repair(run) and repaired.findings) else Merit()
+        is_judged = not (needs_repair(run) and repaired.findings)
         if not is_repaired and not self.progress.halted:
             with suppress(Stopped):
-                run = replace(run, records=self.check(run.records, _linear_states(run)))
-                before = _linear_merit(run, linear)
+                run, is_judged = replace(run, records=self.check(run.records, _linear_states(run))), True
+        before = _linear_merit(run, linear) if is_judged else Merit()
         run = _with_repair(run, repaired, not repaired.merit.beats(before))
         pairs = list(zip(run.records, linear.dispatches, strict=True))
         run = replace(run, records=[_explained_again(*it, repaired.why_shed) for it in pairs])

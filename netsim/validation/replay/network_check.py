@@ -54,11 +54,11 @@ class NetworkCheck:
         propose: Proposer,
         whole: bool = True,
         foresee: Foreseer | None = None,
-        plain: bool = False,
+        all_outages: bool = True,
     ) -> None:
         self.propose, self.foresee = propose, foresee
-        self.plain = plain
-        """Whether to leave out the contingencies of steps that break a limit without any."""
+        self.all_outages = all_outages
+        """False leaves out the contingencies of steps that break a limit without any."""
         self.whole = whole
         """False for a window of a longer horizon, whose next one needs the state of pipes that store energy."""
         self.injections, self.case = injections, injections.case

@@ -93,7 +93,7 @@ def check_network(check: NetworkCheck, hint: States) -> None:
     if network.has_contingencies:
         fed = check.injections.value + replay.extra - 1j * check.injections.reactive_load.constant
         voltage = replay.voltages * np.exp(1j * np.radians(replay.angles))
-        broken = np.isin(np.arange(len(known)) + 1, [it.step for it in check.violations if check.plain])
+        broken = np.isin(np.arange(len(known)) + 1, [it.step for it in check.violations if not check.all_outages])
         ContingencyReplay(
             check, Intact(known & ~broken[:, None], replay.islands, voltage, fed, replay.given + replay.made)
         ).run()

@@ -16,7 +16,8 @@ from netsim.results.folder import require_free
 from netsim.results.study import Study
 from netsim.support.errors import InputError
 from netsim.support.files import write_text
-from netsim.support.processes import ONE_THREAD, begin_worker, connect, core_count
+from netsim.support.imports import ONE_THREAD
+from netsim.support.processes import begin_worker, connect, core_count
 from netsim.support.progress import GRACE_S, Progress, current
 from netsim.workflows.studies.job import Job, do, failed
 
