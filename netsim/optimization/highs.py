@@ -47,10 +47,10 @@ class LinearSolver:
         self._shape = (0, 0)
         self._last: _Call | None = None
 
-    def copy(self) -> LinearSolver:
-        twin = copy.copy(self)
-        twin._last = None
-        return twin
+    def fork(self) -> LinearSolver:
+        """A second solver with the same basis. This one frees its HiGHS, which takes far more memory than that."""
+        self._last = None
+        return copy.copy(self)
 
     def solve(self, problem: Problem, limit_s: float = math.inf, sure: bool = True) -> Solution:
         """Without `sure`, a failure is taken at its word, and the last basis is kept for another try."""
@@ -165,6 +165,8 @@ def solve_milp(
     status = call.run(confirm=math.isinf(target))
     if call.given_up:
         return incumbent
+    # They would keep the model alive until Python next collects cycles.
+    highs.clearCallbacks()
     info = highs.getInfo()
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible or status in _UNBOUNDED:
         return call.failure(status)
@@ -268,7 +270,6 @@ class _Call:
             self.given_up = thread.is_alive()
         if self.given_up:
             return _STATUS.kInterrupt
-        # Callbacks that stay subscribed would keep the model alive until Python next collects cycles.
         if interruptible:
             self.highs.clearCallbacks()
         return self.highs.getModelStatus()

@@ -37,7 +37,7 @@ def lagrangian_fixing(search: Search) -> Proposals:
     known = fixing.known(search.options)
     search.raise_bound(fixing.bound, Heuristic.LAGRANGIAN_FIXING)
     if known is not None:
-        rounding, solver = Rounding(joint, search.options, search.progress, search.bound, known), search.lp.copy()
+        rounding, solver = Rounding(joint, search.options, search.progress, search.bound, known), search.lp.fork()
         if (root := rounding.relaxed(known, solver).x) is not None:
             yield from ((name, joint.split(x)) for name, x in rounding.solutions(root, solver))
 

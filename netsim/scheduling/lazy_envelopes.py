@@ -31,7 +31,7 @@ def with_lazy_envelopes(
 
     Each answer is completed by an LP with all rows. While that is much dearer, the rows that matter are taken in.
     """
-    left_out, best, solver = joint.envelope_rows() & (_slack(problem, near) > _TIGHT), None, solver.copy()
+    left_out, best, solver = joint.envelope_rows() & (_slack(problem, near) > _TIGHT), None, solver.fork()
     applies = left_out.sum() >= method().lazy_envelope_rows and method().uses(Heuristic.LAZY_ENVELOPES)
     for number in range(_ROUNDS if applies else 0):
         current().log(f"{Heuristic.LAZY_ENVELOPES}: round {number + 1}")

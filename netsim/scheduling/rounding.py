@@ -63,7 +63,7 @@ class Rounding:
 
     def _improving(self, root: Array, solver: LinearSolver) -> Iterator[tuple[Heuristic, Array]]:
         on, best = self._on, None
-        relaxed, last = root[on], [root, *self._dive(root, solver.copy(), self._known, None)][-1]
+        relaxed, last = root[on], [root, *self._dive(root, solver.fork(), self._known, None)][-1]
         if not _fractional(last[on]).any():
             is_whole = not _fractional(last[self._joint.problem().integer]).any()
             if (best := last if is_whole else self._best_with(last[on].round(), last, solver)) is not None:
@@ -76,7 +76,7 @@ class Rounding:
                 return
             thresholds = _THRESHOLDS[number : number + 1] or self._random.uniform(0.05, 1, (len(on), 1))
             known = self._without_large(relaxed) if number % 2 else self._known
-            seen = [*seen[-_STEPS:], *(x[on] for x in self._dive(root, solver.copy(), known, np.array(thresholds)))]
+            seen = [*seen[-_STEPS:], *(x[on] for x in self._dive(root, solver.fork(), known, np.array(thresholds)))]
             values = np.array([relaxed, *seen, *([] if best is None else [best[on].round()])])
             free = _fractional(relaxed) | (np.ptp(values, axis=0) > _WHOLE)
             runs_on = (abs(np.diff(values)) < _WHOLE).all(axis=0) & free[:, 1:]
@@ -109,7 +109,7 @@ class Rounding:
         return problem
 
     def relaxed(self, commitments: Array, solver: LinearSolver) -> Solution:
-        """Within the limits that are held back too: a commitment that was rounded without them may not meet them."""
+        """Within the lazy constraints too: a commitment that was rounded without them may not meet them."""
         while (found := solver.solve(self._fixed(commitments), self._progress.remaining_s, sure=False)).x is not None:
             if not self._joint.add_lazy_constraints(found.x):
                 break
@@ -141,7 +141,7 @@ class Rounding:
     ) -> Array | None:
         """`near` solves an LP with about these commitments. `runs_on` ties a step's commitment to the next one's."""
         if not self._fixed(commitments).integer.any():
-            return self.relaxed(commitments, solver.copy()).x
+            return self.relaxed(commitments, solver.fork()).x
         gap = self._options.gap
         options = self._options.but(gap=gap / 10)
         tuning = _SHORT_SEARCH | {"objective_target": self._bound + gap * abs(self._bound)}

@@ -1,4 +1,4 @@
-"""The scheduling MILP with all that the search holds back, and with a name for each column and row."""
+"""The scheduling MILP with all its lazy constraints, and with a name for each column and row."""
 
 from __future__ import annotations
 
