@@ -9,20 +9,20 @@ import numpy as np
 
 from netsim.case.model import Case
 from netsim.devices.device import Device
-from netsim.networks import Network
+from netsim.networks import HeatNetwork, Network
 from netsim.support.errors import Fault, InputError
 from netsim.support.fields import Array
 
 
 def with_design_flows(network: Network, devices: Sequence[Device], mw: float) -> Network:
     """Each node draws what carries its peak load at the design temperatures. Sources share the sum by capacity."""
-    if not network.has_fixed_flows:
+    if not (isinstance(network, HeatNetwork) and network.has_fixed_flows):
         return network
     carrier, water, place = network.carrier, network.settings, ("networks", network.carrier)
     if (network.in_service != network.in_service[0]).any():
         raise InputError(Fault("with `control: temperature` flows are fixed, so no pipe can be out for a time", place))
     islands, flows = network.islands(network.in_service[0]), network.nodes["flow_kg_s"].to_numpy()
-    if np.isnan(flows).all():
+    if is_design := bool(np.isnan(flows).all()):
         load, capacity = np.zeros((len(network.in_service), len(flows))), np.zeros(len(flows))
         for device in devices:
             if (node := device.nodes.get(carrier)) in network.nodes.index:
@@ -40,7 +40,9 @@ def with_design_flows(network: Network, devices: Sequence[Device], mw: float) ->
         if abs(total := flows[island].sum()) > 1e-6 * abs(flows[island]).sum():
             message = f"flow_kg_s must add up to 0 around node '{network.nodes.index[island[0]]}', but gives {total:g}"
             raise InputError(Fault(message, place))
-    return replace(network, tables={**network.tables, "nodes": network.nodes.assign(flow_kg_s=flows)})
+    return replace(
+        network, tables={**network.tables, "nodes": network.nodes.assign(flow_kg_s=flows)}, has_design_flows=is_design
+    )
 
 
 def _needs(device: Device, carrier: str, devices: Sequence[Device]) -> tuple[Array | float, float]:

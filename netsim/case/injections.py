@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -49,6 +50,7 @@ class Injections:
         ]
         self.node = self.network.nodes.index.get_indexer([device.nodes[carrier] for device in self.devices])
         """Of each device."""
+        self.origin = blend_origins(self.devices, self.node)
         self._to_nodes = scatter(self.node, len(self.network.nodes))
         columns = schedule.columns.get_indexer([f"{device.name}.{carrier}" for device in self.devices])
         self.values = schedule.iloc[:, columns].to_numpy(float)
@@ -151,6 +153,16 @@ class Injections:
         weights = weights @ scatter(controllers.bus, islands.shape[1])
         weights = np.where(by_island(islands, weights)[islands] > 0, weights, leaders(islands, self.value[steps]))
         return weights / by_island(islands, weights)[islands]
+
+
+def blend_origins(devices: Sequence[Device], nodes: Array) -> Array:
+    """For each device of a network: the node whose gas it feeds, or −1 if it has a `hydrogen_share` of its own.
+
+    A link between two of the network's nodes delivers what it draws at the other end.
+    """
+    node_of = dict(zip((it.name for it in devices), nodes.tolist(), strict=True))
+    ends = (it.other_end if it.other_end and not it.spec.hydrogen_share.any() else "" for it in devices)
+    return np.array([node_of.get(it, -1) for it in ends], int)
 
 
 def scatter(targets: Array, count: int) -> sparse.csr_array:

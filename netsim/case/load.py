@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import networkx as nx
 
 from netsim.case import limits
 from netsim.case.bundled import find_case
@@ -165,7 +167,7 @@ def _networks(keys: CaseKeys, faults: list[Fault]) -> dict[str, Network]:
     return networks
 
 
-def _with_hydrogen(network: Network, devices: Iterable[Device]) -> Network:
+def _with_hydrogen(network: Network, devices: Sequence[Device]) -> Network:
     carrier = network.carrier
     declared = [
         it.spec.hydrogen_share
@@ -174,7 +176,24 @@ def _with_hydrogen(network: Network, devices: Iterable[Device]) -> Network:
         and it.nodes.get(carrier) in network.nodes.index
         and it.spec.most_fed(carrier).any()
     ]
-    return network.fed_with_hydrogen(bool(declared), any(share.any() for share in declared))
+    if has_any := any(share.any() for share in declared):
+        _require_traceable(network, devices)
+    return network.fed_with_hydrogen(bool(declared), has_any)
+
+
+def _require_traceable(network: Network, devices: Sequence[Device]) -> None:
+    """Hydrogen is followed through a link between two of the network's nodes, but not through nodes outside it."""
+    carrier, links = network.carrier, nx.DiGraph()
+    ends = {it.name: it for it in devices if it.other_end and carrier in it.nodes}
+    for end in (it for it in ends.values() if it.spec.most_fed(carrier).any() and not it.spec.hydrogen_share.any()):
+        links.add_edge(ends[end.other_end or ""].nodes[carrier], end.nodes[carrier], end=end)
+    outside = set(links).difference(network.nodes.index)
+    for start in (node for node in links if node not in outside):
+        for node in nx.descendants(links.subgraph([start, *outside]), start):
+            for target in (it for it in links[node] if it not in outside and it != start):
+                cause = f"could pass on the hydrogen of {carrier} node '{start}' by way of '{node}', where that is not "
+                cause += "followed: link the two nodes directly, or give this link a `hydrogen_share`"
+                raise InputError(Fault(cause, links[node][target]["end"].keys))
 
 
 def _with_scenarios_by_step(keys: CaseKeys, source: Source, faults: list[Fault]) -> CaseKeys:

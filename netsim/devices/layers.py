@@ -40,7 +40,7 @@ def _held_by_time(on: Array, idling: Array, rules: Commitment | None, step_h: fl
     held = np.zeros(len(on), bool)
     if rules is None:
         return held
-    for first, last in _runs(on):
+    for first, last in runs(on):
         so_far_h = 0.0
         if first == 0 and rules.initially_on:
             so_far_h = np.inf if rules.initially_on_h is None else rules.initially_on_h
@@ -48,12 +48,12 @@ def _held_by_time(on: Array, idling: Array, rules: Commitment | None, step_h: fl
             owed = whole_steps(rules.min_up_h - so_far_h, step_h)
             if so_far_h or (last - first <= owed and owed > 1):
                 held[first : min(first + owed, last)] = True
-    for first, last in _runs(on & idling):
+    for first, last in runs(on & idling):
         between = (on[first - 1] if first else rules.initially_on) and last < len(on) and on[last]
         held[first:last] |= bool(between and last - first < whole_steps(rules.min_down_h, step_h))
     return held & (rules.must_run == 0)
 
 
-def _runs(mask: Array) -> Array:
+def runs(mask: Array) -> Array:
     """Rows of (first, one past the last) for each stretch of true values."""
     return np.flatnonzero(np.diff(mask.astype(int), prepend=0, append=0)).reshape(-1, 2)

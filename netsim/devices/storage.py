@@ -26,7 +26,7 @@ class Energy(Spec):
     max: Amounts
     """Highest level."""
     initial: NonNegative | None = None
-    """Level before the first step. Absent: `min`."""
+    """Level before the first step, which may be below `min`. Absent: `min`."""
     final: NonNegative | None = None
     """Level after the last step. Absent: `initial`."""
     final_min: NonNegative | None = None
@@ -44,10 +44,9 @@ class Energy(Spec):
             raise ValueError("give either final or final_min")
         if self.cyclic and (self.initial is not None or self.final is not None):
             raise ValueError("a cyclic store chooses its own level, so it has no initial or final")
-        require_order("min", self.min.min(), "initial", self.start)
         require_order("initial", self.start, "max", self.max.max())
         least, most = self.last_range
-        require_order("min", self.min[-1], "final", most)
+        require_order("min", self.min[-1], "initial" if self.final is None else "final", most)
         require_order("final" if self.final_min is None else "final_min", least, "max", self.max[-1])
         return self
 
@@ -205,7 +204,7 @@ class Storage(Source):
         """The initial level. Without a `final` one the store ends where it began, so that must fit there too."""
         energy = self.energy
         steps = [0, -1] if energy.final is None and energy.final_min is None else [0]
-        low, high = float(energy.min[steps].max()), float(energy.max[steps].min())
+        low, high = min(float(energy.min[steps].max()), energy.start), float(energy.max[steps].min())
         return Uncertain("energy", "level", np.array([energy.start]), low, high)
 
     def with_uncertain(self, value: Array) -> Self:

@@ -1,101 +1,146 @@
-"""Which limit of a network sets a node apart under the full physics, and so curtails its power or sheds its load."""
+"""Which limit sets a node apart, and so curtails its power or sheds its load."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from netsim.case.constraints import CONSTRAINTS, OVER_HORIZON
 from netsim.devices.device import Device
-from netsim.explain.congestion import ON_DEVICES
-from netsim.explain.curtailment import SURPLUS, Cause
+from netsim.explain.names import ON_DEVICES, Cause
 from netsim.explain.words import describe_limit
 from netsim.pricing.effects import Effects
-from netsim.pricing.multipliers import Multipliers, NetworkMultipliers
-from netsim.scheduling.devices import DeviceModel
+from netsim.pricing.local_model import SYSTEM
+from netsim.pricing.multipliers import Multipliers
 from netsim.support.fields import Array
 
-# Limits are to blame if they make up this share of the difference between two prices. The rest is losses.
+# Limits are to blame for shed load if they make up this share of the difference between two prices. The rest is losses.
 _MOSTLY = 0.5
 _MOST_NAMED = 3
+# In each step, only so many limits of a network are followed: those whose 1 % is worth most.
+_MOST_FOLLOWED = 40
+# Prices are apart if they differ by more than losses could explain, and by more than this share of the highest.
+_LOSSES, _PRICE_NOISE = 0.1, 1e-4
+# Of the renewables' power: 1 % of relief that changes their curtailment by less changes nothing.
+_NO_CHANGE = 1e-7
 # By a limit's quantity, without its side. All others are `network`.
-_CAUSES = {"voltage": "voltage", "bus_reactive": "voltage", "reactive": "reactive"}
-
-Key = tuple[str, str, str]
-"""Of a limit in a step: its element, quantity and contingency."""
+_CAUSES = {
+    "voltage": "voltage",
+    "bus_reactive": "voltage",
+    "reactive": "reactive",
+    "hydrogen": "hydrogen_max",
+    "constraint": "constraint",
+    "total": "constraint",
+    "supply": "min_output",
+}
 
 
 class Blame:
-    def __init__(self, devices: DeviceModel, found: Multipliers, limits: pd.DataFrame) -> None:
-        """`limits` are the final binding limits."""
-        self._devices, self._case, self._found = devices, devices.case, found
-        self._rows: dict[tuple[str, int], dict[Key, Any]] = defaultdict(dict)
-        for row in limits[(limits["shadow_price"] > 0) & ~limits["quantity"].isin(ON_DEVICES)].itertuples():
-            self._rows[row.network, row.step - 1][row.element, row.quantity, row.contingency] = row
-        self._solves = {step: it for it in found.networks for step in it.optimum.steps[it.valid].tolist()}
-        self._effects: dict[tuple[str, int], dict[Key, Array]] = {}
-        self._islands = {carrier: network.island_numbers() for carrier, network in self._case.networks.items()}
+    """A limit is named as a cause of curtailment only if relieving it lowers that, by the slopes at the schedule."""
 
-    def blocker(self, renewable: Device, step: int, other: Device | None) -> Cause:
-        """As a `Blocker`. Without a device on the same island that could give way, it looks to the dearest node."""
+    def __init__(self, found: Multipliers) -> None:
+        self._found, self._devices, self._case = found, found.model.devices, found.model.devices.case
+        self._limits = limits = found.limits
+        self._room = np.where(limits["limit"] == 0, 1e-2 * self._case.size, 0.01 * limits["limit"].abs())
+        priced = limits[(limits["shared"] > 0) & (limits["network"] != SYSTEM) & (limits["quantity"] != "supply_max")]
+        self._totals = priced.index[priced["quantity"].isin(OVER_HORIZON)].to_numpy()
+        self._by_step = {step: rows.to_numpy() for step, rows in priced.groupby("step").groups.items()}
+        self._network = limits["network"].where(~limits["quantity"].isin(ON_DEVICES), CONSTRAINTS).to_numpy()
+        self._islands = {carrier: network.island_numbers() for carrier, network in self._case.networks.items()}
+        self._places = {name: {it: k for k, it in enumerate(nodes)} for name, nodes in self._case.nodes.items()}
+        self._noise = _PRICE_NOISE * max(np.fmax.reduce(abs(it), None, initial=0) for it in found.prices.values())
+        self._renewables = [it for it in self._case.devices if it.spec.potential is not None]
+        self._systems: dict[str, Effects] = {}
+        self._effects: dict[tuple[str, int], tuple[Array, Array]] = {}
+        self._responses: dict[tuple[str, bytes], Array] = {}
+
+    def is_wanted(self, renewable: Device, step: int, node: str) -> bool:
+        """Whether power is worth more at this node than the renewable asks for it."""
+        (carrier,) = renewable.nodes
+        return bool(self._found.prices[carrier][step, self._places[carrier][node]] > self._asked(renewable, step))
+
+    def _asked(self, renewable: Device, step: int) -> float:
+        offer = -self._found.model.cost[self._devices.variables[renewable.name, "curtailed"][step]]
+        return offer + _LOSSES * abs(offer) + self._noise
+
+    def limit(self, renewable: Device, step: int, other: Device | None) -> Cause | None:
+        """The one that keeps a renewable from replacing another device or, without one, from serving anything."""
         ((carrier, node),) = renewable.nodes.items()
-        if (prices := self._island_prices(carrier, node, step)) is None:
-            return SURPLUS
-        here, there = self._position(carrier, node), self._position(carrier, other.nodes[carrier] if other else "")
-        there = int(np.nanargmax(prices)) if there < 0 or np.isnan(prices[there]) else there
-        offer = -self._devices.problem.cost[self._devices.variables[renewable.name, "curtailed"][step]]
-        is_wanted = prices[there] > offer + 1e-6 * np.nanmax(abs(prices))
-        for row in self._between(carrier, step, here, there, prices) if is_wanted else ():
-            return Cause(_CAUSES.get(row.quantity.rpartition("_")[0], "network"), row.element, row.contingency)
-        return SURPLUS
+        if not (candidates := np.union1d(self._by_step.get(step, self._totals), self._totals)).size:
+            return None
+        here, island = self._places[carrier][node], self._island(carrier, node, step)
+        prices, response = np.where(island, self._found.prices[carrier][step], np.nan), self._response(carrier, island)
+        there = self._places[carrier][other.nodes[carrier]] if other else here
+        there = there if other and island[there] else int(np.nan_to_num(prices, nan=-np.inf).argmax())
+        rows, adds = self._between(carrier, step, here, there)
+        adds = adds * (adds > self._noise) * (prices[there] > self._asked(renewable, step))
+        if (lowering := adds * (response[rows] < 0)).any():
+            return self._cause(rows[lowering.argmax()])
+        if (response[candidates] < 0).any():
+            return self._cause(candidates[response[candidates].argmin()])
+        # A renewable that gives nothing at all does not respond at the margin.
+        return self._cause(rows[adds.argmax()]) if adds.any() and not response[candidates].any() else None
+
+    def _cause(self, row: int) -> Cause:
+        _, _, element, quantity, _, contingency, *_, together = self._rows[row]
+        others = " + ".join(it for it in together.split(" + ") if it != element)
+        return Cause(_CAUSES.get(quantity.rpartition("_")[0], "network"), element, contingency, others)
+
+    @cached_property
+    def _rows(self) -> list[tuple]:
+        return list(self._limits.itertuples(index=False))
+
+    def _island(self, carrier: str, node: str, step: int) -> Array:
+        """A mask of the carrier's nodes."""
+        here, island = self._places[carrier][node], np.zeros(len(self._places[carrier]), bool)
+        if carrier in self._islands and here < len(numbers := self._islands[carrier][step]):
+            island[: len(numbers)] = numbers == numbers[here]
+        island[here] = True
+        return island
+
+    def _response(self, carrier: str, island: Array) -> Array:
+        """For each limit: how 1 % of relief changes what is curtailed on the island, in all steps."""
+        if (key := (carrier, island.tobytes())) not in self._responses:
+            own = [it for it in self._renewables if carrier in it.nodes]
+            own = [it for it in own if island[self._places[carrier][it.nodes[carrier]]]]
+            columns = np.concatenate([self._devices.variables[it.name, "curtailed"] for it in own])
+            change = self._found.response(columns) * self._room
+            self._responses[key] = change * (abs(change) > _NO_CHANGE * sum(it.spec.size for it in own))
+        return self._responses[key]
 
     def with_limits(self, shortfalls: pd.DataFrame) -> pd.DataFrame:
         """With the limits added that keep power from a load which is shed, unless its cause names them already."""
         causes = []
         for it in shortfalls.itertuples():
-            texts = []
-            if it.kind == "shed" and (prices := self._island_prices(it.carrier, it.node, it.step - 1)) is not None:
-                ends = int(np.nanargmin(prices)), self._position(it.carrier, it.node)
-                texts = [describe_limit(row) for row in self._between(it.carrier, it.step - 1, *ends, prices)]
+            texts = self._in_the_way(it.carrier, it.node, it.step - 1) if it.kind == "shed" else []
             new = (text for text in texts if "".join(text.partition(" is at its ")[:2]) not in it.cause)
             causes.append("; ".join([it.cause, *new]))
         return shortfalls.assign(cause=causes) if causes else shortfalls
 
-    def _position(self, carrier: str, node: str) -> int:
-        nodes = self._case.networks[carrier].nodes.index
-        return nodes.get_loc(node) if node in nodes else -1
-
-    def _island_prices(self, carrier: str, node: str, step: int) -> Array | None:
-        """NaN off the node's island. None where no limit can be to blame."""
-        if not self._rows.get((carrier, step)) or not self._case.on_network(carrier, node):
-            return None
-        islands, here = self._islands[carrier][step], self._position(carrier, node)
-        prices = np.where(islands == islands[here], self._found.prices[carrier][step, : len(islands)], np.nan)
-        return None if np.isnan(prices[here]) else prices
-
-    def _between(self, carrier: str, step: int, cheap: int, dear: int, prices: Array) -> list[Any]:
-        """The rows of the limits that add most to the rise in price from one node to another, the largest first."""
-        rows, rise = self._rows[carrier, step], prices[dear] - prices[cheap]
-        if rise <= 1e-6 * np.nanmax(abs(prices)):
+    def _in_the_way(self, carrier: str, node: str, step: int) -> list[str]:
+        prices = np.where(self._island(carrier, node, step), self._found.prices[carrier][step], np.nan)
+        if np.isnan(prices[here := self._places[carrier][node]]):
             return []
-        if self._case.networks[carrier].stores_energy:
-            return [max(rows.values(), key=lambda row: row.shadow_price * abs(row.limit))]
+        rows, adds = self._between(carrier, step, int(np.nanargmin(prices)), here)
+        if (rise := prices[here] - np.nanmin(prices)) <= self._noise or adds.clip(0).sum() < _MOSTLY * rise:
+            return []
+        ranked = np.argsort(-adds, kind="stable")[:_MOST_NAMED]
+        return [describe_limit(self._rows[rows[k]]) for k in ranked if adds[k] > 0.1 * adds.max()]
+
+    def _between(self, carrier: str, step: int, cheap: int, dear: int) -> tuple[Array, Array]:
+        """A network's limits, and what each adds to the rise in price from one of its nodes to another."""
+        rows = self._by_step.get(step, self._totals[:0])
+        if cheap == dear or not (rows := rows[self._network[rows] == carrier]).size:
+            return rows[:0], np.zeros(0)
         if (carrier, step) not in self._effects:
-            self._add_effects(carrier, self._solves[step])
-        adds = {key: it[dear] - it[cheap] for key, it in self._effects[carrier, step].items() if key in rows}
-        if sum(it for it in adds.values() if it > 0) < _MOSTLY * rise:
-            return []
-        ranked = sorted(adds, key=adds.__getitem__, reverse=True)
-        return [rows[key] for key in ranked[:_MOST_NAMED] if adds[key] > 0.1 * adds[ranked[0]]]
-
-    def _add_effects(self, carrier: str, solve: NetworkMultipliers) -> None:
-        network, steps = self._case.networks[carrier], solve.optimum.steps
-        effects = Effects(solve, network, self._found.prices[carrier][:, : len(network.nodes)])
-        self._effects |= {(carrier, step): {} for step in steps[solve.valid].tolist()}
-        for limits in (it[solve.valid[it.step]] for own, it in solve.optimum.limits if own == carrier):
-            for k, effect in effects.of(limits).items() if limits.step.size else ():
-                own = self._effects[carrier, int(steps[limits.step[k]])]
-                key = limits.element[k], limits.quantity, limits.contingency[k]
-                own[key] = own.get(key, 0) + effect
+            worth = self._limits["shared"].to_numpy()[rows] * self._room[rows]
+            if self._case.networks[carrier].stores_energy:
+                self._effects[carrier, step] = rows[[worth.argmax()]], self._found.prices[carrier][step, :, None]
+            else:
+                rows = rows[np.argsort(-worth, kind="stable")[:_MOST_FOLLOWED]]
+                self._systems[carrier] = self._systems.get(carrier) or Effects(self._found, carrier)
+                self._effects[carrier, step] = rows, self._systems[carrier].of(step, rows)
+        rows, effects = self._effects[carrier, step]
+        return rows, np.nan_to_num(effects[dear] - effects[cheap])

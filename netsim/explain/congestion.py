@@ -2,89 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from netsim.case.constraints import OVER_HORIZON
+from netsim.case.constraints import CONSTRAINTS, OVER_HORIZON
 from netsim.case.model import Case
-from netsim.explain.constraints import constraint_limits
-from netsim.explain.names import LIMIT_KEYS
-from netsim.scheduling.devices import DeviceModel
-from netsim.scheduling.networks.base import Limit
+from netsim.explain.names import LIMIT_KEYS, ON_DEVICES, ON_FLOW
+from netsim.pricing.multipliers import Multipliers
 from netsim.scheduling.plan import Dispatch
 from netsim.support.fields import Array
 
 COLUMNS = ["step", "network", "element", "quantity", "unit", "value", "limit", "shadow_price", "rent", "contingency"]
-# Limits on a flow of energy. They count as reached without a shadow price too, unlike a pressure, whose level
-# is often free and then rests on a limit for no reason.
-ON_FLOW = ("line_flow", "pipe_flow")
-ON_SUPPLY = ("supply_max", "supply_min")
-ON_DEVICES = (*ON_SUPPLY, "link_flow")
 
 
-def binding_limits(dispatch: Dispatch) -> pd.DataFrame:
-    """A row for each limit and step. `shadow_price` is the saving an hour for one unit of relief."""
-    model, x, duals = dispatch.model, dispatch.point.x, dispatch.sensitivities
-    noise = 1e-7 * abs(model.prices(duals.duals).to_numpy()).max(initial=0) * model.case.step_h + 1e-9
-    tables = list(device_limits(model.devices, x, duals.duals, duals.reduced, noise))
-    for carrier, flow in model.flows.items():
-        limits = [limit_rows(carrier, limit, noise) for limit in flow.limits(x, duals.duals, duals.reduced)]
-        rent = -(flow.marginal_costs(duals.duals) * flow.injection.value(x)).sum(axis=1)
-        tables.append(with_rents(chained(limits), rent))
-    tables = [by_the_hour(table, model.case.step_h) for table in tables]
-    return chained([*tables, *constraint_limits(model.devices, x, duals.duals, noise)])
+def linear_limits(dispatch: Dispatch, found: Multipliers) -> pd.DataFrame:
+    paid = {carrier: flow.injection.value(dispatch.point.x) for carrier, flow in dispatch.model.flows.items()}
+    rents = {carrier: -np.nansum(found.prices[carrier][:, : it.shape[1]] * it, axis=1) for carrier, it in paid.items()}
+    return binding_limits(found, rents)
 
 
-def chained(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    if not (tables := [table for table in tables if len(table)]):
-        return pd.DataFrame(columns=COLUMNS)
-    table = pd.concat([it if "contingency" in it else it.assign(contingency="") for it in tables], ignore_index=True)
-    return table[COLUMNS].sort_values("step", kind="stable", ignore_index=True)
+def binding_limits(found: Multipliers, rents: Mapping[str, Array]) -> pd.DataFrame:
+    """A row for each limit and step. `shadow_price` is the saving an hour for one unit of relief.
 
-
-def by_the_hour(table: pd.DataFrame, step_h: float) -> pd.DataFrame:
-    return table.assign(shadow_price=table["shadow_price"] / step_h)
-
-
-def limit_rows(carrier: str, it: Limit, noise: float) -> pd.DataFrame:
-    """With shadow prices by the step."""
-    value, limit, saving = np.broadcast_arrays(it.value, it.limit, it.saving)
-    reached = (it.quantity in ON_FLOW) & (abs(value) >= abs(limit) * (1 - 1e-6)) & (limit != 0)
-    chosen = reached | (saving > noise)
-    steps, elements = np.nonzero(chosen)
-    saving = np.where(saving > noise, saving, 0)[chosen]
-    values = (steps + 1, carrier, it.elements[elements], it.quantity, it.unit, value[chosen], limit[chosen], saving)
-    lost = "" if it.contingencies is None else it.contingencies[elements]
-    return pd.DataFrame(dict(zip(COLUMNS, (*values, saving * abs(limit[chosen]), lost), strict=True)))
-
-
-def with_rents(table: pd.DataFrame, rent: Array) -> pd.DataFrame:
-    """The rent of a limit on energy is its shadow price times the energy.
-
-    The rest of a network's `rent`, the gap between what its buyers pay and its sellers get in each step, is shared
-    among its other limits by shadow price times limit.
+    The rent of a limit on energy is its shadow price times the energy. The rest of a network's `rents`, the gap between
+    what its buyers pay and its sellers get in each step, is shared among its other limits by shadow price times limit.
     """
-    if table.empty:
-        return table
-    shared = ~table["quantity"].isin(ON_FLOW)
-    own, weights = table["rent"].where(~shared, 0), table["rent"].where(shared, 0)
-    left = np.maximum(rent[table["step"] - 1] - own.groupby(table["step"]).transform("sum"), 0)
-    return table.assign(rent=own + (left * weights / weights.groupby(table["step"]).transform("sum")).fillna(0))
-
-
-def device_limits(devices: DeviceModel, x: Array, duals: Array, reduced: Array, noise: float) -> Iterator[pd.DataFrame]:
-    case, reduced = devices.case, devices.exclusives.with_row_duals(reduced, duals)
-    for device in case.devices:
-        for it in device.spec.bounds:
-            columns, limit = devices.variables[device.name, it.variable][:, None], it.limit[:, None]
-            value = x[columns]
-            saving = np.maximum(-reduced[columns] if it.upper else reduced[columns], 0)
-            saving *= (limit > 0) & np.isclose(value, limit, 1e-4)
-            if (saving > noise).any():
-                own = Limit(it.quantity, case.units.power, pd.Index([device.name]), value, limit, saving)
-                yield limit_rows(it.carrier, own, noise)
+    case, table = found.model.devices.case, found.limits
+    # Shadow prices hold with the discrete choices fixed, so a constraint on those is listed wherever it is reached.
+    on_choices = [it.name for it in case.constraints if any(term.is_discrete for term in it.terms)]
+    is_listed = table["quantity"].isin(ON_FLOW) | (
+        (table["network"] == CONSTRAINTS) & table["element"].isin(on_choices)
+    )
+    table = table[is_listed | (table["shared"] > 0) | (table["together"] != "")]
+    hours, rent = np.where(table["quantity"].isin(OVER_HORIZON), 1, case.step_h), table["shared"] * table["limit"].abs()
+    for carrier, total in rents.items():
+        own = (table["network"] == carrier) & ~table["quantity"].isin(ON_DEVICES)
+        on_flow, steps = table["quantity"].isin(ON_FLOW), table["step"].to_numpy()
+        taken, weights = (np.bincount(steps, rent * (own & it), case.steps)[steps] for it in (on_flow, ~on_flow))
+        left = np.divide((total[steps] - taken).clip(0), weights, out=np.zeros(len(steps)), where=weights > 0)
+        rent = rent.where(~own | on_flow, rent * left)
+    table = table.assign(
+        step=table["step"] + 1,
+        value=table["limit"],
+        shadow_price=table["alone"] / hours,
+        rent=rent,
+        shared_price=table["shared"] / hours,
+    )
+    table = table.round(dict.fromkeys(("shadow_price", "rent", "shared_price"), 11))
+    return table[[*COLUMNS, "together", "shared_price"]].sort_values("step", kind="stable", ignore_index=True)
 
 
 def with_mean_cap(limits: pd.DataFrame, case: Case) -> pd.DataFrame:
@@ -112,8 +79,11 @@ def ranking(limits: pd.DataFrame, step_h: float) -> pd.DataFrame:
         shadow_price=limits["shadow_price"] * weights,
         rent=limits["rent"] * limits["probability"],
         relief_worth=0.01 * limits["limit"].abs() * limits["shadow_price"] * weights,
+        shared_worth=0.01 * limits["limit"].abs() * limits["shared_price"] * weights,
     )
     table = parts.groupby(keys, as_index=False, sort=False).sum()
     table["shadow_price"] /= table.pop("weight")
     table["contingency"] = table.pop("contingency")
-    return table.sort_values(["relief_worth", "hours"], ascending=False, kind="stable", ignore_index=True)
+    table["together"] = limits.groupby(keys, sort=False)["together"].max().to_numpy()
+    table["shared_worth"] = table.pop("shared_worth")
+    return table.sort_values(["shared_worth", "hours"], ascending=False, kind="stable", ignore_index=True)

@@ -1,4 +1,4 @@
-"""Which of the user's own constraints bind, and whom they hold back."""
+"""Which of the user's own constraints bind, and on which devices."""
 
 from __future__ import annotations
 
@@ -9,46 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netsim.case.constraints import CONSTRAINTS, OVER_HORIZON, STARTS, Constraint
+from netsim.case.constraints import CONSTRAINTS, STARTS, Constraint
 from netsim.case.model import Case
 from netsim.explain.words import describe_limit
-from netsim.scheduling.devices import DeviceModel
-from netsim.support.fields import Array
-
-
-def constraint_limits(devices: DeviceModel, x: Array, row_duals: Array, noise: float) -> Iterator[pd.DataFrame]:
-    """Rows of `binding_limits`. A constraint over the horizon has one, in the last step.
-
-    Shadow prices hold with the discrete choices fixed, so a constraint on those is listed wherever it is reached.
-    """
-    case = devices.case
-    for it in case.constraints:
-        steps, rows = devices.rules[it.name, "constraint"]
-        value, duals = devices.constraint_values[it.name].value(x), row_duals[rows]
-        quantities = OVER_HORIZON if it.over_horizon else ("constraint_min", "constraint_max")
-        for quantity, limit, saving in zip(quantities, (it.min, it.max), (duals, -duals), strict=True):
-            saving = np.where(saving > noise, saving, 0)
-            reached = np.isclose(value, limit, 1e-6, 1e-6) & any(term.is_discrete for term in it.terms)
-            chosen = (saving > 0) | reached
-            yield pd.DataFrame(
-                {
-                    "step": steps[chosen] + 1,
-                    "network": CONSTRAINTS,
-                    "element": it.name,
-                    "quantity": quantity,
-                    "unit": _unit(case, it),
-                    "value": value[chosen],
-                    "limit": limit[chosen],
-                    "shadow_price": saving[chosen] / (1 if it.over_horizon else case.step_h),
-                    "rent": saving[chosen] * abs(limit[chosen]),
-                }
-            )
-
-
-def _unit(case: Case, constraint: Constraint) -> str:
-    """Known only for a plain sum of powers."""
-    plain = all(term.is_power and np.isin(term.factor, (-1, 0, 1)).all() for term in constraint.terms)
-    return case.units.power + "h" * constraint.over_horizon if plain else ""
 
 
 class BindingConstraints:
@@ -75,7 +38,7 @@ class BindingConstraints:
             own = [term for term in constraint.terms if term.device == device and not term.is_discrete]
             # A term in another of its columns, such as its fuel, may work either way.
             slope = sum(signs.get(term.quantity, np.nan) * term.factor[step] for term in own if term.factor[step])
-            if row.shadow_price > 0 and not slope * (1 if row.quantity.endswith("max") == rise else -1) <= 0:
+            if row.shared_price > 0 and not slope * (1 if row.quantity.endswith("max") == rise else -1) <= 0:
                 return constraint.name
         return ""
 

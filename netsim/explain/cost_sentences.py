@@ -26,7 +26,10 @@ def congestion(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -
     ranked, currency = with_contingency(tables[name]), summary["units"]["currency"]
     limits = with_contingency(tables[explaining(tables, "binding_limits")])
     # Under the full physics some voltage is nearly always at a limit, to save a trifle of the losses.
-    ranked = ranked[~ranked["quantity"].isin(_OFTEN_TRIFLES) | (ranked["relief_worth"] > _TRIFLE * _turnover(summary))]
+    every, worths = ranked, ranked.get("shared_worth", ranked["relief_worth"])
+    ranked = ranked[~ranked["quantity"].isin(_OFTEN_TRIFLES) | (worths > _TRIFLE * _turnover(summary))]
+    if "together" in ranked:
+        ranked = ranked[(ranked["together"] == "") | ~ranked["together"].duplicated()]
     # The worst of each kind, as one tight gas pipe shows up as limits on several nodes.
     worst = ranked.groupby(["network", "quantity", ranked["contingency"] == ""], sort=False).head(1).head(_MOST_LIMITS)
     for row in worst.itertuples():
@@ -36,23 +39,35 @@ def congestion(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -
         worth = f"; at the margin, 1 % more room is worth {number(row.relief_worth)} {currency}" * (
             row.relief_worth > 0
         )
+        if getattr(row, "together", "") and len(group := every[every["together"] == row.together]) > 1:
+            others = (describe_limit(it).replace(" is at ", " at ") for it in _firsts(limits, group.drop(row.Index)))
+            alone, shared = (f"{number(it)} {currency}" for it in (row.relief_worth, group["shared_worth"].sum()))
+            worth = f". It binds together with {listing(list(others), most=3)}: at the margin, 1 % more room is worth "
+            worth += f"{alone} on it alone, and {shared} on all"
         when = "" if row.quantity in OVER_HORIZON else f" in {steps_text(steps['step'])}"
         yield f"{text[0].upper()}{text[1:]}{when}{worth}."
+
+
+def _firsts(limits: pd.DataFrame, ranked: pd.DataFrame) -> Iterator[Any]:
+    return ranked[LIMIT_KEYS].merge(limits).drop_duplicates(LIMIT_KEYS).itertuples()
 
 
 def _turnover(summary: Mapping[str, Any]) -> float:
     return sum(abs(amount) for kinds in summary["costs"].values() for amount in kinds.values())
 
 
-def price_parts(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> Iterator[str]:
-    """Of the bus whose mean price is furthest from that of energy."""
+def price_parts(case: Case, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> Iterator[str]:
+    """Of the bus whose mean price is furthest from that of energy. An importer may have made up one without devices."""
     if "final_energy_prices" not in tables:
         return
     rows = tables["final_energy_prices"]
     weights = np.ones(len(rows))
     if "scenario" in rows:
         weights = rows["scenario"].map(tables["scenarios"].set_index("scenario")["probability"]).to_numpy(float)
-    parts = [tables[name].drop(columns=["step", "scenario"], errors="ignore") for name in PRICE_PARTS]
+    buses = rows.columns.intersection(
+        [f"{carrier}.{node}" for it in case.devices for carrier, node in it.nodes.items()]
+    )
+    parts = [tables[name][buses] for name in PRICE_PARTS]
     known = parts[0].notna() & parts[1].notna()
     means = pd.DataFrame([weights @ it.where(known, 0) / (weights @ known) for it in parts]).dropna(axis=1)
     if means.empty or not (apart := means.iloc[1:].sum().abs()).max() > 0.01 * means.iloc[0].abs().max():

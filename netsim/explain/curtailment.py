@@ -1,16 +1,14 @@
 """A cause for every unit of energy that is curtailed.
 
-In each step, the renewable could have replaced what other devices on its island put out. That output is taken in
-layers, the loosest first: what only a constraint, the network or the cost kept, and what a limit on hydrogen keeps
-from power-to-gas, then downward reserve, ramps, heat duty, minimum times and outputs, then room that a store lacks.
-What is left is surplus. So each cause gets what would be freed without it, once the causes before it are gone too.
+In each step, the renewable could have replaced what other devices put out, on its island or beyond links. That output
+is taken in layers, the loosest first: what only a constraint, a limit or the cost kept, then downward reserve, ramps,
+heat duty, minimum times and outputs, then room that a store lacks. What is left is for a limit that keeps others from
+taking more, or else surplus.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -18,174 +16,142 @@ import pandas as pd
 from netsim.case.model import Case
 from netsim.devices.base import RESERVE_DOWN
 from netsim.devices.device import Device
-from netsim.devices.layers import FREE
+from netsim.devices.layers import FREE, runs
 from netsim.devices.records import Scheduled
-from netsim.explain.congestion import ON_DEVICES
+from netsim.explain.blame import Blame
 from netsim.explain.constraints import BindingConstraints
+from netsim.explain.names import Cause
 from netsim.explain.surroundings import Surroundings
+from netsim.explain.words import describe_cause
 from netsim.scheduling.devices import DeviceModel
-from netsim.scheduling.plan import Dispatch
 from netsim.support.fields import Array
 
-COLUMNS = ["step", "device", "cause", "element", "energy", "contingency"]
+COLUMNS = ["step", "device", "cause", "element", "energy", "contingency", "together"]
 _ORDER = (FREE, RESERVE_DOWN, "ramp", "heat_duty", "min_time", "min_output", "full_store")
 
 
-class Cause(NamedTuple):
-    cause: str
-    element: str
-    contingency: str = ""
-
-
-SURPLUS = Cause("surplus", "")
-Blocker = Callable[[Device, int, Device | None], Cause]
-"""(a renewable, a step, a device that could give way or None) → a network's limit between them, or no element."""
-
-
-def curtailment_causes(dispatch: Dispatch, limits: pd.DataFrame) -> pd.DataFrame:
-    """Of the linear schedule. `limits` are its binding limits."""
-
-    @cache
-    def limits_at(carrier: str, step: int, priced: bool) -> list[Cause]:
-        return _blockers(dispatch, limits[limits["shadow_price"] > 0] if priced else limits, carrier, step)
-
-    def blocker(device: Device, step: int, other: Device | None) -> Cause:
-        ((carrier, node),) = device.nodes.items()
-        if not dispatch.model.case.on_network(carrier, node):
-            return SURPLUS
-        return limits_at(carrier, step, other is None)[dispatch.model.case.networks[carrier].nodes.index.get_loc(node)]
-
-    return causes(dispatch.model.devices, dispatch.schedule, limits, blocker)
-
-
-def causes(devices: DeviceModel, schedule: pd.DataFrame, limits: pd.DataFrame, blocker: Blocker) -> pd.DataFrame:
+def causes(devices: DeviceModel, schedule: pd.DataFrame, limits: pd.DataFrame, blame: Blame) -> pd.DataFrame:
+    """`limits` are the schedule's binding limits."""
     case = devices.case
-    surroundings, constraints, rows = Surroundings(case, schedule), BindingConstraints(case, limits), []
-    output = _Output(case, schedule)
-    curtailed, blend = curtailed_power(case, schedule), limits[limits["quantity"].eq("hydrogen_max")]
-    renewables = {device.name: device for device in case.devices}
-    for step in np.flatnonzero((curtailed > 0).any(axis=1)).tolist():
-        used: dict[tuple[str, str], float] = {}
-        for name, left in curtailed.iloc[step][lambda row: row > 0].items():
-            ((carrier, node),) = renewables[name].nodes.items()
-            others = surroundings.of(carrier, node, step, downstream=True)
-            link, own_rule = _full_link(limits, others, step), constraints.resisting(name, carrier, step, rise=True)
-            for layer in _ORDER:
-                for other, part in output.taken(others, carrier, layer, step, left):
-                    left -= part
-                    if layer == FREE:
-                        rule = own_rule or constraints.resisting(other.name, carrier, step, rise=False)
-                        between = _first(blocker(renewables[name], step, other), Cause("network", link))
-                        cause = _first(Cause("constraint", rule), between, Cause("cheaper_source", other.name))
-                    else:
-                        rule = constraints.keeping_on(other.name, step) if layer == "min_output" else ""
-                        cause = _first(Cause("constraint", rule), Cause(layer, other.name))
-                    rows.append((step + 1, name, *cause, part))
-                for other in others if layer == FREE and len(blend) else ():
-                    key, (limit, spare) = (
-                        (other.name, carrier),
-                        _held_by_blend(devices, schedule, blend, other, carrier, step),
-                    )
-                    if (part := min(left, spare - used.get(key, 0))) > 1e-6 * left:
-                        used[key], left = used.get(key, 0) + part, left - part
-                        rows.append((step + 1, name, *Cause("hydrogen_max", limit), part))
-            if left > 1e-9:
-                between = blocker(renewables[name], step, None)
-                rules = (constraints.resisting(it.name, carrier, step, rise=False) for it in others if it.name != name)
-                rule = own_rule or next(filter(None, rules), "")
-                rows.append((step + 1, name, *_first(Cause("constraint", rule), between, Cause("network", link)), left))
+    curtailed, layers, by_name = curtailed_power(case, schedule), None, {it.name: it for it in case.devices}
+    rows: list[tuple[object, ...]] = []
+    for step, number in np.argwhere(curtailed.to_numpy() > 0).tolist():
+        layers, name = layers or _Layers(case, schedule, limits, blame), curtailed.columns[number]
+        rows += [
+            (step + 1, name, *it, part) for it, part in layers.causes(by_name[name], step, curtailed.iat[step, number])
+        ]
     keys = ["step", "device", *Cause._fields]
     table = pd.DataFrame(rows, columns=[*keys, "energy"]).groupby(keys, as_index=False, sort=False).sum()[COLUMNS]
     return table.assign(energy=table["energy"].astype(float) * case.step_h)
 
 
-class _Output:
+class _Layers:
     """What is left in each layer of each device's output, as the renewables take it in turn."""
 
-    def __init__(self, case: Case, schedule: pd.DataFrame) -> None:
-        self._case, self._schedule = case, schedule
+    def __init__(self, case: Case, schedule: pd.DataFrame, limits: pd.DataFrame, blame: Blame) -> None:
+        self._case, self._schedule, self._blame = case, schedule, blame
+        self._surroundings, self._constraints = Surroundings(case, schedule), BindingConstraints(case, limits)
         self._position = {device.name: number for number, device in enumerate(case.devices)}
-        self._left: dict[str, dict[str, Array]] = {}
+        self._whole: dict[str, Array] = {}
+        self._left: dict[str, Array] = {}
         self._members: dict[int, Array] = {}
 
-    def taken(
-        self, devices: list[Device], carrier: str, layer: str, step: int, most: float
-    ) -> list[tuple[Device, float]]:
+    def causes(self, renewable: Device, step: int, left: float) -> Iterator[tuple[Cause, float]]:
+        ((carrier, node),) = renewable.nodes.items()
+        others, rules = self._surroundings.of(carrier, node, step, downstream=True), self._constraints
+        own_rule = rules.resisting(renewable.name, carrier, step, rise=True)
+
+        def is_wanted(other: Device) -> bool:
+            return self._blame.is_wanted(renewable, step, other.nodes[carrier])
+
+        for other, part in self._taken(others, carrier, FREE, step, left):
+            if rule := own_rule or rules.resisting(other.name, carrier, step, rise=False):
+                cause = Cause("constraint", rule)
+            elif is_wanted(other):
+                cause = self._blame.limit(renewable, step, other) or Cause("unknown")
+            else:
+                cause = Cause("cheaper_source", other.name)
+            left -= part
+            yield cause, part
+        for layer in _ORDER[1:]:
+            # Where power is worth more, something dearer than the renewable would take the device's place.
+            for other, part in self._taken(others, carrier, layer, step, left, is_wanted):
+                rule = rules.keeping_on(other.name, step) if layer == "min_output" else ""
+                cause = Cause(layer, other.name, together=self._above(other, carrier, layer, step))
+                left -= part
+                yield Cause("constraint", rule) if rule else cause, part
+        if left > 1e-9:
+            holding = (rules.resisting(it.name, carrier, step, rise=False) for it in others if it is not renewable)
+            if rule := own_rule or (next(filter(None, holding), "") if self._case.constraints else ""):
+                yield Cause("constraint", rule), left
+            else:
+                limit = self._blame.limit(renewable, step, None)
+                yield limit or Cause("unknown" if is_wanted(renewable) else "surplus"), left
+
+    def _above(self, device: Device, carrier: str, layer: str, step: int) -> str:
+        """In words, the rule that keeps the device from coming down to this layer, or ''."""
+        parts = self._whole[carrier][: _ORDER.index(layer), step, self._position[device.name]]
+        first = next((it for it, part in zip(_ORDER, parts, strict=False) if part > 1e-5 * device.spec.size), None)
+        return describe_cause("cheaper_source" if first == FREE else first, device.name, "") if first else ""
+
+    def _taken(
+        self,
+        devices: list[Device],
+        carrier: str,
+        layer: str,
+        step: int,
+        most: float,
+        is_passed_over: Callable[[Device], bool] | None = None,
+    ) -> Iterator[tuple[Device, float]]:
         """Up to `most`, from these devices in their order. They are a list that `Surroundings` keeps."""
         if id(devices) not in self._members:
             self._members[id(devices)] = np.array([self._position[it.name] for it in devices], int)
-        left, members, parts = self._layers(carrier)[layer][step], self._members[id(devices)], []
+        left, members = self._layers(carrier)[_ORDER.index(layer), step], self._members[id(devices)]
         for number in members[left[members] > 0].tolist():
             if most <= 0:
                 break
-            if (part := min(most, left[number])) > 1e-6 * most:
+            device, part = self._case.devices[number], min(most, left[number])
+            if part > 1e-6 * most and not (is_passed_over and is_passed_over(device)):
                 left[number], most = left[number] - part, most - part
-                parts.append((self._case.devices[number], part))
-        return parts
+                yield device, part
 
-    def _layers(self, carrier: str) -> dict[str, Array]:
+    def _layers(self, carrier: str) -> Array:
+        """Layers × steps × devices."""
         if carrier not in self._left:
-            case, self._left[carrier] = (
-                self._case,
-                {it: np.zeros((self._case.steps, len(self._position))) for it in _ORDER},
-            )
+            case, layers = self._case, np.zeros((len(_ORDER), self._case.steps, len(self._position)))
             for number, device in ((k, it) for k, it in enumerate(case.devices) if carrier in it.nodes):
-                for layer, power in device.spec.layers(
-                    carrier, Scheduled(self._schedule, device.name, case.step_h)
-                ).items():
-                    self._left[carrier][layer][:, number] = power
+                own = device.spec.layers(carrier, Scheduled(self._schedule, device.name, case.step_h))
+                if np.any(own.get("min_time", 0)):
+                    timed = own["min_time"] * self._would_stop(device, carrier)
+                    own |= {"min_time": timed, "min_output": own["min_output"] + own["min_time"] - timed}
+                for layer, power in own.items():
+                    layers[_ORDER.index(layer), :, number] = power
+            self._whole[carrier], self._left[carrier] = layers, layers.copy()
         return self._left[carrier]
 
-
-def _first(*causes: Cause) -> Cause:
-    return next((it for it in causes if it.element), SURPLUS)
-
-
-def _held_by_blend(
-    devices: DeviceModel, schedule: pd.DataFrame, limits: pd.DataFrame, device: Device, carrier: str, step: int
-) -> tuple[str, float]:
-    """For a device that makes hydrogen from the carrier: the node whose limit holds it back, and how much more it could
-    draw. `limits` are the binding ones on hydrogen.
-    """
-    if limits.empty or not device.spec.hydrogen_share[step]:
-        return "", 0.0
-    rows = limits[limits["step"].eq(step + 1) & limits["network"].isin(device.nodes.keys() - {carrier})]
-    if rows.empty:
-        return "", 0.0
-    problem, column = devices.problem, f"{device.name}.{carrier}"
-    least = devices.columns([column])[step].range(problem.lower, problem.upper)[0].item()
-    own = rows[rows["element"] == rows["network"].map(device.nodes)]
-    rows = own if len(own) else rows
-    return rows["element"].iloc[rows["shadow_price"].argmax()], schedule[column].iloc[step] - least
-
-
-def _full_link(limits: pd.DataFrame, devices: list[Device], step: int) -> str:
-    """The end of a link among these devices that would gain most from sending more, or ''."""
-    if not (ends := [device.name for device in devices if device.other_end]):
-        return ""
-    rows = limits[limits["step"].eq(step + 1) & limits["quantity"].eq("link_flow") & limits["element"].isin(ends)]
-    return rows["element"].iloc[rows["shadow_price"].argmax()] if len(rows) else ""
+    def _would_stop(self, unit: Device, carrier: str) -> Array:
+        """The steps in which curtailed power could replace all of a unit's, without a further start to pay for."""
+        case, rules, own = (
+            self._case,
+            unit.spec.commitment_rules,
+            Scheduled(self._schedule, unit.name, self._case.step_h),
+        )
+        names = [it.name for it in case.devices if it.spec.potential is not None and carrier in it.nodes]
+        spare, on = curtailed_power(case, self._schedule)[names].sum(axis=1).to_numpy(), own["on"] > 0.5
+        stops = np.zeros(case.steps, bool)
+        if rules is None or (case.reserves and np.any([own.get(kind) > 0 for kind in case.reserves])):
+            return stops
+        running = np.concatenate([[rules.initially_on], on, [False]])
+        for first, last in runs(on & (spare >= own[carrier] * (1 - 1e-6))):
+            restart = rules.cost_of_start((last - first) * case.step_h) + rules.shutdown_cost
+            stops[first:last] = not (running[first] and running[last + 1] and restart)
+        return stops
 
 
 def curtailed_power(case: Case, schedule: pd.DataFrame) -> pd.DataFrame:
     """Steps × renewables."""
     names = [device.name for device in case.devices if device.spec.potential is not None]
     return schedule[[f"{name}.curtailed" for name in names]].set_axis(names, axis=1).clip(lower=0)
-
-
-def _blockers(dispatch: Dispatch, limits: pd.DataFrame, carrier: str, step: int) -> list[Cause]:
-    """For each node of a network, the limit that more output there would load most, if any."""
-    flow = dispatch.model.flows[carrier]
-    rows = limits[limits["step"].eq(step + 1) & limits["network"].eq(carrier) & ~limits["quantity"].isin(ON_DEVICES)]
-    if rows.empty:
-        return [SURPLUS] * len(flow.network.nodes)
-    elements, lost = pd.Index(rows["element"]), pd.Index(rows["contingency"])
-    burden = flow.burden(step, elements, np.sign(rows["limit"].to_numpy()), lost)
-    weights = np.where(burden > 1e-6, burden * (rows["shadow_price"].to_numpy()[:, None] + 1e-9), 0)
-    named = [Cause("network", *it) for it in zip(elements, lost, strict=True)]
-    return [
-        named[most] if has_any else SURPLUS for most, has_any in zip(weights.argmax(0), weights.max(0) > 0, strict=True)
-    ]
 
 
 def after_repair(case: Case, causes: pd.DataFrame, schedule: pd.DataFrame) -> pd.DataFrame:
@@ -200,7 +166,7 @@ def after_repair(case: Case, causes: pd.DataFrame, schedule: pd.DataFrame) -> pd
         (final - linear_part)
         .rename("energy")
         .reset_index()
-        .assign(cause="physics", element="", contingency="")[COLUMNS]
+        .assign(cause="physics", element="", contingency="", together="")[COLUMNS]
     )
     parts = [part[part["energy"] > 0] for part in (causes.assign(energy=causes["energy"] * scale.to_numpy()), more)]
     table = pd.concat([part for part in parts if len(part)] or parts[:1])

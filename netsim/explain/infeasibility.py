@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.model import Case, Scenario
-from netsim.explain.congestion import binding_limits
+from netsim.explain.congestion import linear_limits
 from netsim.explain.obstacles import COLUMNS, Obstacles
 from netsim.optimization.algebra import Affine
+from netsim.pricing.linear import linear_multipliers
 from netsim.scheduling.devices import DeviceModel
 from netsim.scheduling.model import Model
 from netsim.scheduling.plan import Dispatch, solve
@@ -85,7 +86,7 @@ class _Elastic:
             if amount > 1e-6:
                 cause = _RULES.get(rule, f"its rule '{rule}' cannot be kept together with its other limits")
                 rows.append((step + 1, "", "", owner, "rule", amount, cause))
-        obstacles = Obstacles(dispatch, binding_limits(dispatch))
+        obstacles = Obstacles(dispatch, linear_limits(dispatch, linear_multipliers(dispatch)), can_shed=False)
         for carrier, gap in self.gaps.items():
             gaps = gap.value(x)
             for step, position in zip(*np.nonzero(abs(gaps) > 1e-7), strict=True):

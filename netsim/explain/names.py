@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Container
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -10,6 +11,23 @@ PRICE_PARTS = ("final_energy_prices", "final_loss_prices", "final_congestion_pri
 FINAL_PRICES = ("final_prices", *PRICE_PARTS)
 LIMIT_KEYS = ["network", "element", "quantity", "contingency"]
 """What tells one limit from another, among binding limits and violations."""
+# Limits on a flow of energy. They count as reached without a shadow price too, unlike a pressure, whose level
+# is often free and then rests on a limit for no reason.
+ON_FLOW = ("line_flow", "pipe_flow")
+ON_SUPPLY = ("supply_max", "supply_min")
+ON_DEVICES = (*ON_SUPPLY, "link_flow")
+TOGETHER = ["together", "shared_price", "shared_worth"]
+"""The columns that only a table with limits or causes that bind only together has."""
+
+
+class Cause(NamedTuple):
+    """Of curtailment."""
+
+    cause: str
+    element: str = ""
+    contingency: str = ""
+    together: str = ""
+    """What must give way too."""
 
 
 def with_contingency(table: pd.DataFrame) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,21 +12,24 @@ from netsim.case.model import Case
 from netsim.devices.base import RESERVE_DOWN
 from netsim.devices.device import Device
 from netsim.devices.records import Scheduled, Shortage
-from netsim.explain.congestion import ON_DEVICES
 from netsim.explain.constraints import BindingConstraints
+from netsim.explain.names import LIMIT_KEYS, ON_DEVICES
 from netsim.explain.surroundings import Surroundings
 from netsim.explain.words import describe_limit
+from netsim.networks import HeatNetwork
 from netsim.scheduling.plan import Dispatch
-from netsim.support.wording import listing
+from netsim.support.wording import listing, number
 from netsim.validation.audit import reserve_shortfalls
 
 COLUMNS = ["step", "carrier", "node", "device", "kind", "power", "cause"]
 
 
 class Obstacles:
-    def __init__(self, dispatch: Dispatch, limits: pd.DataFrame) -> None:
+    def __init__(self, dispatch: Dispatch, limits: pd.DataFrame, can_shed: bool = True) -> None:
+        """Without `can_shed`, no load is short because it costs too much."""
         self.dispatch, self.case = dispatch, dispatch.model.case
-        self._limits = limits[limits["shadow_price"] > 0]
+        self._otherwise = "serving it would cost more" if can_shed else "netsim cannot tell what is in the way"
+        self._limits = limits[(limits["shared_price"] > 0) | (limits["together"] != "")]
         self.surroundings = Surroundings(self.case, dispatch.schedule)
         self._constraints = BindingConstraints(self.case, limits)
         self._known: dict[tuple[int, str, int, bool], str] = {}
@@ -44,17 +48,26 @@ class Obstacles:
         # A unit may lack fuel, so the limits of the carriers that the sources draw count too.
         upstream = {other for device in sources for other in device.nodes if not device.spec.most_fed(other).any()}
         rows = self._limits[self._limits["step"].eq(step + 1)]
+        if networked and self.case.networks[carrier].stores_energy and not rows["network"].eq(carrier).any():
+            # What the pipes deliver now was fed in other steps.
+            rows = pd.concat([rows, self._limits[self._limits["network"].eq(carrier)].drop_duplicates(LIMIT_KEYS)])
         # And a CHP may have no room for its other product.
         fed = {other for device in sources for other in device.nodes} - {carrier}
         own = rows["network"].isin(fed | ({carrier} if networked else set())) & ~rows["quantity"].isin(ON_DEVICES)
         rows = rows[own | rows["network"].isin(upstream)].sort_values("rent", ascending=False)
         reasons = list(self._constraints.on(self._with_suppliers(devices, step), step)) if self.case.constraints else []
-        reasons += [describe_limit(row) for row in rows.itertuples()]
+        reasons += [self._limit(row) for row in rows.itertuples()]
         reasons += self._shared_rules(step, short)
         reasons += filter(None, (self._state(device, carrier, step, short) for device in sources))
-        return listing(reasons, most=4, separator="; ") or (
-            "serving it would cost more" if short else "nothing takes it"
-        )
+        return listing(reasons, most=4, separator="; ") or (self._otherwise if short else "nothing takes it")
+
+    def _limit(self, row: Any) -> str:
+        network, text = self.case.networks.get(row.network), describe_limit(row)
+        if row.quantity != "return_min" or not isinstance(network, HeatNetwork):
+            return text
+        flow = f"{text}, as its water flow is fixed at {number(-network.nodes['flow_kg_s'][row.element])} kg/s"
+        why = ", which was laid out for the peak load without the pipes' loss: set `flow_kg_s`"
+        return flow + why * network.has_design_flows
 
     def _with_suppliers(self, devices: list[Device], step: int) -> set[str]:
         """The names of these devices, and of all those at the other nodes that they reach, however far."""

@@ -32,7 +32,11 @@ _MOST_OF_A_KIND = 3
 
 
 def findings(
-    case: Case, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], remarks: Iterable[str]
+    case: Case,
+    summary: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+    remarks: Iterable[str],
+    lacked_losses: bool,
 ) -> list[str]:
     """What is wrong comes first, then what costs money."""
     weights = dict(tables["scenarios"][["scenario", "probability"]].to_numpy()) if "scenarios" in tables else {}
@@ -44,11 +48,11 @@ def findings(
     if summary["ignored"] and summary["verdict"] != "unchecked":
         sentences.append(f"The verdict does not cover the ignored networks: {', '.join(summary['ignored'])}.")
     sentences += costs.security(summary)
-    sentences += _repair(summary)
+    sentences += _repair(summary, lacked_losses)
     sentences += _standing_water(case, tables, weights)
     sentences += _curtailment(tables.get("curtailment"), summary, weights)
     sentences += costs.congestion(tables, summary)
-    sentences += costs.price_parts(tables, summary)
+    sentences += costs.price_parts(case, tables, summary)
     sentences += costs.without_final_prices(case, summary, tables)
     return sentences
 
@@ -143,7 +147,7 @@ def _shortfalls(table: pd.DataFrame | None, summary: Mapping[str, Any], weights:
         yield f"{more} more nodes or rules are affected: see shortfalls.csv."
 
 
-def _repair(summary: Mapping[str, Any]) -> Iterator[str]:
+def _repair(summary: Mapping[str, Any], lacked_losses: bool) -> Iterator[str]:
     units = summary["units"]
     for carrier, energy in summary["unscheduled_energy"].items():
         yield (
@@ -155,7 +159,8 @@ def _repair(summary: Mapping[str, Any]) -> Iterator[str]:
             _subject(it["quantity"], it["element"]) + " after an outage" * bool(it.get("contingency"))
             for it in summary["linear"]["violations"]
         )
-        before = f"broke {listing(broken, most=3)}" if broken else "lacked the networks' losses"
+        before = "lacked the networks' losses" if lacked_losses else "held, but the full physics favours another"
+        before = f"broke {listing(broken, most=3)}" if broken else before
         change = f"{'added' if repair['cost'] >= 0 else 'saved'} {number(abs(repair['cost']))} {units['currency']}"
         # Only a run's own schedule has a gap, and only that gets a plain power flow before its repair.
         is_plain = summary["gap"] is not None and any(
@@ -186,7 +191,9 @@ def _curtailment(table: pd.DataFrame | None, summary: Mapping[str, Any], weights
     if table is None or (total := _expected(table, "energy", weights).sum()) < 0.01:
         return
     table = with_contingency(table).assign(share=_expected(table, "energy", weights) / total)
-    shares = table.groupby(["cause", "element", "contingency"])["share"].sum()
+    shares = table.groupby(["cause", "element", "contingency", *table.columns.intersection(["together"])])[
+        "share"
+    ].sum()
     parts = [
         f"{share:.{1 if 0.995 <= share < 0.9995 else 0}%} by {describe_cause(*cause)}"
         for cause, share in shares.nlargest(_MOST_OF_A_KIND).items()

@@ -20,6 +20,7 @@ _CAUSES = {
     "full_store": "{} being full",
     "cheaper_source": "{} being cheaper",
     "surplus": "plain surplus",
+    "unknown": "something that netsim cannot tell",
     "physics": "limits that only the full physics shows",
 }
 _LIMITS = {
@@ -44,6 +45,7 @@ _LIMITS = {
     "pump_head": ("{network} node {}", "most pump head"),
     "temperature_min": ("{network} node {}", "lowest temperature"),
     "temperature_max": ("{network} node {}", "highest temperature"),
+    "return_min": ("{network} node {}", "lowest return temperature, `return_min_c`,"),
     "supply_max": ("supply {}", "max"),
     "supply_min": ("supply {}", "min"),
     "link_flow": ("link {}", "limit"),
@@ -72,5 +74,6 @@ def after_loss(contingency: str) -> str:
     return f" after the loss of {contingency}" if contingency else ""
 
 
-def describe_cause(cause: str, element: str, contingency: str) -> str:
-    return _CAUSES[cause].format(element) + after_loss(contingency)
+def describe_cause(cause: str, element: str, contingency: str, together: str = "") -> str:
+    others = f" (together with {together.replace(' + ', ' and ')})" if together else ""
+    return _CAUSES[cause].format(element) + after_loss(contingency) + others

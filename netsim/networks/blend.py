@@ -47,11 +47,20 @@ class Blend:
         return 1 + (self._bulk - 1) * by_energy
 
 
-def energy_shares(incidence: sparse.csr_array, flows: Array, fed: Array, hydrogen: Array) -> Array:
-    """Steps × nodes: e where these powers flow, and are fed with this much hydrogen. Zero where no gas arrives."""
-    both = sparse.kron(sparse.eye_array(len(flows)), incidence, format="csr")
-    along = sparse.diags_array(np.sign(flows.ravel())) @ both
+def energy_shares(
+    incidence: sparse.csr_array, flows: Array, fed: Array, shares: Array, nodes: Array, origins: Array
+) -> Array:
+    """Steps × nodes: e where these powers flow. Zero where no gas arrives.
+
+    Devices feed steps × devices of power at their `nodes`, with these `shares` or else with that of their `origins`.
+    """
+    both, count = sparse.kron(sparse.eye_array(len(flows)), incidence, format="csr"), incidence.shape[1]
+    along, first = sparse.diags_array(np.sign(flows.ravel())) @ both, count * np.arange(len(flows))[:, None]
     arriving = -along.minimum(0).T @ sparse.diags_array(abs(flows.ravel())) @ along.maximum(0)
-    through = fed.ravel() + arriving.sum(axis=1)
+    own, size = origins < 0, both.shape[1]
+    linked = fed[:, ~own].ravel(), ((first + nodes[~own]).ravel(), (first + origins[~own]).ravel())
+    arriving = arriving + sparse.csr_array(linked, shape=(size, size))
+    direct, hydrogen = (np.bincount((first + nodes).ravel(), (it * own).ravel(), size) for it in (fed, fed * shares))
+    through = direct + arriving.sum(axis=1)
     mixing = sparse.diags_array(through + 1e-12 * (through.max() or 1.0)) - arriving
-    return spsolve(sparse.csc_array(mixing), hydrogen.ravel()).reshape(fed.shape).clip(0, 1)
+    return spsolve(sparse.csc_array(mixing), hydrogen).reshape(-1, count).clip(0, 1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +25,18 @@ _INERTIA = 1e-5
 # In units of the largest multiplier.
 _NOISE, _FAINT, _FURTHEST = 1e-8, 1e-2, 1e6
 _MOST_TURNS = 24
+# Of a limit's share at a kink: if it saves so much less alone, it binds together with others.
+_SURPLUS = 0.01
+
+
+@dataclass(frozen=True)
+class Savings:
+    """For each of some bounds: its part of the saving if its limit gives way `alone`, or all limits do."""
+
+    alone: Array
+    shared: Array
+    kink: Array
+    """The same number for bounds of limits that bind only together, and else −1."""
 
 
 class Sensitivity:
@@ -53,10 +66,9 @@ class Sensitivity:
         bends = largest(hessian[free])
         hessian = hessian / (np.quantile(bends[bends > 0], 0.9) if bends.any() else 1.0)
 
-        system = Saddle(hessian[free] + _FLAT * sparse.eye_array(len(free)), self._matrix[:, free])
-        u, self._y = system.solve((cost * self._size)[free])
-        self._z = cost * self._size - hessian @ u - self._matrix.T @ self._y
-        self._z[free] = 0
+        self._hessian = hessian
+        self._system = system = Saddle(hessian[free] + _FLAT * sparse.eye_array(len(free)), self._matrix[:, free])
+        self._y, self._z = self._multipliers(cost)
         self._money = float(abs(self._y).max(initial=0) or abs(self._z[~local.fixed]).max(initial=0) or 1.0)
         moves, is_free, self._is_inexact = system.open_directions()
         taken_up = sparse.coo_array(-moves @ self._matrix)
@@ -64,6 +76,26 @@ class Sensitivity:
         self._moves = sparse.hstack([moves, taken_up], format="csr")
         """Directions × (y, z). A direction that changes z in a free column must be offset by others."""
         self._moves.eliminate_zeros()
+
+    def _multipliers(self, cost: Array) -> tuple[Array, Array]:
+        u, y = self._system.solve((cost * self._size)[self._free])
+        z = cost * self._size - self._hessian @ u - self._matrix.T @ y
+        z[self._free] = 0
+        return y, z
+
+    def _places(self) -> tuple[Array, Array]:
+        """For the rows and then the columns: where each stands in (y, z), and what unscales it there."""
+        position, factor = (np.zeros(self._local.jacobian.shape[0], it) for it in (int, float))
+        position[self._rows], factor[self._rows] = np.arange(len(self._rows)), self._weight
+        return np.append(position, len(self._rows) + np.arange(len(self._z))), np.append(factor, 1 / self._size)
+
+    def slopes(self, quantity: Array) -> Array:
+        """Of another linear function along the path of the optimum, by the bounds of each row and then each column.
+
+        At a kink the rows that depend on each other share theirs.
+        """
+        position, factor = self._places()
+        return np.append(*self._multipliers(quantity))[position] * factor
 
     def rising(self, shifts: sparse.csr_array, usual: float) -> Array:
         """The slope of the cost as the rows' bounds move by each row of `shifts`, such as for one more unit of load.
@@ -89,15 +121,21 @@ class Sensitivity:
         slopes[asked] = np.where(highest > _ENDLESS / 2, np.nan, highest * usual)
         return slopes
 
-    def relieved(self, rows: Array, columns: Array) -> tuple[Array, Array]:
-        """The slope by each row's and each column's bounds. For those of two masks, it is that of giving more room."""
-        slopes, kink = np.append(self._y, self._z), self._kink(rows[self._rows], columns)
-        if kink.way.size:
-            slopes += self._money * kink.way.value(kink.solve(kink.listed)) @ kink.moves
-        y, z = np.split(np.where(abs(slopes) > _NOISE * self._money, slopes, 0), [len(self._y)])
-        duals = np.zeros(len(rows))
-        duals[self._rows] = y * self._weight
-        return duals, z / self._size
+    def savings(self, place: Array, relief: Array, limit: Array) -> Savings:
+        """If the bounds of some rows and columns, numbered in that order, move by `relief`. `limit` numbers the sets of
+        them that move as one. At a kink a set saves the least that its multipliers can be.
+        """
+        position, factor = (it[place] for it in self._places())
+        listed = np.bincount(position, minlength=len(self._y) + len(self._z)) > 0
+        kink, way = self._kink(*np.split(listed, [len(self._y)])), -np.sign(relief)
+        start, unit = way * np.append(self._y, self._z)[position] / self._money, abs(relief) * factor * self._money
+        changes = sparse.csr_array(sparse.diags_array(way) @ sparse.csr_array(kink.moves.T)[position])
+        alone, shared, kinks = start.copy(), start.copy(), np.full(len(place), -1)
+        if (open_ := np.flatnonzero(np.diff(changes.indptr))).size:
+            found = kink.least(start[open_], changes[open_], unit[open_], limit[open_])
+            alone[open_], shared[open_], kinks[open_] = found.alone, found.shared, found.kink
+        alone, shared = (np.where(it > _NOISE, it * unit, 0) for it in (alone, shared))
+        return Savings(alone, shared, kinks)
 
     def _kink(self, rows: Array, columns: Array) -> _Kink:
         """Of the multipliers that are not unique, as far as they bear on the rows and columns of two masks."""
@@ -107,7 +145,7 @@ class Sensitivity:
         directions, kept = linked(self._moves[:, felt], np.zeros(self._moves.shape[0], bool), listed[felt])
         start = np.append(self._y, self._z) / self._money
         moves, is_inexact = self._moves[directions], self._is_inexact[directions]
-        return _Kink(moves, is_inexact, felt[kept], start, sides, listed, self._options)
+        return _Kink(moves, is_inexact, felt[kept], start, sides, self._options)
 
 
 class _Kink:
@@ -123,7 +161,6 @@ class _Kink:
         felt: Array,
         start: Array,
         sides: Array,
-        listed: Array,
         options: Solver,
     ) -> None:
         self.moves, self.problem, self._solver = moves, Problem(), LinearSolver(options)
@@ -133,9 +170,37 @@ class _Kink:
         self.way, self._distance = up - down, (up + down).sum()
         above, below = (problem.variables(len(felt), 0, np.where(sides[0] | sides[1], np.inf, 0)) for _ in range(2))
         problem.constrain(start + self.way.transform(moves[:, felt].T) - above + below, 0, 0)
-        self.listed = (above + below)[listed[felt]].sum()
         self._wrong = Affine.join([above[~sides[0]], below[~sides[1]]])
         self._is_settled = False
+
+    def least(self, start: Array, changes: sparse.csr_array, weight: Array, limit: Array) -> Savings:
+        """Of multipliers that are `start` + `changes` · way. One LP serves a limit in each of the `parts`."""
+        part, values = self.parts[changes.indices[changes.indptr[:-1]]], self.problem.variables(len(start))
+        self.problem.constrain(values - start - self.way.transform(changes), lower=0)
+        (pair_part, _), pair = np.unique([part, limit], axis=1, return_inverse=True)
+
+        def lowest(chosen: Array, sets: Array) -> Array:
+            largest_of = np.zeros(sets.max() + 1)
+            np.maximum.at(largest_of, sets, weight)
+            x = self.solve((values * (weight / largest_of[sets]))[chosen].sum())
+            return (start + changes @ self.way.value(x)).clip(0)
+
+        def worth(multipliers: Array) -> Array:
+            return np.bincount(pair, weight * multipliers * (multipliers > _NOISE))
+
+        shared = lowest(np.ones(len(pair), bool), part)
+        alone, share = shared.copy(), worth(shared)
+        asked, highest = (share > 0) & (np.bincount(pair_part)[pair_part] > 1), share
+        order = np.lexsort((-share, pair_part))
+        turn = np.empty(len(order), int)
+        turn[order] = np.arange(len(order)) - np.searchsorted(pair_part[order], pair_part[order])
+        alone[asked[pair]] = 0  # which stays for any that get no turn
+        for number in range(min(turn[asked].max(initial=-1) + 1, _MOST_TURNS)):
+            own = lowest(chosen := (asked & (turn == number))[pair], pair)
+            alone[chosen], highest = own[chosen], np.maximum(highest, worth(own))
+        surplus = np.bincount(pair_part, np.where(worth(alone) < (1 - _SURPLUS) * share, share - worth(alone), 0))
+        takes_part = (surplus[pair_part] > 0) & (highest - worth(alone) > _SURPLUS * surplus[pair_part])
+        return Savings(alone, shared, np.where(takes_part[pair], part, -1))
 
     def solve(self, objective: Affine) -> Array:
         if not self._is_settled:

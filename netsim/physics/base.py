@@ -13,8 +13,8 @@ from netsim.networks import Network
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
 from netsim.optimization.ipopt import Answer, Manner, solve
+from netsim.optimization.limits import Limits, shifting
 from netsim.optimization.program import Program
-from netsim.physics.limits import Limits, shifting
 from netsim.physics.point import NetworkPoint
 from netsim.support.fields import Array
 from netsim.support.method import method

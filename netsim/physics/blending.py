@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,8 @@ from netsim.networks.gas import end_weights
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
 from netsim.optimization.jets import smooth_abs
+from netsim.optimization.limits import Limits
 from netsim.physics.gas import GasEquations
-from netsim.physics.limits import Limits
 from netsim.physics.point import NetworkPoint
 from netsim.support.fields import Array
 
@@ -44,8 +45,8 @@ class BlendingEquations(GasEquations):
         self._blend, self._fed_shares = network.blend, network.blend.by_energy(injections.hydrogen_shares)
         self._scale = np.maximum(injections.throughput / self.unit, 0.1)
         self._turn = (_ROUGH_TURN if self.smoothed else _TURN) * self._scale
-        fed, to_nodes = injections.values.clip(0) / self.unit, scatter(injections.node, len(network.nodes))
-        start = energy_shares(network.incidence, self._start_flows(), fed @ to_nodes, fed * self._fed_shares @ to_nodes)
+        feeds = injections.values.clip(0) / self.unit, self._fed_shares, injections.node, injections.origin
+        start = energy_shares(network.incidence, self._start_flows(), *feeds)
         richest = max(self._fed_shares.max(initial=0), 1e-6)
         self._share = program.unknowns(start, -0.01 * richest, 1.01 * richest, max(start.max(), 0.01 * richest))
         super().build()
@@ -96,7 +97,8 @@ class BlendingEquations(GasEquations):
         least, most = injections.powers.range(program.lower, program.upper)
         fed_steps, devices = np.nonzero(most > 0)
         fed = self._named(injections.powers[most > 0] / self.unit, injections.values[most > 0] / self.unit)
-        fed_share, fed_node = self._fed_shares[most > 0], injections.node[devices]
+        fed_node, origin = injections.node[devices], injections.origin[devices]
+        fed_share = np.where(origin < 0, self._fed_shares[most > 0], cap[origin])
 
         # Elsewhere the limit follows from those upstream.
         watched = np.zeros(nothing.shape, bool)
@@ -112,7 +114,8 @@ class BlendingEquations(GasEquations):
 
         for sign, (source, target) in ((1.0, ends), (-1.0, ends[::-1])):
             self._add_inflows(mixing, watched, cap, (steps, target), flow, sign, self._share[steps, source], True)
-        given = program.unknowns(fed_share, fed_share, fed_share)
+        own = program.unknowns(fed_share, fed_share, fed_share).columns
+        given = Affine.of(np.where(origin < 0, own, self._share.columns[fed_steps, origin]))
         self._add_inflows(mixing, watched, cap, (fed_steps, fed_node), fed, 1.0, given, least[most > 0] < 0, False)
         if self.penalty is None and network.lift.any():
             self._add_trickles(mixing)
@@ -174,6 +177,10 @@ class BlendingEquations(GasEquations):
         shift, watched = entering * self._blend.energy_per_volume_share(limit), self.program.row_upper[self.limit_rows]
         chosen = np.isfinite(watched) & (shift > 0)
         yield Limits.where(chosen, "hydrogen_max", "", network.nodes.index, limit, self.limit_rows, shift)
+        at_limit = self._share.value(x) > self._blend.by_energy(limit) * (1 - 1e-4)
+        chosen = np.isinf(watched) & at_limit & (limit < 1) & (entering > 1e-3 * self._scale[:, None])
+        own = self._share.columns, self._blend.energy_per_volume_share(limit)
+        yield replace(Limits.where(chosen, "hydrogen_max", "", network.nodes.index, limit, *own, True), is_implied=True)
 
     def states(self, x: Array) -> States:
         states, network, shares = super().states(x), self.network, self._share.value(x).clip(0, 1)

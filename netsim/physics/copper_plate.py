@@ -8,8 +8,8 @@ import numpy as np
 
 from netsim.case.injections import leaders, scatter
 from netsim.networks.states import States
+from netsim.optimization.limits import Limits
 from netsim.physics.base import Equations
-from netsim.physics.limits import Limits
 from netsim.support.fields import Array
 
 

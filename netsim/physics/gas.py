@@ -11,9 +11,9 @@ from scipy import sparse
 from netsim.networks import GasNetwork
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
+from netsim.optimization.limits import Limits, spread
 from netsim.optimization.program import COST
 from netsim.physics.base import Equations
-from netsim.physics.limits import Limits, spread
 from netsim.support.fields import Array
 
 # When injections are judged, a shortfall should show as low pressure, not as a well or a compressor overdoing it.

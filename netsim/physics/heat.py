@@ -16,8 +16,8 @@ from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
 from netsim.optimization.ipopt import Answer
 from netsim.optimization.jets import smooth_abs
+from netsim.optimization.limits import Limits, shifting, spread
 from netsim.physics.base import NOISE, Equations
-from netsim.physics.limits import Limits, shifting, spread
 from netsim.physics.point import NetworkPoint
 from netsim.support.fields import Array
 

@@ -13,8 +13,8 @@ from netsim.networks.gas import end_weights
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
 from netsim.optimization.ipopt import Answer
+from netsim.optimization.limits import Limits, shifting
 from netsim.physics.gas import HIGH_PRICE, LOW_PRICE, MAKE_UP_PRICE, GasEquations
-from netsim.physics.limits import Limits, shifting
 from netsim.support.fields import Array
 
 _SUBSTEPS = 2

@@ -13,10 +13,10 @@ from netsim.networks import PowerNetwork
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine
 from netsim.optimization.ipopt import Answer
+from netsim.optimization.limits import Limits
 from netsim.optimization.program import COST
 from netsim.physics.base import Equations, hinted
 from netsim.physics.branches import BranchEnds, Wave
-from netsim.physics.limits import Limits
 from netsim.physics.point import NetworkPoint
 from netsim.physics.security import OutageLimits
 from netsim.support.fields import Array

@@ -15,8 +15,8 @@ from scipy import sparse
 from netsim.case.injections import Injections
 from netsim.optimization.algebra import Affine
 from netsim.optimization.ipopt import Answer
+from netsim.optimization.limits import Limits
 from netsim.optimization.program import Program
-from netsim.physics.limits import Limits
 from netsim.physics.outages import After, OutageFlows
 from netsim.support.fields import Array
 from netsim.support.method import method

@@ -3,25 +3,56 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from netsim.devices.base import RESERVE_DOWN
-from netsim.optimization.algebra import Affine
-from netsim.optimization.local import Local, largest, sides
+from netsim.optimization.limits import Limits
+from netsim.optimization.local import Local
 from netsim.optimization.saddle import linked
+from netsim.pricing.local_model import LocalModel, linearised
+from netsim.repairing.attempt import Attempt
 from netsim.repairing.devices import FixedDevices
 from netsim.repairing.nlp import Nlp
 from netsim.repairing.optimum import Optimum
-from netsim.scheduling.devices import DeviceModel
 from netsim.support.fields import Array
 
-# A device this near to a bound is on it, in units of its size. Ipopt stays further from a bound that is worth little.
-_ON_BOUND = 3e-5
+# Ipopt's optimum stands for a schedule whose cost is this near, as a share of a group's turnover, or the whole.
+_SAME_COST, _SAME_TOTAL = 2e-4, 1e-6
+# And for one in which no device is further than this from it, in units of its size.
+_SAME_POWER = 2e-3
 
 Entries = tuple[Array, Array, Array]
 """Of a sparse matrix: values, rows and columns."""
+
+
+def final_model(attempt: Attempt, x: Array) -> LocalModel | None:
+    """For the schedule with the devices' columns `x`, in the steps in which it is the attempt's optimum."""
+    devices, nlp, point = attempt.devices, attempt.nlp, attempt.point
+    unusable = point.infeasible | np.array([it is None for it in point.optima])
+    groups = (np.bincount(nlp.step_group, unusable) == 0) & _same(nlp, x, point.x)
+    if not (known := groups[nlp.step_group]).any():
+        return None
+    held = ((nlp.column_group >= 0) & ~groups[nlp.column_group]) | attempt.linear.discrete | attempt.held
+    held[devices.model.day_ahead] = True
+    joint = Joint(devices, nlp, point.x, held, np.where(known, point.optima, np.array(None)))
+    limits = [it for part in joint.parts for it in part.limits()]
+    return LocalModel(devices.model, joint.local, joint.cost, joint.draws, limits, known, nlp.tolls.highest_price)
+
+
+def _same(nlp: Nlp, x: Array, optimum: Array) -> Array:
+    """For each group of steps. A linear schedule that holds is kept unless Ipopt's is cheaper."""
+    own = nlp.column_group >= 0
+    dearer, gross, moved = (
+        np.bincount(nlp.column_group[own], it[own], nlp.step_group.max() + 1)
+        for it in (
+            nlp.problem.cost * (x - optimum),
+            abs(nlp.problem.cost * x),
+            abs(x - optimum) > _SAME_POWER * nlp.size,
+        )
+    )
+    return (abs(dearer) <= _SAME_COST * gross) | (moved == 0) | (abs(dearer.sum()) <= _SAME_TOTAL * gross.sum())
 
 
 class Part:
@@ -46,6 +77,14 @@ class Part:
         )
         current = np.isin(nlp.column_group[optimum.columns], nlp.step_group[optimum.steps[valid]])
         self.columns[: len(current)] = np.where(current, optimum.columns, -1)
+
+    def limits(self) -> Iterator[tuple[str, Limits]]:
+        for carrier, it in self.optimum.limits:
+            place = (self.columns if it.on_columns else self.rows)[it.place]
+            yield (
+                carrier,
+                replace(it, step=self.optimum.steps[it.step], place=place)[self.valid[it.step] & (place >= 0)],
+            )
 
 
 class Joint:
@@ -101,34 +140,6 @@ class Joint:
             np.hstack([own.fixed, *(it.fixed[kept] for it, _, kept in parts)]),
         )
 
-    def listed(self) -> tuple[Array, Array]:
-        """Masks of the rows and columns whose worth is reported."""
-        model = self._model
-        rows, columns = (np.zeros(count + 1, bool) for count in self._shape)
-        for numbers in _shared_rows(model):
-            rows[numbers] = True
-        for device in model.case.devices:
-            for bound in device.spec.bounds:
-                own = model.variables[device.name, bound.variable]
-                columns[own[(bound.limit > 0) & np.isclose(self.x[own], bound.limit, 1e-4)]] = True
-        for part in self.parts:
-            for on_columns, places in _limit_places(part.optimum):
-                (columns if on_columns else rows)[(part.columns if on_columns else part.rows)[places]] = True
-        return rows[:-1], columns[:-1]
-
-
-def _shared_rows(model: DeviceModel) -> Iterator[Array]:
-    yield from (rows for (_, rule), (_, rows) in model.rules.items() if rule in ("constraint", RESERVE_DOWN))
-    yield from (rows for rows in (model.reserve_rows, model.cap_row) if rows is not None)
-
-
-def _limit_places(optimum: Optimum) -> Iterator[tuple[bool, Array]]:
-    yield from ((it.on_columns, it.place) for _, it in optimum.limits)
-    if optimum.flows:
-        local = optimum.local
-        yield False, np.flatnonzero(np.logical_xor(*local.row_sides))
-        yield True, len(optimum.columns) + np.flatnonzero(np.logical_xor(*local.column_sides)[len(optimum.columns) :])
-
 
 def _unmerged(devices: FixedDevices, x: Array) -> Array:
     """Each flow of an exclusive pair in its own column again."""
@@ -139,26 +150,13 @@ def _unmerged(devices: FixedDevices, x: Array) -> Array:
 
 def _devices_alone(devices: FixedDevices, x: Array, held: Array) -> tuple[Local, dict[str, Array]]:
     """The devices' rows, their curves, and the balances of nodes without a network, with the numbers of those."""
-    model, problem = devices.model, devices.model.problem.copy()
-    pairs, curves, size = model.exclusives, model.curves, devices.size.copy()
+    model, problem, lossless = devices.model, devices.model.problem.copy(), {}
+    pairs, size = model.exclusives, devices.size.copy()
     size[pairs.second] = np.where(devices.problem.upper[pairs.second] > 0, size[pairs.second], size[pairs.first])
-    fixed = held | (problem.lower == problem.upper)
-    fixed[curves.y[x[curves.on] < 0.5]] = fixed[pairs.switch] = True
-    runs = x > _ON_BOUND * size
-    fixed[pairs.first[runs[pairs.second]]] = fixed[pairs.second[runs[pairs.first]]] = True
-    switched = np.flatnonzero(abs(problem.matrix[:, pairs.switch]).sum(axis=1))
-    problem.row_lower[switched], problem.row_upper[switched] = -np.inf, np.inf
-    curves = curves[x[curves.on] > 0.5]
-    problem.constrain(Affine.of(curves.y) - 2 * x[curves.x] * Affine.of(curves.x), *[-(x[curves.x] ** 2)] * 2)
-    lossless = {}
     for carrier, injection in model.injections.items():
         network = model.case.networks.get(carrier)
         lossless[carrier] = problem.constrain(injection[:, len(network.nodes) if network else 0 :], 0, 0)
-    matrix = problem.matrix
-    row_size = largest(matrix @ sparse.diags_array(size * ~fixed))
-    row_sides = sides(matrix @ x, problem.row_lower, problem.row_upper, _ON_BOUND * row_size)
-    column_sides = sides(x, problem.lower, problem.upper, _ON_BOUND * size)
-    return Local(matrix, sparse.csr_array((len(x), len(x))), size, row_sides, column_sides, fixed), lossless
+    return linearised(problem, model, model.curves, x, size, held), lossless
 
 
 def _moved(matrix: sparse.sparray, rows: Array, columns: Array) -> Entries:

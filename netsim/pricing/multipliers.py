@@ -1,93 +1,82 @@
-"""Prices, and the worth of limits, at the repair's optimum.
+"""Prices, and the worth of limits, at a schedule.
 
-Ipopt's own multipliers will not do: they hold the tolls, they are missing for what the presolve took out, and where
-they are not unique they are anything up to the penalty. So the devices' rows as the case has them are joined to the
-networks' rows as Ipopt left them, and the slopes of the devices' cost alone are worked out there.
+A solver's own multipliers will not do. Ipopt's hold the tolls, and are missing for what the presolve took out. Where
+they are not unique, as at a kink, those of any solver are arbitrary.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
+import networkx as nx
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
+from netsim.optimization.limits import Limits
 from netsim.optimization.sensitivity import Sensitivity
-from netsim.physics.limits import Limits
-from netsim.pricing.joint import Joint
-from netsim.repairing.attempt import Attempt
-from netsim.repairing.nlp import Nlp
-from netsim.repairing.optimum import Optimum
+from netsim.pricing.local_model import LocalModel, device_limits
 from netsim.support.fields import Array
 
-# Ipopt's optimum stands for a schedule whose cost is this near, as a share of a group's turnover, or the whole.
-_SAME_COST, _SAME_TOTAL = 2e-4, 1e-6
-# And for one in which no device is further than this from it, in units of its size.
-_SAME_POWER = 2e-3
+KEYS = ["step", "network", "element", "quantity", "unit", "contingency"]
 
 
-@dataclass(frozen=True, eq=False)
-class NetworkMultipliers:
-    """Of one nonlinear solve, by its own rows and columns."""
-
-    optimum: Optimum
-    valid: Array
-    """Which of its steps are those of the final schedule."""
-    duals: Array
-    reduced: Array
-
-    def of(self, limits: Limits) -> Array:
-        return (self.reduced if limits.on_columns else self.duals)[limits.place]
-
-
-@dataclass(frozen=True, eq=False)
 class Multipliers:
-    known: Array
-    """The steps that have any."""
-    prices: dict[str, Array]
-    """Carrier → steps × nodes: the cost of one more unit of power for one step. NaN where none can be had."""
-    x: Array
-    duals: Array
-    reduced: Array
-    """These three are of the devices' problem."""
-    networks: list[NetworkMultipliers]
+    def __init__(self, model: LocalModel) -> None:
+        self.model, self.known = model, model.known
+        self._sensitivity = Sensitivity(model.local, model.cost, model.devices.case.solver)
+        self.prices = self._prices()
+        """Carrier → steps × nodes: the cost of one more unit of power for one step. NaN where none can be had."""
+        self.bounds = bounds = _reached(model, [*device_limits(model.devices), *model.limits])
+        """The rows and columns that hold a limit which is reached. `place` numbers the rows and then the columns, and
+        `row` is their limit's in `limits`."""
+        # One key of the case is one limit, whatever the step or the contingency.
+        rating = bounds["limit"].abs().where(bounds["quantity"] == "line_flow", 0).round(6)
+        number = bounds.groupby(["network", "element", "quantity", rating], sort=False).ngroup().to_numpy()
+        room = np.where(bounds["limit"] == 0, 1, 0.01 * bounds["limit"].abs())
+        savings = self._sensitivity.savings(bounds["place"].to_numpy(), bounds["shift"].to_numpy() * room, number)
+        bounds["alone"], bounds["shared"] = savings.alone / room, savings.shared / room
+        bounds["together"] = _names(bounds["element"].to_numpy(), number, savings.kink)
+        grouped = bounds.groupby(KEYS, as_index=False, sort=False)
+        self.limits = grouped.agg({"limit": "first", "alone": "sum", "shared": "sum", "together": "max"})
+        """A row for each limit and step, counted from 0. `alone` is the saving for one unit of relief of this limit in
+        all steps, and `shared` its part of the saving if all that it binds `together` with give way too."""
+        bounds["row"] = grouped.ngroup()
+
+    def _prices(self) -> dict[str, Array]:
+        model, prices, first = self.model, {}, 0
+        slopes = self._sensitivity.rising(sparse.vstack(list(model.draws.values()), format="csr"), model.usual_price)
+        for carrier, shifts in model.draws.items():
+            own, first = slopes[first : first + shifts.shape[0]], first + shifts.shape[0]
+            prices[carrier] = np.where(np.diff(shifts.indptr) > 0, own, np.nan).reshape(len(self.known), -1)
+            prices[carrier][~self.known] = np.nan
+        return prices
+
+    def response(self, columns: Array) -> Array:
+        """For each of `limits`: how the sum of some of the devices' columns changes with one unit of relief."""
+        weights, bounds = np.bincount(columns, minlength=len(self.model.cost)) * 1.0, self.bounds
+        slopes = self._sensitivity.slopes(weights)[bounds["place"].to_numpy()] * bounds["shift"].to_numpy()
+        return np.bincount(bounds["row"], slopes, len(self.limits))
 
 
-def multipliers(attempt: Attempt, x: Array) -> Multipliers | None:
-    """For the schedule with the devices' columns `x`, in the steps in which it is the attempt's optimum."""
-    devices, nlp, point = attempt.devices, attempt.nlp, attempt.point
-    unusable = point.infeasible | np.array([it is None for it in point.optima])
-    groups = (np.bincount(nlp.step_group, unusable) == 0) & _same(nlp, x, point.x)
-    if not (known := groups[nlp.step_group]).any():
-        return None
-    unknown = (nlp.column_group >= 0) & ~groups[nlp.column_group]
-    held = unknown | attempt.linear.discrete | attempt.held
-    held[devices.model.day_ahead] = True
-    joint = Joint(devices, nlp, point.x, held, np.where(known, point.optima, np.array(None)))
-    sensitivity = Sensitivity(joint.local, joint.cost, devices.case.solver)
-    slopes = sensitivity.rising(sparse.vstack(list(joint.draws.values()), format="csr"), nlp.tolls.highest_price)
-    prices, first = {}, 0
-    for carrier, shifts in joint.draws.items():
-        own, first = slopes[first : first + shifts.shape[0]], first + shifts.shape[0]
-        prices[carrier] = np.where(np.diff(shifts.indptr) > 0, own, np.nan).reshape(len(known), -1)
-        prices[carrier][~known] = np.nan
-    duals, reduced = sensitivity.relieved(*joint.listed())
-    # The last entry is where a row or column that is left out points.
-    duals, reduced = np.append(duals, 0.0), np.append(reduced, 0.0)
-    networks = [NetworkMultipliers(it.optimum, it.valid, duals[it.rows], reduced[it.columns]) for it in joint.parts]
-    rows, columns = devices.model.problem.row_count, len(x)
-    return Multipliers(known, prices, joint.x, duals[:rows], reduced[:columns] * ~unknown, networks)
+def _reached(model: LocalModel, limits: Sequence[tuple[str, Limits]]) -> pd.DataFrame:
+    local, names = model.local, [*KEYS, "limit", "place", "shift"]
+    sides = np.hstack([local.row_sides, local.column_sides])
+    entries: list[list[Array]] = [[np.zeros(0, it) for it in (int, *[object] * 5, float, int, float)]]
+    for network, it in limits:
+        place = it.place + it.on_columns * local.row_sides.shape[1]
+        chosen = sides[(it.shift > 0) * 1, place] & (it.shift != 0) & np.isfinite(it.limit) & model.known[it.step]
+        if chosen.any():
+            values = it.step, network, it.element, it.quantity, it.unit, it.contingency, it.limit, place, it.shift
+            entries.append([np.broadcast_to(own, chosen.shape)[chosen] for own in values])
+    return pd.DataFrame(dict(zip(names, map(np.concatenate, zip(*entries, strict=True)), strict=True)))
 
 
-def _same(nlp: Nlp, x: Array, optimum: Array) -> Array:
-    """For each group of steps. A linear schedule that holds is kept unless Ipopt's is cheaper."""
-    own = nlp.column_group >= 0
-    dearer, gross, moved = (
-        np.bincount(nlp.column_group[own], it[own], nlp.step_group.max() + 1)
-        for it in (
-            nlp.problem.cost * (x - optimum),
-            abs(nlp.problem.cost * x),
-            abs(x - optimum) > _SAME_POWER * nlp.size,
-        )
-    )
-    return (abs(dearer) <= _SAME_COST * gross) | (moved == 0) | (abs(dearer.sum()) <= _SAME_TOTAL * gross.sum())
+def _names(elements: Array, limits: Array, kinks: Array) -> Array:
+    """For each bound at a kink: the elements of all the limits that kinks join its own to."""
+    at_kink, names = kinks >= 0, np.full(len(limits), "", object)
+    graph = nx.Graph(zip(limits[at_kink].tolist(), (-1 - kinks[at_kink]).tolist(), strict=True))
+    for members in nx.connected_components(graph):
+        own = at_kink & np.isin(limits, list(members))
+        names[own] = " + ".join(sorted(set(elements[own])))
+    return names

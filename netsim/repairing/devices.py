@@ -92,7 +92,7 @@ class FixedDevices:
         for carrier, injection in devices.injections.items():
             network = self.case.networks.get(carrier)
             whole.constrain(injection[:, len(network.nodes) if network else 0 :], 0, 0)
-        self.size = self._sizes(whole)
+        self.size = devices.sizes(whole, self.x)
         whole.lower[:], whole.upper[:], needed = presolve(whole, self.size)
         whole.row_lower[~needed], whole.row_upper[~needed] = -np.inf, np.inf
         self.x = np.clip(self.x, whole.lower, whole.upper)
@@ -148,22 +148,6 @@ class FixedDevices:
         binary, forwards = discrete[pairs.switch[~opposite]], x[pairs.switch[~opposite]] > 0.5
         forwards = np.where(np.max(x[self.pairs], axis=0) > 0, x[self.pairs[0]] > x[self.pairs[1]], forwards)
         self.shut[np.where(forwards, self.pairs[1], self.pairs[0])[binary]] = True
-
-    def _sizes(self, whole: Problem) -> Array:
-        """What feeds or draws is sized by its carrier's peak, as one case may have GW of power and kW of heat."""
-        x, size = self.x, np.full(whole.column_count, np.inf)
-        for injection in self.model.injections.values():
-            entries = injection.matrix.tocoo()
-            peak = (abs(injection.matrix) @ abs(x[: injection.matrix.shape[1]])).max(initial=0)
-            peak = max(peak, abs(injection.constant).max(initial=0))
-            if peak > 0:
-                np.minimum.at(size, entries.col, peak / np.maximum(abs(entries.data), 1e-9))
-        typical = float(np.quantile(abs(self.model.table.value(x)).max(axis=0, initial=0), 0.9)) or 1.0
-        size = np.minimum(
-            np.maximum(-whole.lower, whole.upper), np.maximum(abs(x), np.where(np.isinf(size), typical, size))
-        )
-        size[size <= 0] = size[self.model.curves.x] = size[self.model.curves.y] = 1.0
-        return size
 
     def schedule(self, x: Array) -> pd.DataFrame:
         x, (first, second) = x.copy(), self._merged

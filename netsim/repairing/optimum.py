@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from netsim.optimization.ipopt import Answer
+from netsim.optimization.limits import Limits
 from netsim.optimization.local import Local
 from netsim.optimization.program import COST, Program
 from netsim.physics.base import Equations
-from netsim.physics.limits import Limits, shifting
 from netsim.scheduling.networks import Flow
 from netsim.support.fields import Array
 
@@ -37,8 +37,6 @@ class Optimum:
     """Carrier → (steps · nodes) × rows, as `Equations.draws` gives it."""
     limits: list[tuple[str, Limits]]
     """Those that are reached, each with its carrier."""
-    flows: Sequence[Flow]
-    """Of networks whose linear rows are exact, and which name their limits themselves."""
 
     @staticmethod
     def of(
@@ -54,13 +52,15 @@ class Optimum:
         # The networks' columns have no cost but the penalty on a miss, which must never set a price.
         local = replace(local, fixed=local.fixed | (own & (program.cost != 0)))
         draws = {it.network.carrier: it.draws(x) for it in equations}
-        draws |= {it.network.carrier: shifting(program.row_count, (it.balance_rows, 1.0)) for it in flows}
+        draws |= {it.network.carrier: it.draws(np.logical_or(*local.row_sides)) for it in flows}
         rows = abs(local.jacobian).sign() @ own > 0
         for shifts in draws.values():
             rows[shifts.indices] = True
         limits = []
-        for carrier, it in ((one.network.carrier, it) for one in equations for it in one.limits(x)):
+        networks: list[Equations | Flow] = [*equations, *flows]
+        for carrier, it in ((one.network.carrier, it) for one in networks for it in one.limits(x)):
             sides = local.column_sides if it.on_columns else local.row_sides
+            sides[(it.shift > 0) * 1, it.place] |= it.is_implied
             if (reached := it[sides[(it.shift > 0) * 1, it.place]]).step.size:
                 limits.append((carrier, reached))
                 rows[[] if it.on_columns else reached.place] = True
@@ -70,4 +70,4 @@ class Optimum:
         least = _A_PRICE * np.maximum(terms, np.median(terms) if terms.size else 0)
         pressed = np.array([1, -1])[:, None] * answer.reduced[: len(columns)] > least
         pressed &= np.isfinite([program.lower, program.upper])[:, : len(columns)] & ~local.fixed[: len(columns)]
-        return Optimum(local, x, columns, pressed, steps, rows, draws, limits, flows)
+        return Optimum(local, x, columns, pressed, steps, rows, draws, limits)

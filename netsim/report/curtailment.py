@@ -57,7 +57,9 @@ def _by_cause(view: View) -> dict[str, Array]:
     elements = rows["element"].map(view.group_name)
     causes = {
         describe_cause(*cause): view.by_step(part, part["energy"]) / view.case.step_h
-        for cause, part in with_contingency(rows).groupby(["cause", elements, "contingency"])
+        for cause, part in with_contingency(rows).groupby(
+            ["cause", elements, "contingency", *rows.columns.intersection(["together"])]
+        )
     }
     noise = 1e-6 * sum(power.sum() for power in causes.values())
     return dict(sorted((it for it in causes.items() if it[1].sum() > noise), key=lambda item: -item[1].sum()))

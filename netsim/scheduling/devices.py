@@ -152,7 +152,7 @@ class DeviceModel:
         return ahead.columns.ravel()
 
     def _add_reserve(self, kind: str) -> Array | None:
-        """What the devices hold, and the shortfall if that has a price, is what the case asks for."""
+        """What the devices hold, and the shortfall if that has a price, covers what the case asks for."""
         case = self.case
         if (needed := case.reserves.get(kind)) is None:
             return None
@@ -162,7 +162,9 @@ class DeviceModel:
             self.reserve_shortfalls[kind] = short.columns
             self.problem.objective = self.problem.objective + (case.reserve_shortfall_cost * case.step_h * short).sum()
             held = held + short
-        return self.problem.constrain(held, needed, needed)
+        # More is of use only to a constraint of the user's. Without one, the columns show who holds what is needed.
+        may_exceed = any(term.quantity == kind for it in case.constraints for term in it.terms)
+        return self.problem.constrain(held, needed, np.inf if may_exceed else needed)
 
     def _add_constraint(self, constraint: Constraint) -> Affine:
         case, parts = self.case, [Affine.fixed(np.zeros(self.case.steps))]
@@ -270,6 +272,25 @@ class DeviceModel:
         problem.constrain(self.table[is_shed] - extra_shed, upper=np.nan_to_num(target[is_shed]))
         moves = (weight[given] * (above + below)).sum() + 100 * extra_shed.sum()
         return 20 * self.dearest_power(with_shed=False) * moves
+
+    def sizes(self, whole: Problem, x: Array) -> Array:
+        """Of the columns of a problem that begins with this one.
+
+        What feeds or draws is sized by its carrier's peak, as one case may have GW of power and kW of heat.
+        """
+        size = np.full(whole.column_count, np.inf)
+        for injection in self.injections.values():
+            entries = injection.matrix.tocoo()
+            peak = (abs(injection.matrix) @ abs(x[: injection.matrix.shape[1]])).max(initial=0)
+            peak = max(peak, abs(injection.constant).max(initial=0))
+            if peak > 0:
+                np.minimum.at(size, entries.col, peak / np.maximum(abs(entries.data), 1e-9))
+        typical = float(np.quantile(abs(self.table.value(x)).max(axis=0, initial=0), 0.9)) or 1.0
+        size = np.minimum(
+            np.maximum(-whole.lower, whole.upper), np.maximum(abs(x), np.where(np.isinf(size), typical, size))
+        )
+        size[size <= 0] = size[self.curves.x] = size[self.curves.y] = 1.0
+        return size
 
     @property
     def shed_columns(self) -> Array:

@@ -60,12 +60,6 @@ class Exclusives:
         part._owner, part._ceiling, part.rows = self._owner[kept], self._ceiling[:, kept], self.rows[:, :0]
         return part
 
-    def with_row_duals(self, reduced: Array, duals: Array) -> Array:
-        """The reduced costs, with the share of a flow's shadow price that fell to its row here and not its bound."""
-        total = reduced.copy()
-        total[self._sides] += duals[self.rows]
-        return total
-
     def broken(self, x: Array) -> Array:
         smaller, larger = np.sort([x[self.first], x[self.second]], axis=0)
         return smaller > 1e-7 * (1 + larger)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from netsim.case.model import Case
 from netsim.devices.base import ELECTRICITY
@@ -48,7 +47,7 @@ class Model(Minlp):
         self._keeps_rules = True
         self.problem = devices.problem.copy()
         self.flows: dict[str, Flow] = {}
-        self._lossless_rows: dict[str, Array] = {}
+        self.lossless_rows: dict[str, Array] = {}
         for carrier, injection in devices.injections.items():
             count = 0
             if network := self.case.networks.get(carrier):
@@ -57,7 +56,7 @@ class Model(Minlp):
                 if elastic and network.linear_is_stand_in:
                     fed = fed + self._slacks(fed, network)
                 self.flows[carrier] = flows[network.physics](self.problem, self.case, network, fed, devices)
-            self._lossless_rows[carrier] = self.problem.constrain(injection[:, count:], 0, 0)
+            self.lossless_rows[carrier] = self.problem.constrain(injection[:, count:], 0, 0)
         curves = PiecewiseCurves.join([devices.curves, *(flow.curves for flow in self.flows.values())])
         self.convex = curves[~curves.two_sided]
         self.convex.add_envelope(self.problem, CURVE_ERROR, most=6)
@@ -103,12 +102,3 @@ class Model(Minlp):
 
     def states(self, x: Array) -> States:
         return joined([flow.states(x) for flow in self.flows.values()])
-
-    def prices(self, duals: Array) -> pd.DataFrame:
-        """Per unit of energy, with a column CARRIER.NODE for each node."""
-        costs, names = [], []
-        for carrier, nodes in self.case.nodes.items():
-            costs += [self.flows[carrier].marginal_costs(duals)] if carrier in self.flows else []
-            costs.append(duals[self._lossless_rows[carrier]])
-            names += [f"{carrier}.{node}" for node in nodes]
-        return pd.DataFrame((np.hstack(costs) / self.case.step_h).round(9) + 0.0, columns=names)

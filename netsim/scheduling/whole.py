@@ -100,7 +100,7 @@ def _row_names(model: Model) -> list[str]:
     if devices.cap_row is not None:
         names[devices.cap_row] = "emission_cap"
     for carrier, nodes in model.case.nodes.items():
-        rows = model._lossless_rows[carrier]
+        rows = model.lossless_rows[carrier]
         _label_table(names, rows, f"{carrier}.balance", nodes[len(nodes) - rows.shape[1] :])
     for carrier, flow in model.flows.items():
         # The buses of an island share one balance, which is named after the first.

@@ -31,7 +31,6 @@ def with_valve_states(injections: Injections, hint: States) -> States:
         replace(
             device,
             nodes={carrier: device.nodes[carrier]},
-            other_end=None,
             spec=Given.model_construct(
                 type="given",
                 available=np.ones(whole.steps, bool),

@@ -9,8 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netsim.case.model import Scenario
+from netsim.networks import GasNetwork
 from netsim.support.fields import Array
 from netsim.support.progress import Stopped
+from netsim.validation.audit import audit
 from netsim.workflows.guide import Guide, guide_steps, make_guide
 from netsim.workflows.record import Record, Run
 from netsim.workflows.stages import Stages
@@ -44,7 +46,27 @@ class _Window:
 
 def roll(scenarios: Sequence[Scenario], stages: Stages, window: int, overlap: int) -> Run:
     """Each window is scheduled, checked and repaired, and all but its overlap is kept."""
-    return _Roll(scenarios, stages, window, overlap).run()
+    run = (rolling := _Roll(scenarios, stages, window, overlap)).run()
+    if rolling.is_whole or not (run.has_schedule and run.has_linear and any(map(_is_pieced_together, run.records))):
+        return run
+    with stages.progress.label("linear schedule"):
+        linear = _Roll(scenarios, replace(stages, repair=False, plain=True), window, overlap).run()
+    if not (linear.has_schedule and all(it.before for it in linear.records)):
+        records = [replace(it, original=it.schedule, before=it.findings, after=None) for it in run.records]
+        return replace(run, records=records, bound=None, has_linear=False, stopped=run.stopped or linear.stopped)
+    records = []
+    for own, final in zip(linear.records, run.records, strict=True):
+        explanations = final.explanations | {"binding_limits": own.explanations["binding_limits"]}
+        records.append(replace(own, after=final.findings, explanations=explanations))
+    return replace(run, records=records)
+
+
+def _is_pieced_together(record: Record) -> bool:
+    """Each window begins where the repair left the one before, so their linear schedules need not fit each other."""
+    case = record.scenario.case
+    if record.after is None or record.original is None:
+        return False
+    return any(it.stores_energy for it in case.networks.values()) or bool(audit(case, record.original))
 
 
 def resume(scenarios: Sequence[Scenario], stages: Stages, begun: Run, done: int) -> Run:
@@ -67,6 +89,8 @@ class _Roll:
         self._scenarios, self._stages, self._length, self._overlap = scenarios, stages, window, overlap
         self._steps, self._progress = scenarios[0].case.steps, stages.progress
         self._longest = max(_MOST_GROWTH * window, guide_steps(scenarios, window))
+        self.is_whole = False
+        """Whether it gave up the windows."""
         self._windows: list[_Window] = []
         self._starts: list[_Start] = []
         """The latest ones, to go back to."""
@@ -107,8 +131,24 @@ class _Roll:
             steps = self._steps - start.first if is_last else length - self._overlap
             self._windows[start.windows :] = [_window(run, self._scenarios, start.first, steps)]
             if is_last:
-                return _joined(self._windows, self._stages, guide)
+                return self._with_cycle_checked(_joined(self._windows, self._stages, guide))
             self._advance(start, run, steps)
+
+    def _with_cycle_checked(self, run: Run) -> Run:
+        """Without given pressures, linepack must end as it began. No window has seen both ends of the horizon."""
+        networks = self._scenarios[0].case.networks.values()
+        repeats = any(isinstance(it, GasNetwork) and it.stores_energy and it.initial_bar is None for it in networks)
+        if not (repeats and all(it.findings and it.findings.holds for it in run.records)):
+            return run
+        finals = [replace(it, original=it.schedule) for it in run.records]
+        whole = [it.before for it in self._stages.check(finals, [it.states for it in run.records])]
+        why = "The windows' schedule does not bring the linepack back to where it began"
+        if self._stages.repair and self._steps <= self._longest and not all(it and it.holds for it in whole):
+            return self._whole(why)
+        pairs = zip(run.records, whole, strict=True)
+        records = [replace(it, after=own) if it.after else replace(it, before=own) for it, own in pairs]
+        advice = [] if all(it and it.holds for it in whole) else [f"{why}: give the gas nodes a `p_initial_bar`."]
+        return replace(run, records=records, remarks=run.remarks + advice)
 
     def _longer(self, latest: _Start) -> Iterator[tuple[_Start, int]]:
         """Windows around one that failed. What it had to leave to later steps was a guess, as was what it was left."""
@@ -146,7 +186,7 @@ class _Roll:
         self._starts = [*recent, _Start(first, rests, guide, len(self._windows))]
 
     def _whole(self, why: str) -> Run:
-        run = self._stages.run(self._scenarios)
+        run, self.is_whole = self._stages.run(self._scenarios), True
         return replace(run, remarks=[f"{why}, so all steps were solved together."] * run.has_schedule + run.remarks)
 
 

@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 
 from netsim.case.model import Case, Scenario
-from netsim.explain.congestion import ON_SUPPLY, binding_limits
 from netsim.explain.curtailment import COLUMNS as CURTAILMENT_COLUMNS
-from netsim.explain.curtailment import after_repair, curtailment_causes
+from netsim.explain.curtailment import after_repair
 from netsim.explain.infeasibility import shortfalls
 from netsim.explain.obstacles import shed_load, shed_table
+from netsim.explain.tables import final_tables, linear_tables
+from netsim.networks import GasNetwork
 from netsim.networks.states import States
 from netsim.optimization.incumbent import Merit
 from netsim.scheduling.model import Model
@@ -48,6 +49,8 @@ class Stages:
     """Gets the checked linear schedule, to keep it safe."""
     diagnose: bool = True
     """False does not look for what is in the way of a run without a schedule."""
+    plain: bool = False
+    """Whether the linear schedule gets only a plain power flow even without `repair`."""
 
     def run(self, scenarios: Sequence[Scenario]) -> Run:
         share = _SEARCH_SHARE if self.physics and scenarios[0].case.networks else 1.0
@@ -61,12 +64,16 @@ class Stages:
             with self.progress.stage("schedule", "prices and causes"):
                 run = replace(run, records=[_explained(*it) for it in zip(records, linear.dispatches, strict=True)])
             if self.physics:
-                run = replace(run, records=self.check(run.records, _linear_states(run), plain=self.repair))
+                run = replace(
+                    run, records=self.check(run.records, _linear_states(run), plain=self.repair or self.plain)
+                )
         except Stopped:
             return replace(run, stopped=self.progress.stopped)
-        if self.physics and self.repair and (needs_repair(run) or _is_restricted(run)):
+        # Even a schedule that holds may pay for a limit that the full physics does not have, and has not its prices.
+        is_final = not (needs_repair(run) or _stand_ins(scenarios[0].case) or any(map(_may_burn, run.records)))
+        if self.physics and self.repair and not is_final:
             return self._repaired(run, scenarios, linear)
-        if self.physics and scenarios[0].case.networks and not (needs_repair(run) or _stand_ins(scenarios[0].case)):
+        if self.physics and is_final:
             return replace(run, records=[_with_linear_as_final(it) for it in run.records])
         return run
 
@@ -76,7 +83,7 @@ class Stages:
         repaired = self._repair(scenarios, linear, near=False)
         is_repaired = repaired.findings and all(it.contingency for own in repaired.findings for it in own.violations)
         # The plain power flow can show that the linear schedule holds, but not that it does not.
-        is_judged = not (needs_repair(run) and repaired.findings)
+        is_judged = not ((needs_repair(run) or any(map(_may_burn, run.records))) and repaired.findings)
         if not is_repaired and not self.progress.halted:
             with suppress(Stopped):
                 run, is_judged = replace(run, records=self.check(run.records, _linear_states(run))), True
@@ -92,15 +99,13 @@ class Stages:
 
     def _with_final(self, run: Run, repaired: Repaired, xs: Sequence[Array] = ()) -> Run:
         """With the prices, limits and causes that the repair's multipliers give. `xs` is a schedule that it left."""
-        from netsim.explain.final import explained
-
         if not repaired.attempts:
             return run
         triples = zip(repaired.attempts, xs or [it.point.x for it in repaired.attempts], run.records, strict=True)
         jobs = [(attempt, x, it.findings, it.explanations) for attempt, x, it in triples]
         try:
             with self.progress.stage("repair", "prices and causes"):
-                tables = side_by_side(explained, jobs)
+                tables = side_by_side(final_tables, jobs)
         except Stopped:
             return replace(run, stopped=self.progress.stopped)
         except SolverError as error:
@@ -204,15 +209,14 @@ def _stand_ins(case: Case) -> list[str]:
     return [carrier for carrier, network in case.networks.items() if network.linear_is_stand_in]
 
 
-def _is_restricted(run: Run) -> bool:
-    """Whether a limit costs something that the full physics might not have to pay."""
-    carriers = _stand_ins(run.records[0].scenario.case)
-    limits = pd.concat(
-        [record.explanations["binding_limits"][["network", "quantity", "shadow_price"]] for record in run.records]
-    )
-    return bool(
-        (limits["network"].isin(carriers) & ~limits["quantity"].isin(ON_SUPPLY) & (limits["shadow_price"] > 0)).any()
-    )
+def _may_burn(record: Record) -> bool:
+    """Whether gas is free, or paid for being taken, where a compressor could drive it round a loop for its fuel."""
+    for carrier, network in record.scenario.case.networks.items():
+        if isinstance(network, GasNetwork) and record.prices is not None:
+            burns = (network.compressors["fuel_fraction"] > 0) & ~network.bridges[network.is_compressor]
+            if (record.prices[[f"{carrier}.{it}" for it in network.compressors["from"][burns]]] <= 0).any(axis=None):
+                return True
+    return False
 
 
 def _probabilities(scenarios: Sequence[Scenario]) -> Array:
@@ -245,13 +249,8 @@ def _with_repair(run: Run, repaired: Repaired, is_no_better: bool) -> Run:
 
 
 def _explained(record: Record, dispatch: Dispatch) -> Record:
-    limits = binding_limits(dispatch)
-    explanations = {
-        "binding_limits": limits,
-        "curtailment": curtailment_causes(dispatch, limits),
-        "shortfalls": shed_load(dispatch, limits, dispatch.schedule, ""),
-    }
-    return replace(record, prices=dispatch.model.prices(dispatch.sensitivities.duals), explanations=explanations)
+    prices, explanations = linear_tables(dispatch)
+    return replace(record, prices=prices, explanations=explanations)
 
 
 def _with_linear_as_final(record: Record) -> Record:

@@ -125,6 +125,7 @@ def _binding_totals(record: Record, rows: pd.DataFrame, prices: Mapping[str, flo
         step=case.steps,
         value=rows["element"].map(constraint_totals(case, record.schedule)),
         shadow_price=guided.where(guided > 1e-9, rows["shadow_price"]),
+        shared_price=lambda it: it["shadow_price"],
         rent=lambda it: it["shadow_price"] * it["limit"].abs(),
     )
     return rows[np.isclose(rows["value"], rows["limit"], _NEARLY, 1e-6)]

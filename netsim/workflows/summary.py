@@ -95,7 +95,8 @@ def make_result(case: Case, run: Run, progress: Progress, vss: float | None = No
         tables["scenarios"] = pd.DataFrame(scenarios, columns=["scenario", "probability"])
     if case.has_contingencies:
         summary["security"] = security_summary(case, run, summary["cost"], run.cost_without_security)
-    summary["findings"] = findings(case, summary, tables, run.remarks)
+    lacked_losses = any(it.before and any(it.before.unscheduled.values()) for it in run.records)
+    summary["findings"] = findings(case, summary, tables, run.remarks, lacked_losses)
     summary["seconds"] = {stage: round(progress.seconds.get(stage, 0.0), 3) for stage in _STAGES}
     return Result(case, _plain(summary), tables)
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from netsim.case.model import Case
 from netsim.explain.congestion import ranking, with_mean_cap
-from netsim.explain.names import FINAL_PRICES
+from netsim.explain.names import FINAL_PRICES, TOGETHER
 from netsim.networks.states import STATE_NAMES, States
 from netsim.validation.audit import emissions
 from netsim.validation.findings import Findings, Violation
@@ -37,7 +37,13 @@ def result_tables(run: Run, stochastic: bool) -> dict[str, pd.DataFrame]:
             tables[f"{prefix}congestion"] = ranking(limits.assign(probability=probability), step_h)
     if not run.records[0].scenario.case.has_contingencies:
         tables = {name: it.drop(columns="contingency") if "contingency" in it else it for name, it in tables.items()}
+    tables = {name: _without_idle_columns(it) for name, it in tables.items()}
     return tables | {name: _with_every_step(tables[name], run) for name in FINAL_PRICES if name in tables}
+
+
+def _without_idle_columns(table: pd.DataFrame) -> pd.DataFrame:
+    is_idle = "together" in table and not table["together"].any()
+    return table.drop(columns=TOGETHER, errors="ignore") if is_idle else table
 
 
 def _with_every_step(table: pd.DataFrame, run: Run) -> pd.DataFrame:

@@ -297,12 +297,13 @@ def test_no_penalty_becomes_a_price_where_a_step_cannot_be_repaired():
     assert any("no multipliers that price step 2" in it for it in result.summary["findings"])
 
 
-def test_without_a_repair_the_tables_are_left_out_and_the_findings_say_so():
+def test_a_schedule_that_holds_as_it_is_has_final_prices_and_others_have_none():
     devices = {"grid": supply(5, at=1), "town": demand(10, at=2)}
     result = netsim.run(case(devices, networks={"electricity": power_network([(1, 2, {"r_pu": 0})])}))
-    assert "there are no final prices" in result.summary["findings"][-1]
+    assert result.summary["repair"] is None
+    assert result.tables["final_prices"].iloc[0, 1:].tolist() == approx([5, 5])
     nearest = netsim.repair(feeder(), pd.DataFrame({"grid.electricity": [80]}))
-    for without in (result, nearest, netsim.schedule(feeder())):
+    for without in (nearest, netsim.schedule(feeder())):
         assert not [name for name in without.tables if name.startswith("final_")]
 
 

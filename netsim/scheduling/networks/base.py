@@ -3,34 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from netsim.case.model import Case
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine, Problem
 from netsim.optimization.curves import PiecewiseCurves
+from netsim.optimization.limits import Limits, shifting
 from netsim.scheduling.devices import DeviceModel
 from netsim.scheduling.networks.turns import NO_TURNS
 from netsim.support.fields import Array
-
-
-@dataclass(frozen=True)
-class Limit:
-    """One kind of limit on some elements. The arrays broadcast to steps × elements."""
-
-    quantity: str
-    unit: str
-    elements: pd.Index
-    value: Array
-    limit: Array
-    saving: Array
-    """What one unit of relief would save in that step. Zero where the limit does not bind."""
-    contingencies: pd.Index | None = None
-    """For limits that apply after an outage: the line that is lost, for each element."""
 
 
 class Flow:
@@ -80,19 +66,21 @@ class Flow:
         """
         return np.zeros(limit_use.shape)
 
+    def with_reached_limits(self, problem: Problem, x: Array) -> Self:
+        """For a copy of its problem, which gets rows for the lazy constraints that `x` just meets."""
+        return self
+
+    def draws(self, rows: Array) -> sparse.csr_array:
+        """(steps · nodes) × rows: how far one more unit of power drawn moves their bounds, for those of a mask."""
+        return shifting(len(rows), (self.balance_rows, 1.0))
+
     def marginal_costs(self, duals: Array) -> Array:
         """Steps × nodes: what one more unit of power drawn for one step would cost."""
-        return duals[self.balance_rows]
-
-    def burden(self, step: int, elements: pd.Index, directions: Array, lost: pd.Index | None = None) -> Array:
-        """Elements × nodes: how much an injection adds to each of some elements at their limits, in any common unit.
-
-        `lost` names each limit's contingency, and has anything else where there is none.
-        """
-        return np.ones((len(elements), len(self.network.nodes)))
+        return (self.draws(duals != 0) @ duals).reshape(self.balance_rows.shape)
 
     def states(self, x: Array) -> States:
         raise NotImplementedError
 
-    def limits(self, x: Array, duals: Array, reduced: Array) -> Iterator[Limit]:
+    def limits(self, x: Array) -> Iterator[Limits]:
+        """The rows and columns that hold the case's limits, whether those bind or not."""
         raise NotImplementedError

@@ -6,14 +6,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from netsim.case.injections import scatter
+from netsim.case.injections import blend_origins, scatter
 from netsim.networks.blend import energy_shares
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine, Problem
 from netsim.optimization.bounds import implied_bounds
 from netsim.optimization.curves import PiecewiseCurves
-from netsim.scheduling.networks.base import Limit
+from netsim.optimization.limits import Limits, shifting
 from netsim.scheduling.networks.gas import GasFlow
 from netsim.scheduling.networks.stations import CLEAR
 from netsim.support.fields import Array
@@ -55,7 +56,8 @@ class BlendingFlow(GasFlow):
         carrier, nodes = network.carrier, network.nodes.index
         devices = [it for it in self.case.devices if it.nodes.get(carrier) in nodes]
         powers = self.devices.columns([f"{it.name}.{carrier}" for it in devices])
-        to_nodes = scatter(nodes.get_indexer([it.nodes[carrier] for it in devices]), count)
+        at = nodes.get_indexer([it.nodes[carrier] for it in devices])
+        to_nodes, origins = scatter(at, count), blend_origins(devices, at)
         shares = blend.by_energy(np.array([it.spec.hydrogen_share for it in devices]).T)
         self._cap = blend.by_energy(self._limit)
 
@@ -66,17 +68,25 @@ class BlendingFlow(GasFlow):
         most = self._most + self.case.size
         fed, drawn = self._parts(problem, powers, *np.clip(powers.range(lower, upper), -most, most))
         problem.integer[self.turns[2]] = self.turns.shape[1] <= method().direction_binaries
-        self._fed, self._fed_hydrogen = fed.combine(to_nodes), (shares * fed).combine(to_nodes)
+        self._fed, self._sources = fed, (shares, at, origins)
 
         self._outlets: list[_Outlets] = []
         self._mixed = np.zeros((self.case.steps, 1), bool)
         """The steps that need true mixing."""
-        self._pinned = np.full(self._fed.shape, np.nan)
+        self._pinned = np.full(self.injection.shape, np.nan)
         """The shares at which the last tangents were taken."""
         hydrogen = self._add_hydrogen(problem, network.ends[0], along)
         hydrogen = hydrogen - self._add_hydrogen(problem, network.ends[1], against)
-        taken = self._add_hydrogen(problem, np.arange(count), drawn.combine(to_nodes) + self._stations.fuel)
-        self._hydrogen_rows = problem.constrain(self._fed_hydrogen - hydrogen.combine(network.incidence) - taken, 0, 0)
+        arriving, drawn = (shares * fed).combine(to_nodes), drawn.combine(to_nodes) + self._stations.fuel
+        if (links := np.flatnonzero(origins >= 0)).size:
+            carried, from_nodes = (
+                self._add_hydrogen(problem, origins[links], fed[:, links]),
+                scatter(origins[links], count),
+            )
+            arriving = arriving + carried.combine(to_nodes[links] - from_nodes)
+            drawn = drawn - fed[:, links].combine(from_nodes)
+        taken = self._add_hydrogen(problem, np.arange(count), drawn)
+        self._hydrogen_rows = problem.constrain(arriving - hydrogen.combine(network.incidence) - taken, 0, 0)
         self.rules["hydrogen_max"] = nodes, self._hydrogen_rows
 
         # Friction goes with mass times volume. The root of that is taken as linear up to the richest blend.
@@ -124,7 +134,7 @@ class BlendingFlow(GasFlow):
 
     def add_mixing(self, problem: Problem, x: Array | None, penalty: float) -> None:
         """h = e₀·q + q₀·Δe. A node without gas has no e₀, and is left free."""
-        self._pinned = np.full(self._fed.shape, np.nan)
+        self._pinned = np.full(self.injection.shape, np.nan)
         if x is None:
             return
         shares, through = self._shares(x), self._through(x)
@@ -141,16 +151,18 @@ class BlendingFlow(GasFlow):
             problem.constrain(off, -room, room)
             problem.objective = problem.objective + price * (over + under).sum()
 
-    def marginal_costs(self, duals: Array) -> Array:
+    def draws(self, rows: Array) -> sparse.csr_array:
         """One more unit drawn takes its share of hydrogen along, which makes room for more."""
-        per_hydrogen = duals[self._hydrogen_rows]
-        along = np.where(np.isnan(self._pinned), self._cap * np.minimum(per_hydrogen, 0), self._pinned * per_hydrogen)
-        return super().marginal_costs(duals) + along
+        is_free = np.isnan(self._pinned)
+        along = (
+            np.where(is_free, self._outlets[-1].rows, self._hydrogen_rows),
+            np.where(is_free, self._cap, self._pinned),
+        )
+        return shifting(len(rows), (self.balance_rows, 1.0), along)
 
     def _shares(self, x: Array) -> Array:
         """Of the energy at each node, by true mixing."""
-        fed = self._fed.value(x).clip(0)
-        return energy_shares(self.network.incidence, self.flow.value(x), fed, self._fed_hydrogen.value(x))
+        return energy_shares(self.network.incidence, self.flow.value(x), self._fed.value(x).clip(0), *self._sources)
 
     def states(self, x: Array) -> States:
         states, network, shares, flows = super().states(x), self.network, self._shares(x), self.flow.value(x)
@@ -158,12 +170,13 @@ class BlendingFlow(GasFlow):
         by_volume = np.where(self._through(x) > 1e-7 * self.case.size, network.blend.by_volume(shares).round(9), np.nan)
         return states | {"hydrogen_shares": network.labelled(by_volume, network.nodes.index)}
 
-    def limits(self, x: Array, duals: Array, reduced: Array) -> Iterator[Limit]:
-        yield from super().limits(x, duals, reduced)
-        network, blend, limit = self.network, self.network.blend, self.network.hydrogen_max
-        saving = sum((abs(duals[it.rows]) * it.power.value(x)) @ scatter(it.nodes, len(limit)) for it in self._outlets)
-        saving = saving * blend.energy_per_volume_share(limit) * (limit < 1)
-        yield Limit("hydrogen_max", "", network.nodes.index, blend.by_volume(self._shares(x)), limit, saving)
+    def limits(self, x: Array) -> Iterator[Limits]:
+        yield from super().limits(x)
+        nodes, limit, noise = self.network.nodes.index, self.network.hydrogen_max, self._noise(self._through(x))
+        for it in self._outlets:
+            power, own = it.power.value(x), limit[it.nodes]
+            shift = power * self.network.blend.energy_per_volume_share(own)
+            yield Limits.where((power > noise) & (own < 1), "hydrogen_max", "", nodes[it.nodes], own, it.rows, shift)
 
 
 class BlendingChoices(BlendingFlow):

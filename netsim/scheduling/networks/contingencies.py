@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
+from netsim.case.injections import scatter
 from netsim.networks import PowerNetwork
 from netsim.optimization.algebra import Affine, Problem
-from netsim.scheduling.networks.base import Limit
+from netsim.optimization.limits import Limits
 from netsim.scheduling.networks.grid import Grid
 from netsim.support.fields import Array
 from netsim.support.progress import checkpoint
 
-BROKEN = 1e-7
+BROKEN, REACHED = 1e-7, 1e-6
 _NEARLY, _LINES_A_ROUND = -0.1, 10
 
 
@@ -67,6 +67,11 @@ class ContingencyLimits:
         self._add(problem, steps, lines, lost[steps, lines])
         return bool(steps.size)
 
+    def add_reached(self, problem: Problem, flows: Array) -> None:
+        used, lost = self._open(flows)
+        steps, lines = np.nonzero(used > 1 - REACHED)
+        self._add(problem, steps, lines, lost[steps, lines])
+
     def add_all(self, problem: Problem) -> None:
         if not (network := self._network).has_contingencies:
             return
@@ -93,29 +98,26 @@ class ContingencyLimits:
         old = (self.steps, self.lines, self.lost, self.rows)
         self.steps, self.lines, self.lost, self.rows = np.hstack([old, (steps, lines, lost, rows)])
 
-    def _duals(self, duals: Array) -> Array:
-        return np.where(self.rows < len(duals), duals[self.rows.clip(0, len(duals) - 1)], 0)
-
-    def marginal_costs(self, duals: Array) -> Array:
-        """Steps × buses: the part of the price that these limits cause."""
-        costs, weights = np.zeros(self._injection.shape), self._duals(duals)
-        steps, lines, lost, weights = (it[weights != 0] for it in (self.steps, self.lines, self.lost, weights))
+    def draws(self, rows: Array) -> sparse.csr_array:
+        """As `Flow.draws`."""
+        draws, chosen = sparse.csr_array((self._injection.size, len(rows))), np.isin(self.rows, np.flatnonzero(rows))
+        steps, lines, lost, numbers = (it[chosen] for it in (self.steps, self.lines, self.lost, self.rows))
         for own, factors, _ in self._factors(steps, lines, lost):
-            np.add.at(costs, steps[own], weights[own, None] * factors.toarray())
-        return costs
+            draws = draws + spread_over_steps(factors, steps[own], draws.shape[0]).T @ scatter(numbers[own], len(rows))
+        return draws
 
-    def limit(self, x: Array, duals: Array, unit: str) -> Limit:
-        """With an element for each pair of a line and a lost one."""
-        pairs, which = np.unique([self.lines, self.lost], axis=1, return_inverse=True)
-        value, saving = np.zeros((2, len(self._usable), pairs.shape[1]))
-        for own, flows in self._flows(self.steps, self.lines, self.lost):
-            value[self.steps[own], which[own]] = flows.value(x)
-        saving[self.steps, which] = abs(self._duals(duals))
-        lines, lost = (pd.Index(self._network.branches.index[it]) for it in pairs)
-        return Limit("line_flow", unit, lines, value, np.copysign(self._usable[:, pairs[0]], value), saving, lost)
+    def limits(self, unit: str) -> Iterator[Limits]:
+        lines, lost = (self._network.branches.index.to_numpy()[it] for it in (self.lines, self.lost))
+        for sign in (np.full(len(lines), it) for it in (-1.0, 1.0)):
+            yield Limits("line_flow", unit, self.steps, lines, sign * self._rating[self.lines], self.rows, sign, lost)
+
+
+def spread_over_steps(factors: sparse.csr_array, steps: Array, width: int) -> sparse.csr_array:
+    """Rows × buses as rows × (steps · buses), each in its own step."""
+    moved = factors.indices + np.repeat(steps * factors.shape[1], np.diff(factors.indptr))
+    return sparse.csr_array((factors.data, moved, factors.indptr), (len(steps), width))
 
 
 def in_steps(injection: Affine, steps: Array, factors: sparse.csr_array) -> Affine:
     """Each row of `factors` times the injections of its own step."""
-    moved = factors.indices + np.repeat(steps * injection.shape[1], np.diff(factors.indptr))
-    return injection.transform(sparse.csr_array((factors.data, moved, factors.indptr), (len(steps), injection.size)))
+    return injection.transform(spread_over_steps(factors, steps, injection.size))

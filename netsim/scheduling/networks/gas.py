@@ -10,7 +10,8 @@ from netsim.networks import GasNetwork
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine, Problem
 from netsim.optimization.curves import PiecewiseCurves
-from netsim.scheduling.networks.base import Flow, Limit
+from netsim.optimization.limits import Limits
+from netsim.scheduling.networks.base import Flow
 from netsim.scheduling.networks.friction import add_friction, throughput
 from netsim.scheduling.networks.pumps import add_gas_pumps
 from netsim.scheduling.networks.stations import Stations
@@ -121,9 +122,9 @@ class GasFlow(Flow):
             "losses": network.total(self._stations.fuel.value(x).sum(axis=1)),
         }
 
-    def limits(self, x: Array, duals: Array, reduced: Array) -> Iterator[Limit]:
-        nodes, pressures = self.network.nodes.index, self.pressures(x)
-        per_bar = reduced[self.squared.columns] * 2 * pressures / self._unit_bar2
-        yield Limit("pressure_min", "bar", nodes, pressures, self._p_min, np.maximum(per_bar, 0))
-        yield Limit("pressure_max", "bar", nodes, pressures, self._p_max, np.maximum(-per_bar, 0))
-        yield from self._stations.limits(x, duals, pressures)
+    def limits(self, x: Array) -> Iterator[Limits]:
+        nodes, every = self.network.nodes.index, np.ones(self.squared.shape, bool)
+        for name, sign, bar in (("pressure_min", -1, self._p_min), ("pressure_max", 1, self._p_max)):
+            own = self.squared.columns, sign * 2 * bar / self._unit_bar2
+            yield Limits.where(every, name, "bar", nodes, bar, *own, True)
+        yield from self._stations.limits(x)

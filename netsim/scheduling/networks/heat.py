@@ -11,7 +11,8 @@ from netsim.case.injections import scatter
 from netsim.networks import HeatNetwork
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine, Problem
-from netsim.scheduling.networks.base import Flow, Limit
+from netsim.optimization.limits import Limits
+from netsim.scheduling.networks.base import Flow
 from netsim.scheduling.networks.friction import add_friction, throughput
 from netsim.scheduling.networks.pumps import water_lifts
 from netsim.support.fields import Array
@@ -122,11 +123,13 @@ class HeatFlow(Flow):
             "losses": network.total(self._loss.sum(axis=1)),
         }
 
-    def limits(self, x: Array, duals: Array, reduced: Array) -> Iterator[Limit]:
-        flows, saving = self.flow.value(x), abs(reduced[self.flow.columns]) * (self._most > 0)
-        limit = np.copysign(self._most, flows)
-        yield Limit("pipe_flow", self.case.units.power, self.network.branches.index, flows, limit, saving)
+    def limits(self, x: Array) -> Iterator[Limits]:
+        pipes, nodes, unit = self.network.branches.index, self.network.nodes.index, self.case.units.power
+        for sign in (-1.0, 1.0):
+            yield Limits.where(
+                self._most > 0, "pipe_flow", unit, pipes, sign * self._most, self.flow.columns, sign, True
+            )
         if self._head is not None:
-            heads, per_bar, nodes = self._head.value(x), reduced[self._head.columns], self.network.nodes.index
-            yield Limit("consumer_head", "bar", nodes, heads, self._lowest, np.maximum(per_bar, 0))
-            yield Limit("pump_head", "bar", nodes, heads, self._highest, np.maximum(-per_bar, 0))
+            every, heads = np.ones(self._head.shape, bool), self._head.columns
+            yield Limits.where(every, "consumer_head", "bar", nodes, self._lowest, heads, -1.0, True)
+            yield Limits.where(every, "pump_head", "bar", nodes, self._highest, heads, 1.0, True)

@@ -11,7 +11,8 @@ import pandas as pd
 from netsim.networks import HeatNetwork
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine, Problem
-from netsim.scheduling.networks.base import Flow, Limit
+from netsim.optimization.limits import Limits
+from netsim.scheduling.networks.base import Flow
 from netsim.scheduling.networks.heat_response import Responses, respond
 from netsim.support.fields import Array
 
@@ -79,9 +80,11 @@ class HeatDelayFlow(Flow):
             "_inputs": network.labelled(memory, pd.RangeIndex(memory.shape[1])),
         }
 
-    def limits(self, x: Array, duals: Array, reduced: Array) -> Iterator[Limit]:
-        nodes, active = self.network.nodes.index, self._responses.active
-        per_k, values = duals[self._supply_rows], self._supply.value(x)
-        per_k[:, active] += reduced[self._input.columns] * ~self._draws[active]
-        yield Limit("temperature_min", "°C", nodes, values, self._low, np.maximum(per_k, 0))
-        yield Limit("temperature_max", "°C", nodes, values, self._high, np.maximum(-per_k, 0))
+    def limits(self, x: Array) -> Iterator[Limits]:
+        nodes, active, every = self.network.nodes.index, self._responses.active, np.ones(self._supply.shape, bool)
+        feeds = every[:, active] & ~self._draws[active]
+        for name, sign, limit in (("temperature_min", -1.0, self._low), ("temperature_max", 1.0, self._high)):
+            yield Limits.where(every, name, "°C", nodes, limit, self._supply_rows, sign)
+            yield Limits.where(feeds, name, "°C", nodes[active], limit[active], self._input.columns, sign, True)
+        consumers, rows = self.rules["return_temperature"]
+        yield Limits.where(rows >= 0, "return_min", "°C", consumers, self.network.settings.coldest_return_c, rows, -1.0)

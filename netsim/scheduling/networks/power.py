@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
+from netsim.case.injections import scatter
 from netsim.networks import PowerNetwork
 from netsim.networks.states import States
 from netsim.optimization.algebra import Problem
-from netsim.scheduling.networks.base import Flow, Limit
-from netsim.scheduling.networks.contingencies import BROKEN, ContingencyLimits, in_steps, worst_limits
+from netsim.optimization.limits import Limits
+from netsim.scheduling.networks.base import Flow
+from netsim.scheduling.networks.contingencies import (
+    BROKEN,
+    REACHED,
+    ContingencyLimits,
+    in_steps,
+    spread_over_steps,
+    worst_limits,
+)
 from netsim.scheduling.networks.grid import Grid
 from netsim.support.fields import Array
 from netsim.support.method import method
@@ -88,28 +98,24 @@ class PowerFlow(Flow):
         self.add_limits(problem, chosen)
         return self.contingencies.add_broken(problem, flows) or bool(chosen.any())
 
-    def _line_duals(self, duals: Array) -> Array:
-        return np.where((self._rows >= 0) & (self._rows < len(duals)), duals[self._rows.clip(0, len(duals) - 1)], 0)
+    def with_reached_limits(self, problem: Problem, x: Array) -> Self:
+        twin, flows = copy.copy(self), self.flows(x)
+        twin._rows, twin.contingencies = self._rows.copy(), copy.copy(self.contingencies)
+        twin.add_limits(problem, self._excess(flows) > -REACHED)
+        twin.contingencies.add_reached(problem, flows)
+        return twin
 
-    def marginal_costs(self, duals: Array) -> Array:
-        costs, on_lines = duals[self.balance_rows] + self.contingencies.marginal_costs(duals), self._line_duals(duals)
+    def draws(self, rows: Array) -> sparse.csr_array:
+        draws = super().draws(rows) + self.contingencies.draws(rows)
         for grid in self._grids:
-            lines = np.flatnonzero(on_lines[grid.steps].any(axis=0))
-            if lines.size:
-                costs[grid.steps] += on_lines[np.ix_(grid.steps, lines)] @ grid.shift_factors(lines)
-        return costs
-
-    def burden(self, step: int, elements: pd.Index, directions: Array, lost: pd.Index | None = None) -> Array:
-        """The flow that is added if the injection goes to the bus for which it is largest."""
-        grid = next(grid for grid in self._grids if step in grid.steps)
-        lines = self.network.branches.index.get_indexer(elements)
-        factors = grid.shift_factors(lines)
-        if lost is not None and (after := (out := self.network.branches.index.get_indexer(lost)) >= 0).any():
-            factors[after] = grid.factors_after(lines[after], out[after])[0]
-        factors *= directions[:, None]
-        for island in grid.islands:
-            factors[:, island] -= factors[:, island].min(axis=1, keepdims=True)
-        return factors
+            steps, lines = np.nonzero(np.isin(self._rows[grid.steps], np.flatnonzero(rows)))
+            if steps.size:
+                steps, (distinct, which) = grid.steps[steps], np.unique(lines, return_inverse=True)
+                factors = spread_over_steps(
+                    sparse.csr_array(grid.shift_factors(distinct))[which], steps, draws.shape[0]
+                )
+                draws = draws + factors.T @ scatter(self._rows[steps, lines], len(rows))
+        return sparse.csr_array(draws)
 
     def states(self, x: Array) -> States:
         network, injection = self.network, self.injection.value(x) / self._base
@@ -129,16 +135,12 @@ class PowerFlow(Flow):
             "losses": network.total(np.full(len(flows), network.nodes["shunt_mw"].sum() / self.case.units.mw)),
         }
 
-    def limits(self, x: Array, duals: Array, reduced: Array) -> Iterator[Limit]:
-        flows = self.flows(x)
-        limit = np.where(self._most - flows <= flows - self._least, self._most, self._least)
-        lines, saving = self.network.branches, abs(self._line_duals(duals))
-        by_angle = abs(limit) < self._rating * (1 - 1e-9)
-        yield Limit(
-            "line_flow", self.case.units.power, lines.index, flows, np.where(by_angle, 0, limit), saving * ~by_angle
-        )
-        degrees = np.degrees((lines["x_pu"] * lines["tap"]).to_numpy() / self._base)
-        across, most = (lines["shift_deg"].to_numpy() + degrees * it for it in (flows, np.where(by_angle, limit, 0)))
-        yield Limit("line_angle", "°", lines.index, across, most, saving * by_angle / np.maximum(abs(degrees), 1e-300))
-        if self.network.has_contingencies:
-            yield self.contingencies.limit(x, duals, self.case.units.power)
+    def limits(self, x: Array) -> Iterator[Limits]:
+        lines, rows, unit = self.network.branches, self._rows, self.case.units.power
+        degrees = np.degrees((lines["x_pu"] * lines["tap"]).replace(0, 1).to_numpy() / self._base)
+        for sign, most in ((-1.0, self._least), (1.0, self._most)):
+            by_angle = abs(most) < self._rating * (1 - 1e-9)
+            yield Limits.where((rows >= 0) & ~by_angle, "line_flow", unit, lines.index, most, rows, sign)
+            angle = lines["shift_deg"].to_numpy() + degrees * most
+            yield Limits.where((rows >= 0) & by_angle, "line_angle", "°", lines.index, angle, rows, sign / abs(degrees))
+        yield from self.contingencies.limits(unit)

@@ -12,7 +12,7 @@ from netsim.networks import GasNetwork
 from netsim.networks.gas import ACTIVE, OPEN
 from netsim.networks.states import States
 from netsim.optimization.algebra import Affine, Problem
-from netsim.scheduling.networks.base import Limit
+from netsim.optimization.limits import Limits
 from netsim.support.fields import Array
 
 # A bound that only switches a flow off must not be reached, or it would take a share of the shadow prices.
@@ -38,7 +38,7 @@ class Stations:
         self._is_free = network.in_service & network.switches
         self.active = Affine.fixed((network.in_service & ~network.switches)[:, own] * 1.0)
         self._open = Affine.fixed(np.zeros(flow.shape))
-        self._kg_s: Affine | None = None
+        self._rating_rows: Array | None = None
         boosted = flow[:, own]
         if network.is_switched:
             boosted = self._add_switches(problem, squared, flow, CLEAR * most)
@@ -87,8 +87,7 @@ class Stations:
         """`kg_s` is the flow of every branch."""
         own, rating = self._network.is_compressor, self._network.compressors["max_flow_kg_s"].to_numpy()
         if np.isfinite(rating).any():
-            self._kg_s = kg_s[:, own]
-            self._rating_rows = problem.constrain(self._kg_s - CLEAR * most_kg_s * self._open[:, own], upper=rating)
+            self._rating_rows = problem.constrain(kg_s[:, own] - CLEAR * most_kg_s * self._open[:, own], upper=rating)
 
     def _at_ends(self, pressures: Array) -> tuple[Array, Array, Array]:
         """Of the compressors: the inlet's pressure, the outlet's, and their ratio."""
@@ -107,17 +106,15 @@ class Stations:
             states["valve_states"] = network.labelled(chosen, network.branches.index[network.switches])
         return states
 
-    def limits(self, x: Array, duals: Array, pressures: Array) -> Iterator[Limit]:
-        table, (inlet, outlet, ratios) = self._network.compressors, self._at_ends(pressures)
-        active = self.active.value(x) > 0.5
+    def limits(self, x: Array) -> Iterator[Limits]:
+        table, active = self._network.compressors, self.active.value(x) > 0.5
         for name in ("ratio_min", "ratio_max"):
             limit = table[name].to_numpy()
-            saving = abs(duals[self.rules[name][1]]) * 2 * limit * self._inlet.value(x)
-            yield Limit(name, "", table.index, ratios, limit, saving * active)
-        for name, pressure in (("inlet_min", inlet), ("outlet_max", outlet)):
-            if name in self.rules:
-                saving = abs(duals[self.rules[name][1]]) * 2 * pressure / self._unit_bar2
-                yield Limit(name, "bar", table.index, pressure, table[f"{name}_bar"].to_numpy(), saving * active)
-        if self._kg_s is not None:
-            rating, saving = table["max_flow_kg_s"].to_numpy(), abs(duals[self._rating_rows])
-            yield Limit("station_flow", "kg/s", table.index, self._kg_s.value(x), rating, saving * active)
+            own = self.rules[name][1], -2 * limit * self._inlet.value(x)
+            yield Limits.where(active, name, "", table.index, limit, *own)
+        for name in (name for name in ("inlet_min", "outlet_max") if name in self.rules):
+            bar = table[f"{name}_bar"].to_numpy()
+            yield Limits.where(active, name, "bar", table.index, bar, self.rules[name][1], -2 * bar / self._unit_bar2)
+        if self._rating_rows is not None:
+            rating = table["max_flow_kg_s"].to_numpy()
+            yield Limits.where(active, "station_flow", "kg/s", table.index, rating, self._rating_rows, 1.0)

@@ -17,6 +17,7 @@ from netsim.support.errors import InputError
 from netsim.support.fields import Array
 from netsim.validation.audit import links, stores, units
 from netsim.validation.audit.columns import DeviceColumns, device_columns, quantities
+from netsim.validation.audit.reserves import with_fitted_reserves
 
 
 def covered(case: Case, given: pd.DataFrame) -> set[str]:
@@ -50,7 +51,7 @@ def complete(case: Case, given: pd.DataFrame) -> pd.DataFrame:
             _COMPLETERS[spec.type](columns, spec)
         completed |= {f"{name}.{quantity}": columns[quantity] + 0.0 for quantity in quantities(case, columns.device)}
         completed |= {key: given[key].to_numpy() for key in (f"{name}.reactive", f"{name}.v_pu") if key in given}
-    return pd.DataFrame(completed, index=given.index)
+    return with_fitted_reserves(case, pd.DataFrame(completed, index=given.index), given.columns, known)
 
 
 def _require(columns: DeviceColumns, *options: str) -> None:

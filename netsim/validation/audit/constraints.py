@@ -23,7 +23,9 @@ def broken_constraints(case: Case, devices: list[DeviceColumns]) -> Iterator[Vio
         errors = [_weight(case, it, term) * by_name[term.device].tolerance for term in it.terms if not term.is_discrete]
         squares = np.sum(np.square([np.zeros(case.steps), *errors]), axis=0)
         slack = np.sqrt(squares.sum() if it.over_horizon else squares) + 1e-6
-        for found in outside(CONSTRAINTS, it.name, "constraint", _value(case, it, by_name), it.min, it.max, slack):
+        for found in outside(
+            CONSTRAINTS, it.name, "constraint", constraint_value(case, it, by_name), it.min, it.max, slack
+        ):
             yield replace(found, step=case.steps) if it.over_horizon else found
 
 
@@ -32,7 +34,9 @@ def constraints_left(case: Case, part: pd.DataFrame, known: set[str]) -> tuple[C
     by_name, left = {columns.device.name: columns for columns in device_columns(case, part)}, []
     for it in case.constraints:
         if others := tuple(term for term in it.terms if term.device not in known):
-            used = _value(case, replace(it, terms=tuple(term for term in it.terms if term.device in known)), by_name)
+            used = constraint_value(
+                case, replace(it, terms=tuple(term for term in it.terms if term.device in known)), by_name
+            )
             left.append(replace(it, terms=others, min=it.min - used, max=it.max - used))
     return tuple(left)
 
@@ -41,10 +45,10 @@ def constraint_totals(case: Case, schedule: pd.DataFrame) -> dict[str, float]:
     """Of the constraints over the horizon, by name."""
     totals = [it for it in case.constraints if it.over_horizon]
     by_name = {columns.device.name: columns for columns in device_columns(case, schedule)} if totals else {}
-    return {it.name: float(_value(case, it, by_name)[0]) for it in totals}
+    return {it.name: float(constraint_value(case, it, by_name)[0]) for it in totals}
 
 
-def _value(case: Case, constraint: Constraint, devices: Mapping[str, DeviceColumns]) -> Array:
+def constraint_value(case: Case, constraint: Constraint, devices: Mapping[str, DeviceColumns]) -> Array:
     total = np.zeros(case.steps)
     for term in constraint.terms:
         columns = devices[term.device]

@@ -24,7 +24,12 @@ class Mixing:
         self._hydrogen_mj_m3 = gas.hydrogen_heating_value_mj_kg * HYDROGEN_KG_M3
         self._open, self._seepage = open_, _SEEPAGE * injections.peak
         power, shares = injections.values[steps].clip(0), injections.hydrogen_shares[steps]
-        to_nodes = scatter(injections.node, made_up.shape[1])
+        # A link delivers the gas of its other end, as a pipe does.
+        linked = injections.origin >= 0
+        first = made_up.shape[1] * np.arange(len(steps))[:, None]
+        ends = ((first + it[linked]).ravel() for it in (injections.node, injections.origin))
+        self._by_links = sparse.csc_array((power[:, linked].ravel(), tuple(ends)), shape=(made_up.size,) * 2)
+        power, to_nodes = power * ~linked, scatter(injections.node, made_up.shape[1])
         self._fed, self._fed_hydrogen = power @ to_nodes, self.hydrogen_in(power, shares) @ to_nodes
         # What only makes up for rounding is no feed, or it would fill the pipe of an idle source with plain gas.
         made_up = made_up * (made_up > injections.negligible[steps])
@@ -47,6 +52,7 @@ class Mixing:
         power = flows[self._open]
         carried = np.concatenate([power.clip(0), (-power).clip(0)]) + self._seepage
         arriving = sparse.csc_array((carried, (np.append(end, start), np.append(start, end))), shape=(size, size))
+        arriving = arriving + self._by_links
         entering = self._fed.ravel() + arriving.sum(axis=1)
         balance = sparse.diags_array(entering + 1e-4 * self._seepage) - arriving
         of_power = spsolve(sparse.csc_array(balance), self._fed_hydrogen.ravel()).clip(0, 1)

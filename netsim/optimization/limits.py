@@ -29,6 +29,8 @@ class Limits:
     contingency: Array
     """The branch after whose loss it holds, or ''."""
     on_columns: bool = False
+    is_implied: bool = False
+    """Whether these are reached, but have no bound in the program, as they follow from others."""
 
     @staticmethod
     def where(
