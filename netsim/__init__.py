@@ -23,6 +23,7 @@ __all__ = [
     "load",
     "load_result",
     "outages",
+    "remedies",
     "repair",
     "run",
     "save",
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from netsim.workflows.export import export
     from netsim.workflows.studies.compare import compare
     from netsim.workflows.studies.outages import outages
+    from netsim.workflows.studies.remedies import remedies
     from netsim.workflows.studies.sweep import sweep
 else:
     # The same names, imported on first use, so that reading a case loads no solver or simulator.
@@ -60,6 +62,7 @@ else:
         "workflows.export": ["export"],
         "workflows.studies.compare": ["compare"],
         "workflows.studies.outages": ["outages"],
+        "workflows.studies.remedies": ["remedies"],
         "workflows.studies.sweep": ["sweep"],
     }
 

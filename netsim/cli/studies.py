@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -149,6 +150,41 @@ def compare(
     _finish(study, folder)
 
 
+def remedies(
+    case: CaseName,
+    out: Out = None,
+    changes: Set = None,
+    ignore: Ignore = "",
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    deadline: Deadline = None,
+    no_physics: NoPhysics = False,
+    no_repair: NoRepair = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Propose changes that would cut curtailment or congestion, run each, and rank them."""
+    from netsim.report.remedies import findings
+    from netsim.workflows.studies.remedies import remedies
+
+    loaded = load_case(case, changes, ignore, gap=gap, time_limit_s=time_limit)
+    folder, is_changed = (
+        results_folder(loaded, out, "-remedies", []),
+        bool(changes or ignore) or (gap, time_limit) != (None, None),
+    )
+    study = remedies(
+        loaded if is_changed else case,
+        physics=not no_physics,
+        repair=not no_repair,
+        out=folder,
+        workers=workers,
+        scheduler=scheduler,
+        deadline=deadline,
+    )
+    shown = ["remedy", "element", "size", "unit", "verdict", "cost", "saving", "avoided_curtailment", "file"]
+    _finish(study, folder, shown, findings(study.table, study.summary))
+
+
 def _values(assignment: str) -> list[Any]:
     from netsim.workflows.studies.sweep import MOST_RUNS
 
@@ -169,9 +205,10 @@ def _steps(text: str) -> list[int]:
     return [step for span in spans if span for step in range(int(span[1]), int(span[2] or span[1]) + 1)]
 
 
-def _finish(study: Study, folder: Path) -> None:
+def _finish(study: Study, folder: Path, columns: list[str] | None = None, findings: Iterable[str] = ()) -> None:
     table, errors = study.table, study.table["error"][study.table["error"] != ""]
-    shown = table.drop(columns=["error", "linear_cost", "shed_energy"]).dropna(axis=1, how="all")
+    shown = table[columns] if columns else table.drop(columns=["error", "linear_cost", "shed_energy"])
+    shown = shown.dropna(axis=1, how="all")
     shown = shown.loc[:, (shown != "").any()]
     for column, same in (("objective", table["cost"]), ("emissions", 0)):
         if column in shown and (shown[column] - same).abs().max() < 0.005:
@@ -183,6 +220,8 @@ def _finish(study: Study, folder: Path) -> None:
             float_format=lambda value: f"{value:,.2f}" if abs(value) >= 1 else f"{round(value, 4) + 0:g}",
         )
     )
+    for finding in findings:
+        print(finding)
     for row, error in errors.items():
         print(f"Run {row + 1} failed: {error}")
     if stopped := study.summary["stopped"]:

@@ -51,6 +51,7 @@ class Blame:
         self._islands = {carrier: network.island_numbers() for carrier, network in self._case.networks.items()}
         self._places = {name: {it: k for k, it in enumerate(nodes)} for name, nodes in self._case.nodes.items()}
         self._noise = _PRICE_NOISE * max(np.fmax.reduce(abs(it), None, initial=0) for it in found.prices.values())
+        self._noise += 1e-9 * found.model.usual_price
         self._renewables = [it for it in self._case.devices if it.spec.potential is not None]
         self._systems: dict[str, Effects] = {}
         self._effects: dict[tuple[str, int], tuple[Array, Array]] = {}

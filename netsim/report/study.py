@@ -1,4 +1,4 @@
-"""The page of a study: curves for a sweep, and rankings for outages and comparisons."""
+"""The page of a study: curves for a sweep, and rankings for the others."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from netsim.report import remedies
 from netsim.report.page import Card, Chart, Page, Tile
 from netsim.report.style import ALARM, SERIES, Figure, axis, figure, label, money, numbers, plural, row_bars
 from netsim.support.wording import listing, number
@@ -16,6 +17,8 @@ _MOST_BARS = 30
 _HEADINGS = {
     "cost": "Cost ({currency})",
     "extra_cost": "Extra cost ({currency})",
+    "saving": "Saving ({currency})",
+    "avoided_curtailment": "Avoided curtailment ({power}h)",
     "unserved_energy": "Unserved energy ({power}h)",
     "objective": "Objective ({currency})",
     "cvar": "CVaR ({currency})",
@@ -53,6 +56,8 @@ class _Runs:
         """Each run by its values of some parameters. A path is cut to the end that tells it from the others."""
         if self.kind == "outages":
             return self.table["element"] + np.where(self.table["kind"] == "base", "", " out")
+        if self.kind == "remedies":
+            return remedies.names(self.table)
         if self.kind == "compare":
             return self.table[parameters[0]].astype(str)
         ends = [".".join(path.split(".")[-2:]) for path in parameters]
@@ -70,15 +75,19 @@ def study_page(study: StudyData) -> Page:
     runs = _Runs(study)
     draw, heading = (_curves, "Curves") if study.summary["kind"] == "sweep" else (_ranking, "Ranking")
     shown = [name for name in runs.headings if name != "cost" or "extra_cost" not in runs.headings]
+    findings = list(_findings(runs))
+    if runs.kind == "remedies":
+        shown = [name for name in shown if name in ("saving", "avoided_curtailment")]
+        findings += remedies.findings(runs.table, study.summary)
     cards = [
         Card(runs.headings[name].partition(" (")[0], [Chart(name, chart)], note, half=True)
         for name in shown
         for chart, note in [draw(runs, name)]
     ]
-    kind = {"sweep": f"sweep of {', '.join(runs.parameters)}", "outages": "outages", "compare": "cases side by side"}
+    kind = {"sweep": f"sweep of {', '.join(runs.parameters)}", "compare": "cases side by side"}
     sections = {heading: cards, "Runs": [Card("All runs", table=_table(runs))]}
-    facts = [kind[study.summary["kind"]], plural(len(runs.table), "run")]
-    return Page(study.summary["name"], "", facts, list(_tiles(runs)), list(_findings(runs)), sections)
+    facts = [kind.get(runs.kind, runs.kind), plural(len(runs.table), "run")]
+    return Page(study.summary["name"], "", facts, list(_tiles(runs)), findings, sections)
 
 
 def _value(value: Any) -> str:
@@ -125,10 +134,14 @@ def _table(runs: _Runs) -> pd.DataFrame:
     table = runs.table
     names = runs.parameters if runs.kind == "sweep" else [name.capitalize() for name in runs.parameters]
     shown = table[runs.parameters].map(_value).set_axis(names, axis=1)
+    if runs.kind == "remedies":
+        shown["Size"] = remedies.sizes(table)
     if runs.kind == "outages":
         shown["Kind"] = table["kind"]
     shown["Outcome"] = table["verdict"].where(~runs.failed, table["status"].str.replace("_", " "))
     shown = shown.join(table[list(runs.headings)].round(3).rename(columns=runs.headings))
+    if runs.kind == "remedies":
+        shown = shown.assign(Assumed=table["assumptions"], File=table["file"])
     if "waived" in table and (waived := table["waived"].fillna("").astype(str)).any():
         shown["Given up"] = waived.str.replace("_", " ")
     return shown.assign(Error=table["error"]) if table["status"].eq("error").any() else shown
@@ -138,6 +151,8 @@ def _ranking(runs: _Runs, column: str) -> tuple[Figure, str]:
     values = runs.table[column].dropna()
     if runs.kind == "outages":
         values = values[values.round(4) != 0].round(4).sort_values(ascending=False, kind="stable")
+    if runs.kind == "remedies":
+        values = values[runs.table["remedy"] != "none"].round(4).sort_values(ascending=False, kind="stable")
     shown = values.head(_MOST_BARS)
     flags = np.where(runs.failed, " (no schedule)", np.where(runs.violated, " (violated)", ""))
     chart = row_bars(list((runs.names + flags)[shown.index]), {runs.headings[column]: shown}, runs.headings[column])

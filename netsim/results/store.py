@@ -15,7 +15,7 @@ from netsim.support.files import write_csv, write_text
 
 _TEXT = (
     "scenario", "network", "carrier", "element", "node", "device", "quantity", "unit", "kind", "cause", "verdict",
-    "contingency", "outcome", "line",
+    "contingency", "outcome", "line", "together",
 )  # fmt: skip
 
 _UNFINISHED = "unfinished"

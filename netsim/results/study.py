@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -34,16 +34,17 @@ _MOST_ROWS_SHOWN = 10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """Many runs in one table. `netsim.sweep`, `netsim.outages` and `netsim.compare` make one."""
+    """Many runs in one table. `netsim.sweep`, `outages`, `compare` and `remedies` make one."""
 
     table: pd.DataFrame
     """A row a run: what was varied, then what came of it."""
     summary: dict[str, Any]
     """As in summary.json. `parameters` names the columns that were varied."""
+    _write_cases: Callable[[Path, Path], None] | None = None
 
     @property
     def kind(self) -> str:
-        """sweep, outages or compare."""
+        """sweep, outages, compare or remedies."""
         return self.summary["kind"]
 
     @property
@@ -58,6 +59,8 @@ class Study:
         with staged(Path(folder), self.summary, ()) as staging:
             write_csv(staging / f"{self.kind}.csv", self.table)
             write_text(staging / "report.html", study_html(self))
+            if self._write_cases:
+                self._write_cases(staging, Path(folder))
         return Path(folder)
 
     def figures(self) -> dict[str, Figure]:

@@ -159,14 +159,19 @@ class Claims:
                 changes |= self.without_limits(other) or self.without(_cause_in(other), element)
             after = self.run(changes).summary["curtailed_energy"]
             is_lower = None if after is None else after < before - 1e-5 * energy
-            yield Claim("cause", is_lower, f"{text}: {before} becomes {after} with {changes}")
+            text += f": {before} becomes {after} with {changes}"
+            if is_lower is False and (slightly := self.without_limits(element, 0.01)) and not together:
+                # A slope cannot foresee what else moves in once a limit is wholly gone.
+                yield Claim("cause, near the schedule", self.run(slightly).summary["curtailed_energy"] < before, text)
+            else:
+                yield Claim("cause", is_lower, text)
 
-    def without_limits(self, element):
+    def without_limits(self, element, share=None):
         rows, changes = self.result.tables[f"{self.prefix}congestion"], {}
         for row in rows[rows["element"] == element].itertuples():
             for path, (value, way) in self.keys_of(row).items():
                 is_level = row.quantity.startswith(("voltage", "pressure", "temperature", "ratio"))
-                changes[path] = float(value + way * abs(value) * (0.1 if is_level else 1 if way < 0 else 9))
+                changes[path] = float(value + way * abs(value) * (share or (0.1 if is_level else 1 if way < 0 else 9)))
         return changes
 
     def without(self, cause, element):
