@@ -9,14 +9,14 @@ import numpy as np
 
 from netsim.case.model import Case
 from netsim.devices.device import Device
-from netsim.networks import HeatNetwork, Network
+from netsim.networks import Network
 from netsim.support.errors import Fault, InputError
 from netsim.support.fields import Array
 
 
 def with_design_flows(network: Network, devices: Sequence[Device], mw: float) -> Network:
     """Each node draws what carries its peak load at the design temperatures. Sources share the sum by capacity."""
-    if not (isinstance(network, HeatNetwork) and network.has_fixed_flows):
+    if not network.has_fixed_flows:
         return network
     carrier, water, place = network.carrier, network.settings, ("networks", network.carrier)
     if (network.in_service != network.in_service[0]).any():

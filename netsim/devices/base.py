@@ -138,6 +138,10 @@ class DeviceSpec(Spec):
         """Likely slips in fields that are valid."""
         yield from ()
 
+    def more_flexible(self) -> dict[tuple[str, ...], Array | float]:
+        """Keys of the case file, each with a value that gives it twice the room to make way for other sources."""
+        return self.commitment_rules.halved_times() if self.commitment_rules else {}
+
     # What it has. None: no such thing.
 
     @property

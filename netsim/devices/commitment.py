@@ -88,6 +88,10 @@ class Commitment(Spec):
             if (limit := getattr(self, name)) is not None:
                 require_order("min", least, f"commitment.{name}", limit)
 
+    def halved_times(self) -> dict[tuple[str, ...], Array | float]:
+        times = {"min_up_h": self.min_up_h, "min_down_h": self.min_down_h}
+        return {("commitment", name): hours / 2 for name, hours in times.items() if hours}
+
     def cost_of_start(self, off_h: float) -> float:
         reached = [entry for entry in self.startup_cost if entry.after_off_h <= off_h + 1e-9]
         return (reached or self.startup_cost[:1])[-1].cost

@@ -88,6 +88,10 @@ class Plant(Source):
         rules = self.commitment or Commitment.always_on(len(self.available))
         return self.but(commitment=rules.without_duties(during, trip_cost), ramp_down=None)
 
+    def more_flexible(self) -> dict[tuple[str, ...], Array | float]:
+        ramps = {"ramp_up": self.ramp_up, "ramp_down": self.ramp_down}
+        return super().more_flexible() | {(name,): 2 * ramp for name, ramp in ramps.items() if ramp}
+
     def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
         power = scheduled[carrier]
         if carrier != ELECTRICITY:
@@ -163,6 +167,13 @@ class Generator(Plant):
     @property
     def size(self) -> float:
         return largest(self.min, self.max)
+
+    def more_flexible(self) -> dict[tuple[str, ...], Array | float]:
+        keys = super().more_flexible()
+        # A curve through points says nothing of an output below the first.
+        if (self.min > 0).any() and not any(it and it.points for it in (self.cost, self.fuel)):
+            keys["min",] = self.min / 2
+        return keys
 
     def most_fed(self, carrier: str) -> Array:
         return self.max * (carrier == ELECTRICITY)

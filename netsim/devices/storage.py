@@ -273,6 +273,9 @@ class Storage(Source):
         limits = {"min": energy.min * ~during, "max": np.where(during, energy.max.max(), energy.max)}
         return self.but(energy=energy.but(initial=None if energy.cyclic else energy.start, **limits))
 
+    def more_flexible(self) -> dict[tuple[str, ...], Array | float]:
+        return {("energy", "max"): 2 * self.energy.max}
+
     def layers(self, carrier: str, scheduled: Scheduled) -> Layers:
         if carrier != self.charge_carrier:
             return {}

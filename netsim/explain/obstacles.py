@@ -16,7 +16,6 @@ from netsim.explain.constraints import BindingConstraints
 from netsim.explain.names import LIMIT_KEYS, ON_DEVICES
 from netsim.explain.surroundings import Surroundings
 from netsim.explain.words import describe_limit
-from netsim.networks import HeatNetwork
 from netsim.scheduling.plan import Dispatch
 from netsim.support.wording import listing, number
 from netsim.validation.audit import reserve_shortfalls
@@ -63,7 +62,7 @@ class Obstacles:
 
     def _limit(self, row: Any) -> str:
         network, text = self.case.networks.get(row.network), describe_limit(row)
-        if row.quantity != "return_min" or not isinstance(network, HeatNetwork):
+        if row.quantity != "return_min" or not network:
             return text
         flow = f"{text}, as its water flow is fixed at {number(-network.nodes['flow_kg_s'][row.element])} kg/s"
         why = ", which was laid out for the peak load without the pipes' loss: set `flow_kg_s`"

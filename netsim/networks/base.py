@@ -96,6 +96,8 @@ class Network:
     in_service: Array
     """Steps × branches: false where a branch is out, for good or by an outage."""
     corrections: Corrections = field(default_factory=Corrections)
+    has_design_flows: bool = False
+    """Whether its fixed flows were laid out for the loads, as the node table gives none."""
 
     @classmethod
     def completed(cls, tables: Mapping[str, pd.DataFrame]) -> Mapping[str, pd.DataFrame]:
@@ -115,6 +117,16 @@ class Network:
     def stores_energy(self) -> bool:
         """Whether the branches carry energy from step to step, so that no step stands alone."""
         return False
+
+    @property
+    def repeats(self) -> bool:
+        """Whether its stored energy begins in whatever state it ends in."""
+        return False
+
+    @property
+    def burning_nodes(self) -> list[str]:
+        """Where it draws fuel for driving a flow that could also run in a circle."""
+        return []
 
     @property
     def has_fixed_flows(self) -> bool:

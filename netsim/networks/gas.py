@@ -180,6 +180,16 @@ class GasNetwork(Network):
         return "linepack" if self.settings.linepack else "blending" if self.blends else "gas"
 
     @property
+    def repeats(self) -> bool:
+        return self.stores_energy and self.initial_bar is None
+
+    @property
+    def burning_nodes(self) -> list[str]:
+        return list(
+            self.compressors["from"][(self.compressors["fuel_fraction"] > 0) & ~self.bridges[self.is_compressor]]
+        )
+
+    @property
     def linear_is_stand_in(self) -> bool:
         return self.settings.linepack or self.blends
 

@@ -109,8 +109,6 @@ class HeatNetwork(Network):
     }
 
     settings: HeatSettings
-    has_design_flows: bool = False
-    """Whether its fixed flows were laid out for the loads, as the node table gives none."""
     before: HeatBefore = field(default_factory=HeatBefore)
 
     @property

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from netsim.devices import Chp, Converter, Generator, Storage
 from netsim.devices.base import ELECTRICITY, RESERVE, RESERVE_DOWN
-from netsim.remedying.remedy import Evidence, Remedy, scaled
+from netsim.remedying.remedy import Changes, Evidence, Remedy, scaled
 
 _MOST_UNITS = 2
 # Reactive over active power at a power factor of 0.95.
@@ -19,32 +17,18 @@ _REACTIVE_SHARE = 0.33
 def remedies(evidence: Evidence) -> Iterator[Remedy]:
     names = dict.fromkeys(name for _, name in evidence.causes("min_output", "min_time", "ramp", "full_store"))
     for device in {evidence.devices[name].group: evidence.devices[name] for name in list(names)[:_MOST_UNITS]}.values():
-        spec, units = device.spec, evidence.case.units
-        if isinstance(spec, Storage):
-            changes = {(*device.keys, "energy", "max"): scaled(spec.energy.max, 2)}
-            own = float(spec.energy.max.max()), f"{units.power}h", "Twice the energy at the same power."
-            yield Remedy("larger store", device.group, *own, changes)
-        elif isinstance(spec, Generator | Chp | Converter) and (keys := _more_flexible(spec)):
+        keys, unit = device.spec.more_flexible(), evidence.case.units.power
+        changes: Changes = {(*device.keys, *key): scaled(value, 1) for key, value in keys.items()}
+        if device.spec.stored_carrier:
+            size = float(np.max(keys["energy", "max"])) / 2
+            yield Remedy("larger store", device.group, size, f"{unit}h", "Twice the energy at the same power.", changes)
+        elif keys:
             assumed = "Half the minimum output and minimum times, and twice the ramps, where it has them."
-            changes = {(*device.keys, *key): value for key, value in keys.items()}
             yield Remedy(
-                "more flexible unit", device.group, float(np.max(keys.get(("min",), 0))), units.power, assumed, changes
+                "more flexible unit", device.group, float(np.max(keys.get(("min",), 0))), unit, assumed, changes
             )
     yield from _voltage_control(evidence)
     yield from _reserve_from_stores(evidence)
-
-
-def _more_flexible(spec: Generator | Chp | Converter) -> dict[tuple[str, ...], Any]:
-    keys: dict[tuple[str, ...], Any] = {}
-    curves = (getattr(spec, name, None) for name in ("cost", "fuel"))
-    # A curve through points says nothing of an output below the first.
-    if isinstance(spec, Generator) and (spec.min > 0).any() and not any(it and it.points for it in curves):
-        keys["min",] = scaled(spec.min, 0.5)
-    for name in (name for name in ("ramp_up", "ramp_down") if getattr(spec, name, None)):
-        keys[name,] = scaled(getattr(spec, name), 2)
-    for name in (name for name in ("min_up_h", "min_down_h") if getattr(spec.commitment, name, None)):
-        keys["commitment", name] = scaled(getattr(spec.commitment, name), 0.5)
-    return keys
 
 
 def _voltage_control(evidence: Evidence) -> Iterator[Remedy]:
@@ -66,14 +50,9 @@ def _voltage_control(evidence: Evidence) -> Iterator[Remedy]:
             assumed,
             dict(changes.items()),
         )
-    if fixed := {it.keys: it for it in devices if it.spec.voltage_setpoint is not None}:
-        # Without its setpoint, a device that has no reactive limits of its own might stop holding the voltage.
-        fixed = {
-            keys: it
-            for keys, it in fixed.items()
-            if getattr(it.spec, "reactive", None) or it.spec.type in ("supply", "generator", "chp")
-        }
-    if fixed:
+    # Without its setpoint, a device that has no reactive limits might stop holding the voltage.
+    held = (it for it in devices if it.spec.voltage_setpoint is not None)
+    if fixed := [it.keys for it in held if it.spec.but(voltage_pu=None).reactive_range]:
         own = np.nan, "", "Their voltage is chosen in each step, within the limits of its bus."
         names = _named([it[-1] for it in fixed], "units")
         yield Remedy("free voltage setpoints", names, *own, {(*keys, "voltage_pu"): None for keys in fixed})
@@ -82,8 +61,8 @@ def _voltage_control(evidence: Evidence) -> Iterator[Remedy]:
 def _reserve_from_stores(evidence: Evidence) -> Iterator[Remedy]:
     if not evidence.causes(RESERVE_DOWN) and evidence.limits(RESERVE, RESERVE_DOWN).empty:
         return
-    own = (it for it in evidence.case.devices if isinstance(it.spec, Storage) and not it.spec.holds_reserve)
-    if stores := [it for it in own if it.spec.carriers == (ELECTRICITY,)]:
+    own = (it for it in evidence.case.devices if it.spec.stored_carrier and it.spec.carriers == (ELECTRICITY,))
+    if stores := [it for it in own if RESERVE not in it.spec.column_endings([RESERVE])]:
         size = sum(it.spec.size for it in stores), evidence.case.units.power
         names, changes = (
             _named([it.group for it in stores], "stores"),

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netsim.case.model import Scenario
-from netsim.networks import GasNetwork
 from netsim.support.fields import Array
 from netsim.support.progress import Stopped
 from netsim.validation.audit import audit
@@ -136,8 +135,7 @@ class _Roll:
 
     def _with_cycle_checked(self, run: Run) -> Run:
         """Without given pressures, linepack must end as it began. No window has seen both ends of the horizon."""
-        networks = self._scenarios[0].case.networks.values()
-        repeats = any(isinstance(it, GasNetwork) and it.stores_energy and it.initial_bar is None for it in networks)
+        repeats = any(it.repeats for it in self._scenarios[0].case.networks.values())
         if not (repeats and all(it.findings and it.findings.holds for it in run.records)):
             return run
         finals = [replace(it, original=it.schedule) for it in run.records]

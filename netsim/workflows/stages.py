@@ -17,7 +17,6 @@ from netsim.explain.curtailment import after_repair
 from netsim.explain.infeasibility import shortfalls
 from netsim.explain.obstacles import shed_load, shed_table
 from netsim.explain.tables import final_tables, linear_tables
-from netsim.networks import GasNetwork
 from netsim.networks.states import States
 from netsim.optimization.incumbent import Merit
 from netsim.scheduling.model import Model
@@ -211,12 +210,8 @@ def _stand_ins(case: Case) -> list[str]:
 
 def _may_burn(record: Record) -> bool:
     """Whether gas is free, or paid for being taken, where a compressor could drive it round a loop for its fuel."""
-    for carrier, network in record.scenario.case.networks.items():
-        if isinstance(network, GasNetwork) and record.prices is not None:
-            burns = (network.compressors["fuel_fraction"] > 0) & ~network.bridges[network.is_compressor]
-            if (record.prices[[f"{carrier}.{it}" for it in network.compressors["from"][burns]]] <= 0).any(axis=None):
-                return True
-    return False
+    nodes = [f"{carrier}.{node}" for carrier, it in record.scenario.case.networks.items() for node in it.burning_nodes]
+    return record.prices is not None and bool((record.prices[nodes] <= 0).any(axis=None))
 
 
 def _probabilities(scenarios: Sequence[Scenario]) -> Array:

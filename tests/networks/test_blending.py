@@ -56,7 +56,8 @@ def test_the_limit_has_a_price():
     result = netsim.schedule(pipe())
     limit = result.tables["binding_limits"].query("quantity == 'hydrogen_max'")
     saving = 20 * (hydrogen_mw(500, 0.2001) - hydrogen_mw(500, 0.1999)) / 2e-4
-    assert limit["shadow_price"].sum() == approx(saving, rel=1e-3)
+    # Both nodes have this limit, and the same gas passes them.
+    assert (limit["shadow_price"].sum(), limit["shared_price"].sum()) == approx((0, saving), rel=1e-3)
     assert "hydrogen_max" in result.tables["congestion"]["quantity"].tolist()
     assert row(result, "prices")["gas.2"] == approx(30 - 20 * hydrogen_mw(1, 0.2))
 
