@@ -22,7 +22,7 @@ def main() -> None:
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(GROUPS)}; default: all")
     parser.add_argument("--repeats", type=int, default=1, help="runs of each side, of which the median counts")
     parser.add_argument("--limit", type=float, default=600, help="seconds after which a side is ended")
-    parser.add_argument("--release", action="store_true", help="compare netsim's sides with the last release instead")
+    parser.add_argument("--release", action="store_true", help="also compare each row with the last release")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     print("| Work; against | Seconds | Ratio | Peak MB | Cost | Outcome |\n" + "|---" * 6 + "|")

@@ -43,8 +43,9 @@ class Bench:
 
 
 def against_release(bench: Bench, rows: Iterable[Row]) -> Iterator[Row]:
-    """The last of netsim's own sides in each row."""
-    for label, *commands in rows:
+    """Each row, and then the last of netsim's own sides in it."""
+    for label, first, second in rows:
+        yield label, *(commands := (first, second))
         own = [it for it in commands if it[2] == "netsim" or it[3] in ("commit", "import_and_run", "in_memory")][-1]
         yield f"{label}, against the last release", own, bench.released(own)
 
@@ -171,7 +172,8 @@ def scale(bench: Bench) -> Iterator[Row]:
 
 
 def gmlc(bench: Bench) -> Iterator[Row]:
-    for file in sorted((PGLIB / "uc" / "rts_gmlc").glob("*.json")):
+    """The days that the search was not developed on."""
+    for file in (PGLIB / "uc" / "rts_gmlc" / f"2020-{it}.json" for it in ("06-09", "07-06", "08-12", "09-20", "12-23")):
         yield f"RTS-GMLC {file.stem}, gap 0.5 %; Egret", side("commit", file, 0.005), side("egret", file, 0.005)
 
 

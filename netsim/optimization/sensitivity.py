@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import networkx as nx
 import numpy as np
 from scipy import sparse
 
@@ -25,7 +26,7 @@ _INERTIA = 1e-5
 # In units of the largest multiplier.
 _NOISE, _FAINT, _FURTHEST = 1e-8, 1e-2, 1e6
 _MOST_TURNS = 24
-# Of a limit's share at a kink: if it saves so much less alone, it binds together with others.
+# Limits bind together if they save more than this share less, each alone.
 _SURPLUS = 0.01
 
 
@@ -174,33 +175,46 @@ class _Kink:
         self._is_settled = False
 
     def least(self, start: Array, changes: sparse.csr_array, weight: Array, limit: Array) -> Savings:
-        """Of multipliers that are `start` + `changes` · way. One LP serves a limit in each of the `parts`."""
+        """Of multipliers that are `start` + `changes` · way. A pair is a limit in one of the `parts`.
+
+        A few LPs with random weights show which pairs can move at all. Those get turns, one from each part at a time.
+        """
         part, values = self.parts[changes.indices[changes.indptr[:-1]]], self.problem.variables(len(start))
         self.problem.constrain(values - start - self.way.transform(changes), lower=0)
         (pair_part, _), pair = np.unique([part, limit], axis=1, return_inverse=True)
 
-        def lowest(chosen: Array, sets: Array) -> Array:
-            largest_of = np.zeros(sets.max() + 1)
-            np.maximum.at(largest_of, sets, weight)
-            x = self.solve((values * (weight / largest_of[sets]))[chosen].sum())
-            return (start + changes @ self.way.value(x)).clip(0)
+        def lowest(factors: Array) -> Array:
+            costs, largest_of = weight * factors[pair], np.full(part.max() + 1, 1e-300)
+            np.maximum.at(largest_of, part, costs)
+            found = start + changes @ self.way.value(self.solve((values * (costs / largest_of[part])).sum()))
+            return found * (found > _NOISE)
 
         def worth(multipliers: Array) -> Array:
-            return np.bincount(pair, weight * multipliers * (multipliers > _NOISE))
+            return np.bincount(pair, weight * multipliers)
 
-        shared = lowest(np.ones(len(pair), bool), part)
-        alone, share = shared.copy(), worth(shared)
-        asked, highest = (share > 0) & (np.bincount(pair_part)[pair_part] > 1), share
-        order = np.lexsort((-share, pair_part))
-        turn = np.empty(len(order), int)
-        turn[order] = np.arange(len(order)) - np.searchsorted(pair_part[order], pair_part[order])
-        alone[asked[pair]] = 0  # which stays for any that get no turn
-        for number in range(min(turn[asked].max(initial=-1) + 1, _MOST_TURNS)):
-            own = lowest(chosen := (asked & (turn == number))[pair], pair)
-            alone[chosen], highest = own[chosen], np.maximum(highest, worth(own))
-        surplus = np.bincount(pair_part, np.where(worth(alone) < (1 - _SURPLUS) * share, share - worth(alone), 0))
-        takes_part = (surplus[pair_part] > 0) & (highest - worth(alone) > _SURPLUS * surplus[pair_part])
-        return Savings(alone, shared, np.where(takes_part[pair], part, -1))
+        rest, shared = worth(lowest(np.zeros(len(pair_part)))), lowest(np.ones(len(pair_part)))
+        alone, highest, partners = shared.copy(), np.maximum(rest, worth(shared)), nx.Graph()
+        has_company = (highest > 0) & (np.bincount(pair_part)[pair_part] > 1)
+        tilt = np.exp(np.random.default_rng(0).uniform(-2, 2, len(pair_part)))
+        for found in (lowest(it) for it in (tilt, 1 / tilt) if has_company.any()):
+            alone, highest = (
+                np.where((worth(found) < worth(alone))[pair], found, alone),
+                np.maximum(highest, worth(found)),
+            )
+        asked = np.flatnonzero(has_company & (worth(alone) < (1 - _SURPLUS) * highest))
+        asked = asked[np.lexsort((-highest[asked], pair_part[asked]))]
+        turn = np.arange(len(asked)) - np.searchsorted(pair_part[asked], pair_part[asked])
+        for chosen in (asked[turn == it] for it in range(min(turn.max(initial=-1) + 1, _MOST_TURNS))):
+            found = lowest(np.isin(np.arange(len(pair_part)), chosen) * 1.0)
+            alone, rise = np.where(np.isin(pair, chosen), found, alone), worth(found) - rest
+            for own in chosen[rise[chosen] < -_SURPLUS * rest[chosen]]:
+                others = np.flatnonzero((pair_part == pair_part[own]) & (rise > -_SURPLUS * rise[own]))
+                partners.add_edges_from((own, it) for it in others)
+        kinks = np.full(len(pair_part), -1)
+        for members in map(list, nx.connected_components(partners)):
+            if worth(alone)[members].sum() < (1 - _SURPLUS) * worth(shared)[members].sum():
+                kinks[members] = members[0]
+        return Savings(alone, shared, kinks[pair])
 
     def solve(self, objective: Affine) -> Array:
         if not self._is_settled:

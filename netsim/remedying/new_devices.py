@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from netsim.devices.base import ELECTRICITY, HEAT
 from netsim.networks import GasNetwork
@@ -134,15 +135,14 @@ def _best(evidence: Evidence, carrier: str, nodes: list[str], margins: Array, pr
 
 
 def _room(evidence: Evidence, carrier: str, nodes: list[str]) -> Array:
-    """The power that is curtailed in the mean while any is, within what suits the system and each node's lines."""
+    """The power that is curtailed in the mean while any is, within what suits the system and what each node has."""
     case, peak = evidence.case, evidence.peak(carrier) or 1.0
     total = _curtailed(evidence, carrier, list(case.nodes[carrier])).sum(axis=1)
     wanted = np.clip(total @ total / total.sum() if total.any() else 0, _USUAL_SHARE * peak, _MOST_SHARE * peak)
-    if (network := case.networks.get(carrier)) is None or "rating_mva" not in network.branches:
-        return np.full(len(nodes), wanted)
-    ratings = network.branches["rating_mva"].to_numpy().clip(None, 1e30) @ abs(network.incidence) / case.units.mw
-    most = np.append(np.where(ratings > 0, _MOST_SHARE * ratings, np.inf), np.inf)
-    return np.minimum(wanted, most[network.nodes.index.get_indexer(nodes)])
+    devices = [it for it in case.devices if carrier in it.nodes]
+    powers = pd.Series(abs(evidence.series("schedule", [f"{it.name}.{carrier}" for it in devices])).max(axis=0))
+    exchanged = powers.groupby([it.nodes[carrier] for it in devices]).max().reindex(nodes).to_numpy()
+    return np.minimum(wanted, np.maximum(exchanged, _curtailed(evidence, carrier, nodes).max(axis=0)).clip(peak / 1e3))
 
 
 def _size(evidence: Evidence, carrier: str, node: str) -> float:
