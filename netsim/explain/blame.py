@@ -63,7 +63,7 @@ class Blame:
         return bool(self._found.prices[carrier][step, self._places[carrier][node]] > self._asked(renewable, step))
 
     def _asked(self, renewable: Device, step: int) -> float:
-        offer = -self._found.model.cost[self._devices.variables[renewable.name, "curtailed"][step]]
+        offer = -self._devices.problem.cost[self._devices.variables[renewable.name, "curtailed"][step]]
         return offer + _LOSSES * abs(offer) + self._noise
 
     def limit(self, renewable: Device, step: int, other: Device | None) -> Cause | None:

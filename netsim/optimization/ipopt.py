@@ -49,6 +49,8 @@ _ATTEMPTS: tuple[Options, ...] = (
 # For the first attempt at an objective that is a cost, whose small terms would else set a needlessly steep scale. A
 # test of the step's curvature spares the factorisations that would correct the inertia.
 _FOR_COSTS: Options = {"obj_scaling_factor": 1e-4, "adaptive_mu_globalization": "kkt-error", "neg_curv_test_tol": 1e-11}
+# Prices rest on which bounds are reached, and only a low barrier tells.
+_FOR_COSTS["compl_inf_tol"] = 1e-9
 # For a start that is already a solution.
 _WARM: Options = _QUICK | {"mu_strategy": "monotone", "mu_init": 1e-6, **dict.fromkeys(_PUSHES, 1e-6)}
 _ROUGH: Options = {"tol": 1e-4, "constr_viol_tol": 1e-4, "compl_inf_tol": 1e-3}

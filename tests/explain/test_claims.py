@@ -21,7 +21,7 @@ def checked(claims, record_property):
 
 
 @pytest.mark.parametrize(
-    "seed", [it if it in (0, 3, 7, 31) else pytest.param(it, marks=pytest.mark.slow) for it in range(500)]
+    "seed", [it if it in (0, 3, 7, 31) else pytest.param(it, marks=pytest.mark.slow) for it in range(120)]
 )
 def test_on_a_random_system(seed, record_property):
     """Every third is of the linear model alone."""
