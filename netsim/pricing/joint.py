@@ -104,24 +104,12 @@ class Joint:
             bounds = np.array([self._model.problem.lower, self._model.problem.upper])[:, columns]
             is_own = bounds == np.array([nlp.problem.lower, nlp.problem.upper])[:, columns]
             own.column_sides[:, columns[columns >= 0]] |= (part.optimum.pressed & is_own)[:, columns >= 0]
+        self.cost = np.pad(nlp.problem.cost, (0, self._shape[1] - len(x)))
         self.draws = {carrier: self._draws(carrier) for carrier in self._model.injections}
         """Carrier → (steps · nodes) × rows, as `Equations.draws` has it."""
         self.local = self._joined(
             own, left_out=~np.isin(np.arange(len(x)), np.concatenate([it.columns for it in self.parts]))
         )
-        self.cost = np.pad(nlp.problem.cost, (0, self._shape[1] - len(x))) - self._residual(own)
-
-    def _residual(self, devices: Local) -> Array:
-        """What the barrier and the proximal term leave of the slope in columns that are free.
-
-        It is small, but rows that nearly depend on each other would take it up with large multipliers.
-        """
-        residual, is_free = np.zeros(self._shape[1]), ~np.logical_or(*self.local.column_sides) & ~self.local.fixed
-        for part in self.parts:
-            residual[part.columns[part.columns >= 0]] = part.optimum.residual[part.columns >= 0]
-        # The presolve may have made a bound of such a row, and then this is its multiplier.
-        is_free[: len(self.x)] &= np.logical_xor(*devices.row_sides) @ abs(devices.jacobian) == 0
-        return residual * is_free
 
     def _draws(self, carrier: str) -> sparse.csr_array:
         rows, injection = self._lossless[carrier], self._model.injections[carrier]

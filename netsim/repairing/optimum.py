@@ -30,8 +30,6 @@ class Optimum:
     """The devices' columns that its first ones stand for."""
     pressed: Array
     """2 × those: whether the multiplier of the lower, and of the upper bound is a price worth the name."""
-    residual: Array
-    """For each column, the slope of the Lagrangian without the bounds, and without the limits that are not reached."""
     steps: Array
     network_rows: Array
     """Which rows are the networks'. The others are the devices'."""
@@ -72,9 +70,4 @@ class Optimum:
         least = _A_PRICE * np.maximum(terms, np.median(terms) if terms.size else 0)
         pressed = np.array([1, -1])[:, None] * answer.reduced[: len(columns)] > least
         pressed &= np.isfinite([program.lower, program.upper])[:, : len(columns)] & ~local.fixed[: len(columns)]
-        weights = np.nan_to_num(answer.duals) * (~rows | np.logical_or(*local.row_sides))
-        weights[COST] = -1.0
-        # A column holds the multiplier of a row that the presolve took out.
-        taken_out = np.isnan(answer.duals) & np.logical_or(*local.row_sides)
-        residual = (program.cost - weights @ local.jacobian) * (taken_out @ abs(local.jacobian) == 0)
-        return Optimum(local, x, columns, pressed, residual, steps, rows, draws, limits)
+        return Optimum(local, x, columns, pressed, steps, rows, draws, limits)

@@ -146,10 +146,10 @@ class Claims:
         return self.slope(kind, ", ".join(keys), -100 * worth, relieved)
 
     def causes(self):
-        table, before = self.result.tables["curtailment"], self.result.summary["curtailed_energy"]
+        table, total = self.result.tables["curtailment"], self.result.summary["curtailed_energy"]
         table = table.assign(together=table.get("together", ""))
         energies = table.groupby(["cause", "element", "together"])["energy"].sum().nlargest(self.most)
-        for (cause, element, together), energy in energies[energies > 0.005 * before + 1e-3].items():
+        for (cause, element, together), energy in energies[energies > 0.005 * total + 1e-3].items():
             text = f"{energy:.4g} by {cause} {element} {together}"
             if cause in ("surplus", "unknown", "physics"):
                 yield Claim(cause, None, text)
@@ -157,12 +157,13 @@ class Claims:
             changes = self.without(cause, element)
             for other in together.split(" + ") if together else ():
                 changes |= self.without_limits(other) or self.without(_cause_in(other), element)
-            after = self.run(changes).summary["curtailed_energy"]
+            rows = table[(table["cause"] == cause) & (table["element"] == element)]
+            before, after = (_curtailed(it, rows["step"]) for it in (self.result, self.run(changes)))
             is_lower = None if after is None else after < before - 1e-5 * energy
             text += f": {before} becomes {after} with {changes}"
             if is_lower is False and (slightly := self.without_limits(element, 0.01)) and not together:
                 # A slope cannot foresee what else moves in once a limit is wholly gone.
-                yield Claim("cause, near the schedule", self.run(slightly).summary["curtailed_energy"] < before, text)
+                yield Claim("cause, near the schedule", _curtailed(self.run(slightly), rows["step"]) < before, text)
             else:
                 yield Claim("cause", is_lower, text)
 
@@ -218,6 +219,12 @@ class Claims:
             else again.schedule.filter(regex=r"^slack\d+\.(?!reactive|v_pu)").abs().sum().sum()
         )
         return Claim("infeasible", bool(used > 1e-6), "")
+
+
+def _curtailed(result, steps):
+    if result.cost is None:
+        return None
+    return result.schedule[result.schedule["step"].isin(steps)].filter(regex=r"\.curtailed$").sum().sum()
 
 
 def _cause_in(words):
