@@ -14,6 +14,7 @@ from benchmarks.coupled import coupled, features_of
 from benchmarks.measuring import Command, install_release
 from benchmarks.regional import regional_day
 from benchmarks.systems import OUTSIDE, PGLIB
+from netsim.support.method import Heuristic
 
 Row = tuple[str, Command, Command]
 
@@ -192,10 +193,32 @@ def pypsa(bench: Bench) -> Iterator[Row]:
         yield f"{label}; PyPSA", ours("run", bench.saved(case), "--no-physics"), side("pypsa", folder)
 
 
+def heuristics(bench: Bench) -> Iterator[Row]:
+    """Each with and without. Those of the heat networks are judged on the planted systems of the tests."""
+
+    def pair(name: str, label: str, *arguments: object) -> Row:
+        return f"{label}; without {Heuristic[name]}", side(*map(str, arguments)), side("without", name, *arguments)
+
+    def scheduled(case: netsim.Case | str | Path, **changes: object) -> tuple[object, ...]:
+        return "in_memory", bench.saved(case, **changes, **{"solver.threads": 1}), "schedule"
+
+    for name, day in (("DIVING", "06-09"), ("RINS", "09-20")):
+        yield pair(name, f"RTS-GMLC {day}", "commit", PGLIB / "uc" / "rts_gmlc" / f"2020-{day}.json", 0.005)
+    yield pair("SEQUENTIAL_MILP", "`ies-6-6-30`", *scheduled("ies-6-6-30"))
+    yield pair("LAZY_ENVELOPES", "`ies-6-6-30/risk`", *scheduled("ies-6-6-30/risk"))
+    yield pair("REPRESENTATIVES", "`ies-6-6-30/risk`", *scheduled("ies-6-6-30/risk")[:2], "run")
+    if OUTSIDE.exists():
+        yield pair("PROXIMAL_TERM", "SimBench low-voltage day", *scheduled(OUTSIDE / "simbench-lv-day")[:2], "run")
+        day = days.gaslib_day("GasLib-582.net", "GasLib-582.scn", slice(24))
+        yield pair("NEIGHBOUR", "A day of GasLib-582", *scheduled(day))
+        yield pair("RELAX_AND_FIX", "The regional day", *scheduled(regional_day(), **{"solver.gap": 0.005}))
+    yield pair("LAGRANGIAN_FIXING", "FERC", "commit", PGLIB / "uc" / "ferc" / "2015-01-01_lw.json", 0.01)
+
+
 GROUPS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     it.__name__: it
     for it in (
         *(rts, bundled, distribution, city, linepack, opf, regional, scale, gmlc, ferc, pypsa),
-        *(scigrid, grid_days, other_grid_days, gas_days, northeast, small_secure),
+        *(scigrid, grid_days, other_grid_days, gas_days, northeast, small_secure, heuristics),
     )
 }

@@ -13,8 +13,6 @@ from netsim.optimization.solution import Solution
 from netsim.scheduling.minlp import Minlp
 from netsim.scheduling.networks.turns import Turning
 from netsim.support.fields import Array
-from netsim.support.method import Heuristic, method
-from netsim.support.progress import current
 
 # The error left in a curve, relative to its fuel curve or squared pressure: some 1e-5 bar in a pipe.
 EXACT = 1e-6
@@ -46,7 +44,6 @@ def on_tangents(
     penalty: float,
     moves: tuple[Array, float] | None = None,
     around: Array | None = None,
-    least_slope: Array | float = FINEST**0.5,
     integer: bool = False,
 ) -> Problem:
     """The model with each two-sided curve replaced by its tangent at `at`, which may be missed at a price.
@@ -58,7 +55,7 @@ def on_tangents(
     problem.variables(base.column_count, bounds[0], bounds[1], base.integer & integer & np.less(*bounds))
     above, below = problem.variables(len(curves)), problem.variables(len(curves))
     # The tangent of x·|x| at zero is flat, and would hide that a drop in pressure can drive a flow.
-    slope = np.where(curves.signed, np.maximum(curves.slope(at), least_slope), 2 * at)
+    slope = np.where(curves.signed, np.maximum(curves.slope(at), FINEST**0.5), 2 * at)
     problem.constrain(curves.line(slope, at) - above + below, 0, 0)
     move_cost: Affine | float = 0.0
     if moves:
@@ -115,9 +112,6 @@ def _on_curves(
     scale, penalty = _cost_scale(model, x), first_penalty(model, x)
     turning = Turning(model.turns, x, scale / model.steps)
     if mixing or not model.pipes_store:
-        many_pipes = model.curves.signed.sum() >= method().secant_pipes and method().uses(Heuristic.SECANT_START)
-        if many_pipes and not (is_exact or mixing or turning.switches.size):
-            x = _by_secants(model, bounds, x, scale, penalty)
         point, hopeless = _by_tangents(model, bounds, x, solver, turning, _NEAR if is_exact else np.inf, mixing)
         if point or hopeless or mixing:
             return point
@@ -130,20 +124,6 @@ def _on_curves(
         if not model.curves.wrong(found, 10 * EXACT).any():
             return Point(found, model.objective(found), bounds, dearer)
     return None
-
-
-def _by_secants(model: Minlp, bounds: Array, x: Array, scale: float, penalty: float) -> Array:
-    """A start with the least flows that linear resistances allow, which are then fitted to those flows."""
-    current().say(Heuristic.SECANT_START)
-    curves, solver = model.curves, LinearSolver(model.options)
-    at, size = np.where(curves.signed, 0, x[curves.x]), np.full(len(curves), 0.3)
-    moves = np.full(len(curves), np.inf), EXACT * scale / len(curves)
-    for _ in range(2):
-        found = solver.solve(on_tangents(model, bounds, at, penalty, moves, least_slope=curves.curve(size) / size))
-        if found.x is None:
-            break
-        x, size = found.x, np.maximum(abs(found.x[curves.x]), 0.02)
-    return x
 
 
 def _by_tangents(

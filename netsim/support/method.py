@@ -20,7 +20,6 @@ class Heuristic(StrEnum):
     RELAX_AND_FIX = "relax-and-fix"
     SEQUENTIAL_MILP = "sequential MILP"
     LAZY_ENVELOPES = "lazy envelopes"
-    SECANT_START = "secant start"
     PROXIMAL_TERM = "proximal term"
     REPRESENTATIVES = "representative scenarios"
     PAIR_FLIPPING = "pair flipping"
@@ -43,8 +42,6 @@ class Method:
     """Each of these runs from so many commitment decisions on. With fewer, the step after it is as quick."""
     lazy_envelope_rows: int = 3000
     """With fewer rows to leave out of a MILP, a second solve would cost more than the first saves."""
-    secant_pipes: int = 1000
-    """From so many pipes × steps on, tangents would take long to undo the circling that envelopes allow."""
     milp_nodes: int = 50
     """A MILP that only approximates the problem ends after so many nodes, once it has a solution."""
     refinements: int = 8

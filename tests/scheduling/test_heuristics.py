@@ -88,12 +88,11 @@ def test_rins_improves_on_the_dive():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_lazy_envelopes_and_the_secant_start_change_no_cost(seed):
+def test_lazy_envelopes_change_no_cost(seed):
     system = case(**random_systems.meshed(seed))
     expected, plain = logged(system, False)
-    result, log = logged(system, False, lazy_envelope_rows=0, secant_pipes=0)
-    for heuristic in (Heuristic.LAZY_ENVELOPES, Heuristic.SECANT_START):
-        assert heuristic in log and heuristic not in plain
+    result, log = logged(system, False, lazy_envelope_rows=0)
+    assert Heuristic.LAZY_ENVELOPES in log and Heuristic.LAZY_ENVELOPES not in plain
     assert result.cost == approx(expected.cost, rel=2e-4)
     assert result.summary["linear"]["bound"] <= expected.cost + 1e-3
 
