@@ -281,9 +281,7 @@ class HeatEquations(Equations):
         return np.where(self._circuit.feeds | self._circuit.draws, super().multipliers(answer) / self._load, np.nan)
 
     def point(self, answer: Answer) -> NetworkPoint:
-        flows = self._flow.value(answer.x)
-        stagnant = self._direction * (self._circuit.live & (self._direction * flows < self._epsilon))
-        return replace(super().point(answer), stagnant=stagnant * 1.0, other_flow_kg_s=self._other_flows(answer.x))
+        return replace(super().point(answer), other_flow_kg_s=self._other_flows(answer.x))
 
     def _other_flows(self, x: Array) -> Array:
         """The same heats fit two states only where a flow is so slow that its cooling sways its own size."""

@@ -47,8 +47,6 @@ class NetworkPoint:
     """At each bus, for the flow before an outage."""
     outage_reactive_prices: Array
     """For power that is fed only after one."""
-    stagnant: Array
-    """The direction of each heat pipe whose flow has come to rest."""
     other_flow_kg_s: Array
     """Where the same heats also fit a different flow, in which a simulator would settle: that flow."""
 
@@ -56,7 +54,7 @@ class NetworkPoint:
     def blank(injections: Injections) -> NetworkPoint:
         nodes, branches = injections.value.shape, injections.network.in_service.shape
         by_node = ("tolls", "losses", "reactive_prices", "outage_reactive_prices")
-        by_branch = ("direction", "least_flow_kg_s", "limit_use", "stagnant", "other_flow_kg_s")
+        by_branch = ("direction", "least_flow_kg_s", "limit_use", "other_flow_kg_s")
         return NetworkPoint(
             idle=np.zeros(nodes, bool),
             conceded=np.zeros(branches, bool),

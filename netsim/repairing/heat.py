@@ -57,12 +57,6 @@ class HeatSearch:
         feeds = self._heat > self._injections.negligible
         return ~self._network.bridges | self._network.live_pipes(feeds, feeds)
 
-    def reverse_stagnant_flows(self) -> None:
-        """A flow that has come to rest might do better the other way."""
-        if self._own.stagnant.any():
-            turned = -self._own.stagnant * self._can_turn()
-            self._search.try_change(self._with(direction=turned), (turned != 0).max(axis=1), smooth_first=False)
-
     def force_least_flows(self) -> None:
         """Between two sources or in a loop, a pipe can stagnate and lose nothing, though the same heats also fit a
         state in which it runs. Nobody could keep it stagnant. So it must run, either way: a little, or so much that its

@@ -41,9 +41,9 @@ class LocalSearch:
             places = self.nlp.places(better)
             self.point = self.point.with_part(*places, other.part(*places))
 
-    def try_change(self, start: OperatingPoint, steps: Array, smooth_first: bool = True) -> None:
+    def try_change(self, start: OperatingPoint, steps: Array) -> None:
         """The same for a change that may also just bring an infeasible step nearer."""
-        self.try_start(start, steps, Route(smooth_first, elastic=bool(self.point.infeasible[steps].any())))
+        self.try_start(start, steps, Route(smooth_first=True, elastic=bool(self.point.infeasible[steps].any())))
 
 
 def flip_pairs(search: LocalSearch) -> None:

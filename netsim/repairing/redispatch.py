@@ -28,7 +28,6 @@ _COLLAPSED = 10.0
 _CHOICES = ("valve_states",)
 HEURISTICS: tuple[tuple[Heuristic, Callable[[LocalSearch], None]], ...] = (
     (Heuristic.PAIR_FLIPPING, flip_pairs),
-    (Heuristic.FLOW_REVERSAL, in_each_network(HeatSearch.reverse_stagnant_flows)),
     (Heuristic.IDLE_CONSUMERS, in_each_network(HeatSearch.idle_cold_consumers)),
     (Heuristic.IDLE_SOURCES, in_each_network(HeatSearch.idle_sources)),
     (Heuristic.LEAST_FLOWS, in_each_network(HeatSearch.force_least_flows)),

@@ -23,7 +23,6 @@ class Heuristic(StrEnum):
     PROXIMAL_TERM = "proximal term"
     REPRESENTATIVES = "representative scenarios"
     PAIR_FLIPPING = "pair flipping"
-    FLOW_REVERSAL = "flow reversal"
     IDLE_CONSUMERS = "idle consumers"
     IDLE_SOURCES = "idle sources"
     LEAST_FLOWS = "least flows"

@@ -68,7 +68,6 @@ def test_a_program_that_gains_no_more_is_held_at_a_point_that_meets_its_rows():
 @pytest.mark.parametrize(
     ("heuristic", "seed"),
     [
-        (Heuristic.FLOW_REVERSAL, 80),
         (Heuristic.IDLE_SOURCES, 43),
         (Heuristic.IDLE_CONSUMERS, 227),
         (Heuristic.MULTISTART, 227),
