@@ -29,11 +29,11 @@ def findings(table: pd.DataFrame, summary: Mapping[str, Any]) -> Iterator[str]:
         yield "The case has no schedule to start from." if lacking else "Its prices and causes suggest no remedy."
         return
     for rank, column, lead, unit in (
-        ("saving_rank", "saving", "Saves most", units["currency"]),
-        ("curtailment_rank", "avoided_curtailment", "Avoids most curtailment", f"{units['power']}h"),
+        ("saving_rank", "saving", "The largest saving", units["currency"]),
+        ("curtailment_rank", "avoided_curtailment", "The most curtailment avoided", f"{units['power']}h"),
     ):
         if table[rank].notna().any() and round(most := table[column][best := table[rank].idxmin()], 6) > 0:
-            yield f"{lead}, {number(most)} {unit}, {texts[best]}."
+            yield f"{lead} is {number(most)} {unit}, by {texts[best]}."
     if base["verdict"] == "violated":
         yield "Without a remedy the schedule does not hold, so its cost may be too low to compare with."
     if (doubt := (summary["gap"] or 0) * abs(base["cost"])) > table["saving"].abs().loc[lambda it: it > 0].min():

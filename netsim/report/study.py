@@ -86,6 +86,9 @@ def study_page(study: StudyData) -> Page:
     ]
     kind = {"sweep": f"sweep of {', '.join(runs.parameters)}", "compare": "cases side by side"}
     sections = {heading: cards, "Runs": [Card("All runs", table=_table(runs))]}
+    if runs.kind == "remedies" and len(runs.table) > 1:
+        assumed = {"Remedy": runs.table["remedy"], "Assumed": runs.table["assumptions"], "File": runs.table["file"]}
+        sections["Runs"].append(Card("Assumptions", table=pd.DataFrame(assumed)[:-1]))
     facts = [kind.get(runs.kind, runs.kind), plural(len(runs.table), "run")]
     return Page(study.summary["name"], "", facts, list(_tiles(runs)), findings, sections)
 
@@ -140,8 +143,6 @@ def _table(runs: _Runs) -> pd.DataFrame:
         shown["Kind"] = table["kind"]
     shown["Outcome"] = table["verdict"].where(~runs.failed, table["status"].str.replace("_", " "))
     shown = shown.join(table[list(runs.headings)].round(3).rename(columns=runs.headings))
-    if runs.kind == "remedies":
-        shown = shown.assign(Assumed=table["assumptions"], File=table["file"])
     if "waived" in table and (waived := table["waived"].fillna("").astype(str)).any():
         shown["Given up"] = waived.str.replace("_", " ")
     return shown.assign(Error=table["error"]) if table["status"].eq("error").any() else shown
@@ -157,6 +158,10 @@ def _ranking(runs: _Runs, column: str) -> tuple[Figure, str]:
     flags = np.where(runs.failed, " (no schedule)", np.where(runs.violated, " (violated)", ""))
     chart = row_bars(list((runs.names + flags)[shown.index]), {runs.headings[column]: shown}, runs.headings[column])
     chart["data"][0] |= {"text": [number(round(it, 3)) for it in shown], "textposition": "auto", "textangle": 0}
+    if (low := shown.min()) < 0:
+        # A label beside a short bar would lose its sign at the edge.
+        high = max(shown.max(), 0)
+        chart["layout"]["xaxis"]["range"] = [low - 0.3 * (high - low), high + 0.2 * (high - low)]
     note = f"The first {_MOST_BARS} of {len(values)}. " * (len(values) > _MOST_BARS)
     if runs.failed[shown.index].any():
         note += "Without a schedule: the least by which the balances fall short."
