@@ -161,7 +161,7 @@ def _ranking(runs: _Runs, column: str) -> tuple[Figure, str]:
     if (low := shown.min()) < 0:
         # A label beside a short bar would lose its sign at the edge.
         high = max(shown.max(), 0)
-        chart["layout"]["xaxis"]["range"] = [low - 0.3 * (high - low), high + 0.2 * (high - low)]
+        chart["layout"]["xaxis"]["range"] = [low - 0.6 * (high - low), high + 0.2 * (high - low)]
     note = f"The first {_MOST_BARS} of {len(values)}. " * (len(values) > _MOST_BARS)
     if runs.failed[shown.index].any():
         note += "Without a schedule: the least by which the balances fall short."
