@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -61,13 +61,29 @@ def final_tables(attempt: Attempt, x: Array, findings: Findings, tables: Tables)
         rents[carrier] = -np.nansum(prices * injections.value, axis=1)
     series = {"final_prices": [_prices(found)], **parts}
     final = {name: pd.concat([steps, *own], axis=1)[found.known] for name, own in series.items() if own}
-    final["final_binding_limits"] = limits = binding_limits(found, rents)
+    limits = binding_limits(found, rents)
+    final["final_binding_limits"] = limits if np.array_equal(x, attempt.point.x) else _reached(limits, findings)
     blame = Blame(found)
     curtailment = [_during(causes(devices, schedule, limits, blame), found.known)]
     curtailment += [rest] if len(rest := _during(tables["curtailment"], ~found.known)) else []
     final["curtailment"] = pd.concat(curtailment).sort_values("step", kind="stable", ignore_index=True)
     final["shortfalls"] = blame.with_limits(tables["shortfalls"])
     return tables | final
+
+
+def _reached(limits: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """For a linear schedule that holds as it is. It has the powers of Ipopt's optimum, but settings of its own."""
+
+    def value(row: Any) -> float:
+        kind, step = row.quantity.rpartition("_")[0], row.step - 1
+        if kind == "reactive":
+            return findings.schedule[f"{row.element}.reactive"].iloc[step]
+        if kind in ("voltage", "pressure", "temperature") and not row.contingency:
+            return findings.states[f"{kind}s"][f"{row.network}.{row.element}"].iloc[step]
+        return row.limit
+
+    values = np.array([value(row) for row in limits.itertuples()], float)
+    return limits[np.isclose(values, limits["limit"].to_numpy(float), 2e-3)].reset_index(drop=True)
 
 
 def _prices(found: Multipliers) -> pd.DataFrame:
