@@ -209,8 +209,8 @@ def heuristics(bench: Bench) -> Iterator[Row]:
     yield pair("REPRESENTATIVES", "`ies-6-6-30/risk`", *scheduled("ies-6-6-30/risk")[:2], "run")
     if OUTSIDE.exists():
         yield pair("PROXIMAL_TERM", "SimBench low-voltage day", *scheduled(OUTSIDE / "simbench-lv-day")[:2], "run")
-        day = days.gaslib_day("GasLib-582.net", "GasLib-582.scn", slice(24))
-        yield pair("NEIGHBOUR", "A day of GasLib-582", *scheduled(day))
+        gas = days.gaslib_day("GasLib-582.net", "GasLib-582.scn", slice(24))
+        yield pair("NEIGHBOUR", "A day of GasLib-582", *scheduled(gas))
         yield pair("RELAX_AND_FIX", "The regional day", *scheduled(regional_day(), **{"solver.gap": 0.005}))
     yield pair("LAGRANGIAN_FIXING", "FERC", "commit", PGLIB / "uc" / "ferc" / "2015-01-01_lw.json", 0.01)
 
