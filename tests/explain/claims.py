@@ -224,7 +224,7 @@ class Claims:
 def _curtailed(result, steps):
     if result.cost is None:
         return None
-    return result.schedule[result.schedule["step"].isin(steps)].filter(regex=r"\.curtailed$").sum().sum()
+    return float(result.schedule[result.schedule["step"].isin(steps)].filter(regex=r"\.curtailed$").sum().sum())
 
 
 def _cause_in(words):
